@@ -1,0 +1,1 @@
+"""The ``.unc`` accessor: each method's signature and docstring, once for all four types."""

@@ -1,0 +1,318 @@
+"""The accessor, and its registration."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Literal, overload
+
+import pandas as pd
+import xarray as xr
+
+from ..gum.estimate import Estimate
+from ..gum.readings import Sampling
+from ..inventory.result import Inventory
+from ..labelled import conversion, cycles, declarations, grouping, joint, record, stored
+from ..labelled.request import Request
+from .grouped import Grouped
+from .plots import Plots
+from .statistics import Data, Method, Of, Result, Statistics, Table
+
+
+class Accessor(Statistics[Data, Result, Table]):
+    """``.unc``: uncertainty for the readings in a Series, DataFrame, DataArray or Dataset.
+
+    No method changes the data. Options are keyword-only, and a duration may be a string such as
+    "10 min", a Timedelta or a pint quantity.
+    """
+
+    def __getitem__(self, name: Hashable) -> Any:
+        """A column or variable, with its times and with metadata that holds under any name."""
+        return record.container(self._data).select(name)
+
+    __iter__ = None
+
+    def __repr__(self) -> str:
+        return (
+            f"<unc of a {type(self._data).__name__}: call declare(), mean(), acf(), allan(), "
+            "plot(), ...>"
+        )
+
+    def declare(
+        self,
+        *,
+        units: Any = None,
+        time: Hashable | None = None,
+        time_units: Any = None,
+        interval: Any = None,
+        duplicates: Literal["mean"] | None = None,
+        missing: Any = None,
+        period: Any = None,
+        resolution: Any = None,
+        repeatability: Any = None,
+        type_b: Any = None,
+        shared: bool | Mapping[str, bool] | None = None,
+    ) -> Data:
+        """A copy of the data that knows what its readings are.
+
+        Declarations stay in ``attrs`` through slices, ``groupby``, ``resample`` and files. Like any
+        units attribute they cannot see ``* 1000`` or ``.sum()``: use `to` and `propagate`. Each
+        option replaces what was declared under it before. ``units``, ``missing``, ``period``,
+        ``resolution``, ``repeatability`` and ``type_b`` may be a dict by column or variable.
+
+        Parameters
+        ----------
+        units : str or pint unit
+            This labels the values and does not convert them. CF strings are read; a string that
+            pint might misread stays a label.
+        time : hashable
+            The column, level, dimension or coordinate that is the axis.
+        time_units : str
+            The units of an axis of numbers, such as "s" or "m".
+        interval : duration
+            The step between rows that have no times.
+        duplicates : "mean"
+            Average the rows that have the same stamp.
+        missing : number, str, or a list of them
+            Codes for missing readings, such as -9999 or "OVLD". They become NaN in the copy.
+        period : number
+            A full turn, for directions: 360.
+        resolution : amount
+            The step that the readings are rounded to.
+        repeatability : amount
+            The standard deviation of one reading, for ``of="period"`` and `integral`.
+        type_b : list of Estimates
+            Components that are the same for every reading, from `xr_uncert.normal` and the like.
+        shared : bool, or dict by component name
+            Whether a component on several channels is one error for all (one reference), or one
+            for each (one data sheet). Those with an ``id`` are always shared.
+
+        Examples
+        --------
+        >>> import pandas as pd, xr_uncert as xu
+        >>> calibration = xu.normal(u="3 mV", name="calibration")
+        >>> volts = pd.Series([1.001, 0.997, 1.002]).unc.declare(units="V", type_b=[calibration])
+        >>> volts.unc.mean().u_b
+        <Quantity(0.003, 'volt')>
+        """
+        axis = {
+            "time": time,
+            "time_units": time_units,
+            "interval": interval,
+            "duplicates": duplicates,
+        }
+        channels = {"units": units, "missing": missing, "period": period, "type_b": type_b}
+        channels |= {"resolution": resolution, "repeatability": repeatability}
+        return declarations.declare(self._data, axis, channels, shared)
+
+    @property
+    def units(self) -> Any:
+        """A pint unit, a label that pint cannot hold, or None; for several columns, a dict."""
+        return declarations.units_of(self._data)
+
+    def to(self, units: Any) -> Data:
+        """The data in other units, with its declarations. A dict converts by column or variable."""
+        return declarations.convert(self._data, units)
+
+    def sampling(self, *, dim: Hashable | None = None) -> Sampling:
+        """The ``interval``, ``n``, ``missing``, ``jitter`` and ``regular`` of the time axis.
+
+        For several channels, this describes their common axis.
+        """
+        return self._read(dim).loaded().sampling()
+
+    def cycles(
+        self, pattern: Literal["ABBA", "RTTR", "ABA", "RTR"], *, dim: Hashable | None = None
+    ) -> Data:
+        """Drift-free differences, test minus reference, from readings taken in turn.
+
+        The first row starts a cycle, and cycles do not overlap. Each difference has the time of its
+        cycle's middle; a cycle that lacks a reading is a gap. Declared offsets cancel, and relative
+        components stay.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> pd.Series([0.0, 6, 7, 3, 4, 10, 11, 7]).unc.cycles("ABBA").tolist()
+        [5.0, 5.0]
+        """
+        return cycles.differences(self._data, dim, pattern)
+
+    def evaluate(
+        self,
+        *,
+        dim: Hashable | None = None,
+        method: Method = "auto",
+        p: float = 0.95,
+        max_lag: Any = None,
+        acf: Sequence[float] | None = None,
+        of: Of = "process",
+    ) -> Data:
+        """A copy of the data that carries its mean, sampling, first ACF lags and Allan curve.
+
+        Read them from `result` and `source`. Options are those of `mean`. It computes lazy data.
+        """
+        return stored.evaluate(self._data, dim, Request("mean", of, method, p, max_lag, acf))
+
+    @property
+    def result(self) -> Result:
+        """The mean of the data in hand: as stored if nothing has changed, else evaluated anew."""
+        return stored.result(self._data)
+
+    @property
+    def source(self) -> Result:
+        """The stored result of the record that this data came from, as `evaluate` left it."""
+        return stored.source_of(self._data)
+
+    def estimates(
+        self, *, dim: Hashable | None = None, method: Method = "auto", p: float = 0.95
+    ) -> dict[Hashable, Estimate]:
+        """The mean of each channel, as Estimates that know their correlation with one another."""
+        return joint.estimates_of(self._data, dim, Request(method=method, p=p))
+
+    def cov(self, *, dim: Hashable | None = None, method: Method = "auto") -> Any:
+        """The covariance matrix of the channels' means: a DataFrame, or a DataArray for xarray.
+
+        It allows for auto- and cross-correlation, lagged too, and for shared Type B. For a
+        difference of channels that nearly cancels, `propagate` is more exact.
+        """
+        return joint.matrix(self._data, dim, Request(method=method), covariance=True)
+
+    def corr(self, *, dim: Hashable | None = None, method: Method = "auto") -> Any:
+        """The correlation matrix of the channels' means. See `cov`."""
+        return joint.matrix(self._data, dim, Request(method=method), covariance=False)
+
+    def resample(self, *args: Any, **options: Any) -> Grouped[Data, Table]:
+        """Statistics in bins of time. It takes what the library's own ``resample`` takes.
+
+        An axis of numbers is binned too, at whole multiples of the rule.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> times = pd.date_range("2026-03-01", periods=4, freq="30min")
+        >>> pd.Series([1.0, 3, 5, 9], times).unc.resample("1h").mean()[["value", "u", "n"]]
+                             value    u  n
+        2026-03-01 00:00:00    2.0  1.0  2
+        2026-03-01 01:00:00    7.0  2.0  2
+        """
+        return Grouped(self._data, grouping.resample(self._data, args, options))
+
+    def groupby(self, *args: Any, **options: Any) -> Grouped[Data, Table]:
+        """Statistics in groups. It takes what the library's own ``groupby`` takes.
+
+        Stamps may repeat between groups, as in a long table of several sensors.
+        """
+        return Grouped(self._data, grouping.groupby(self._data, args, options))
+
+    def to_xarray(self) -> Any:
+        """A DataArray or Dataset along the time axis, with the declarations and results.
+
+        Times with a zone become UTC, which files can hold; `to_pandas` restores the zone.
+        """
+        return conversion.to_xarray(self._data)
+
+    def to_pandas(self) -> Any:
+        """A Series, or a DataFrame of channels, with the declarations and results."""
+        return conversion.to_pandas(self._data)
+
+    @property
+    def plot(self) -> Plots:
+        """``plot()`` for an overview; ``plot.acf()``, ``.allan()``, ``.psd()``, ``.control()``."""
+        return Plots(self._data)
+
+    def inventory(
+        self,
+        *,
+        ad: Any = None,
+        ef: Any = None,
+        emissions: Hashable | None = None,
+        activity: Hashable | None = None,
+        factor: Hashable | None = None,
+        base: Hashable | tuple[Hashable, Hashable] | None = None,
+        units: Any = None,
+        gas: Hashable | None = None,
+        gwp: str | Mapping[str, float] | None = None,
+        ad_correlation: Any = 0,
+        ef_correlation: Any = 1,
+        ad_group: Hashable | None = None,
+        ef_group: Hashable | None = None,
+        method: Literal["ipcc", "gum"] = "ipcc",
+        dim: Hashable | None = None,
+    ) -> Inventory:
+        """The uncertainty of a greenhouse-gas inventory and of its trend: IPCC Approach 1.
+
+        For a DataFrame with a row for each category, or a Dataset along ``dim``. Arguments name
+        columns.
+
+        Parameters
+        ----------
+        ad, ef : column, (lower, upper) pair of columns, or number
+            The 95 % half-widths of the activity data and of the emission factor, in per cent.
+        emissions : column
+            The current year's emissions; sinks are negative. A cell may be an Estimate, which
+            brings its own uncertainty, or a notation key such as NO.
+        activity, factor : column
+            In place of ``emissions``, which is then their product.
+        base : column, or (activity, factor) pair of columns
+            The base year's emissions, for the trend. With ``activity``, one column is the base
+            year's activity unless its declared units are those of an emission.
+        units : str or column
+            Such as "Gg CO2e" or "t CH4/yr". With ``activity`` and ``factor``, a pair for those two,
+            unless they are declared; one string then sets the units of the result.
+        gas : column or str
+            The gas of each row, where the units are its mass.
+        gwp : {"SAR", "AR4", "AR5", "AR6"} or dict
+            The 100-year potentials that convert to CO2e. A dict overrides those of AR5.
+        ad_correlation, ef_correlation : number or column
+            The correlation of each error between the two years.
+        ad_group, ef_group : column
+            Rows with the same label share that error.
+        method : {"ipcc", "gum"}
+            The worksheet as published, or the exact first-order form, which takes any correlation
+            between years, and groups.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"2023": [100, 100], "ad": 0, "ef": 10})
+        >>> inventory = table.unc.inventory(emissions="2023", ad="ad", ef="ef", units="kt CO2e")
+        >>> round(inventory.level_percent, 2)
+        7.07
+        """
+        from ..inventory.sheet import Columns, read
+
+        errors = ((ad, ad_correlation, ad_group), (ef, ef_correlation, ef_group))
+        columns = Columns(emissions, activity, factor, base, units, gas, gwp, errors)
+        return Inventory._of(read(self._data, dim, columns), method)
+
+
+@overload
+def unc(data: xr.DataArray) -> Accessor[xr.DataArray, Estimate | xr.Dataset, xr.Dataset]: ...
+@overload
+def unc(data: xr.Dataset) -> Accessor[xr.Dataset, xr.Dataset, xr.Dataset]: ...
+@overload
+def unc(data: pd.DataFrame) -> Accessor[pd.DataFrame, pd.DataFrame, pd.DataFrame]: ...
+@overload
+def unc(data: pd.Series) -> Accessor[pd.Series, Estimate, pd.DataFrame]: ...
+def unc(data: Any) -> Accessor[Any, Any, Any]:
+    """The ``.unc`` accessor of the data, with types that a checker can follow.
+
+    It also works on a Dataset whose ``.unc`` belongs to obsarray.
+    """
+    if not isinstance(data, pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset):
+        raise TypeError(
+            f"unc() takes a Series, DataFrame, DataArray or Dataset, not {type(data).__name__}."
+        )
+    return Accessor(data)
+
+
+def register() -> None:
+    """Another library's ``.unc``, such as obsarray's on Dataset, is left alone."""
+    for kind, registration in (
+        (pd.Series, pd.api.extensions.register_series_accessor),
+        (pd.DataFrame, pd.api.extensions.register_dataframe_accessor),
+        (xr.DataArray, xr.register_dataarray_accessor),
+        (xr.Dataset, xr.register_dataset_accessor),
+    ):
+        if not hasattr(kind, "unc"):
+            registration("unc")(Accessor)

@@ -1,0 +1,27 @@
+"""What ``unc.resample`` and ``unc.groupby`` return."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .statistics import Data, Statistics, Table
+
+
+class Grouped(Statistics[Data, Table, Table]):
+    """The accessor's statistics for every group, in one pass. Results are tables by group.
+
+    Type A is evaluated in each group, and Type B does not average down. ``table["value"]`` keeps
+    the declarations, so hours chain into days.
+    """
+
+    def plot(self, *, ax: Any = None, **options: Any) -> Any:
+        """Draw each group's mean with its interval. ``options`` go to `mean`. Returns the Axes."""
+        from ..plot.groups import means
+
+        return means(self._data, self._grouping, ax, options)
+
+    def __repr__(self) -> str:
+        how = "bins of time" if self._grouping.binning else "groups"
+        return (
+            f"<{type(self._data).__name__} in {how}: call mean(), integral(), allan(), plot(), ...>"
+        )

@@ -1,0 +1,69 @@
+"""``unc.plot``. matplotlib is imported only when something is drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+from .statistics import Kind, Readings
+
+
+class Plots:
+    """Call it for an overview, or one of its methods for a single chart.
+
+    Each takes ``ax=`` and returns what it drew on. They need the extra ``plot``.
+    """
+
+    def __init__(self, data: Any) -> None:
+        self._data = data
+
+    def __call__(self, *, ax: Any = None, dim: Hashable | None = None, **options: Any) -> Any:
+        """Can I trust this mean? The readings, their ACF, Allan curve and histogram, and the flags.
+
+        For one series. ``ax`` is an Axes whose place the panels take, or four Axes. ``options`` go
+        to ``mean``. Returns the Figure.
+        """
+        from ..plot.overview import overview
+
+        return overview(self._data, dim, ax, options)
+
+    def acf(
+        self, *, ax: Any = None, dim: Hashable | None = None, max_lag: Any = None, p: float = 0.95
+    ) -> Any:
+        """The autocorrelation function with its bands. Returns the Axes."""
+        from ..plot import curves
+
+        return curves.acf(curves.read(self._data, dim), ax, max_lag, p)
+
+    def allan(
+        self,
+        *,
+        ax: Any = None,
+        kind: Kind = "oadev",
+        data: Readings = "frequency",
+        taus: Any = "octave",
+        dim: Hashable | None = None,
+        p: float = 0.95,
+    ) -> Any:
+        """Each channel's Allan curve, with bounds, white-noise line and floor. Returns the Axes."""
+        from ..plot import curves
+
+        return curves.allan(curves.read(self._data, dim), ax, kind, data, taus, p)
+
+    def psd(
+        self, *, ax: Any = None, segment: Any = None, dim: Hashable | None = None, p: float = 0.95
+    ) -> Any:
+        """The power spectral density of each channel, with bounds. Returns the Axes."""
+        from ..plot import curves
+
+        return curves.psd(curves.read(self._data, dim), ax, segment, p)
+
+    def control(self, *, ax: Any = None, dim: Hashable | None = None, p: float = 0.95) -> Any:
+        """The control charts of ``check``, for one series.
+
+        Draws those of the mean and of the scatter, and returns both Axes. ``ax`` may be a pair, or
+        one Axes for the chart of the mean alone.
+        """
+        from ..plot.overview import control
+
+        return control(self._data, dim, ax, p)

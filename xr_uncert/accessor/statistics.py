@@ -1,0 +1,335 @@
+"""The methods that serve a whole record and its groups alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, Generic, Literal, TypeVar
+
+from ..labelled import checks, cleaning, curves, facts, joint, record, stored, summary
+from ..labelled.grouping import Grouping
+from ..labelled.record import UNGROUPED, Record
+from ..labelled.request import Request
+
+Data = TypeVar("Data")  # the type of the data itself
+Result = TypeVar("Result")  # an Estimate for one series, a table for many
+Table = TypeVar("Table")  # a DataFrame or a Dataset
+
+Method = Literal["auto", "gum", "warsza", "zhang"]
+Of = Literal["process", "period"]
+Kind = Literal["oadev", "adev", "mdev", "tdev", "hdev", "ohdev", "totdev"]
+Readings = Literal["frequency", "phase"]
+
+
+class Statistics(Generic[Data, Result, Table]):
+    # Only the data is kept: the libraries cache accessors, and the data may change in place.
+    def __init__(self, data: Data, grouping: Grouping = UNGROUPED) -> None:
+        self._data = data
+        self._grouping = grouping
+
+    def _read(self, dim: Hashable | None) -> Record:
+        return record.read(self._data, dim, self._grouping)
+
+    def _estimate(self, dim: Hashable | None, request: Request) -> Result:
+        found, result = summary.estimate(self._data, dim, self._grouping, request)
+        stored.warn_if_transformed(found.source, found.blocks)
+        return result
+
+    def mean(
+        self,
+        *,
+        dim: Hashable | None = None,
+        method: Method = "auto",
+        p: float = 0.95,
+        max_lag: Any = None,
+        acf: Sequence[float] | Literal["pooled"] | None = None,
+        weights: Any = None,
+        of: Of = "process",
+    ) -> Result:
+        """The mean, with an uncertainty that allows for autocorrelation and declared Type B.
+
+        u_a² = (s²/n)·F, where F is 1 for independent readings.
+
+        Parameters
+        ----------
+        dim : hashable, optional
+            The time axis: a dimension, a column or a level of the index. Found by default.
+        method : {"auto", "gum", "warsza", "zhang"}
+            ``"auto"`` extrapolates the spectrum to frequency zero, and is the one whose interval
+            holds. ``"gum"`` is s/√n. ``"warsza"`` and ``"zhang"`` are the published rules that sum
+            the sample ACF up to a cut-off.
+        p : float
+            The coverage probability.
+        max_lag : int or duration, optional
+            A fixed cut-off for the sum: of Zhang's ACF with ``method="zhang"``, else of Warsza's.
+        acf : sequence or "pooled", optional
+            A known ACF, ``[1, r1, r2, ...]``, in place of any method. In groups, ``"pooled"`` lets
+            those that are ``short`` borrow the correlation of the whole record.
+        weights : array, Series, DataArray or name, optional
+            A weight for each reading, or the column or variable that holds them.
+        of : {"process", "period"}
+            The level that the readings scatter about, or the mean of what happened in the recorded
+            period. For the period, u comes from gaps, declared repeatability and Type B alone.
+
+        Returns
+        -------
+        Estimate for one series; for many, a table with ``value, u, expanded, k, dof, n, n_eff, s,
+        u_a, u_b, quality``.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> mean = pd.Series([1.0, 2.0, 4.0]).unc.mean()
+        >>> round(mean.value, 3), round(mean.u, 3), mean.dof, mean.quality
+        (2.333, 0.882, 2.0, ('short',))
+        """
+        return self._estimate(dim, Request("mean", of, method, p, max_lag, acf, weights))
+
+    def median(
+        self,
+        *,
+        dim: Hashable | None = None,
+        method: Method = "auto",
+        p: float = 0.95,
+        max_lag: Any = None,
+    ) -> Result:
+        """The median, which suits heavy tails. Options and result are those of `mean`.
+
+        u_a is that of the share of readings below the median, which takes in their
+        autocorrelation, divided by the density of the readings there (Woodruff's interval).
+        """
+        return self._estimate(dim, Request("median", "process", method, p, max_lag))
+
+    def midrange(
+        self,
+        *,
+        dim: Hashable | None = None,
+        method: Method = "auto",
+        p: float = 0.95,
+        max_lag: Any = None,
+    ) -> Result:
+        """Halfway between the extremes, which suits a flat distribution with hard edges.
+
+        u_a is that of a uniform distribution with n_eff readings. Where the edges are soft, it is
+        the scatter of the midranges of eight parts of the record, flagged ``fallback``. Options and
+        result are those of `mean`.
+        """
+        return self._estimate(dim, Request("midrange", "process", method, p, max_lag))
+
+    def integral(
+        self,
+        *,
+        dim: Hashable | None = None,
+        method: Method = "auto",
+        p: float = 0.95,
+        max_lag: Any = None,
+        of: Of = "period",
+    ) -> Result:
+        """The total over time: kg/h gives kg. Options and result are those of `mean`.
+
+        Each reading stands for one interval. The period runs from a channel's first reading to its
+        last, and gaps within it count at the mean. With no gaps, there is no Type A part.
+        """
+        return self._estimate(dim, Request("integral", of, method, p, max_lag))
+
+    def trend(
+        self,
+        *,
+        dim: Hashable | None = None,
+        method: Method = "auto",
+        p: float = 0.95,
+        max_lag: Any = None,
+    ) -> Result:
+        """The least-squares slope, per second or per unit of the axis.
+
+        Its uncertainty allows for the autocorrelation of the residuals, which ``s`` and ``n_eff``
+        describe. A declared offset cancels. Options and result are those of `mean`; use
+        ``.to("ppm/year")`` on an Estimate for other units.
+        """
+        return self._estimate(dim, Request("trend", "process", method, p, max_lag))
+
+    def n_eff(
+        self,
+        *,
+        dim: Hashable | None = None,
+        method: Method = "auto",
+        max_lag: Any = None,
+        acf: Sequence[float] | Literal["pooled"] | None = None,
+    ) -> Any:
+        """The effective number of readings, s²/u_a². Options are those of `mean`.
+
+        A float for one series; for many, a Series, DataFrame, DataArray or Dataset.
+        """
+        request = Request("mean", "process", method, max_lag=max_lag, acf=acf)
+        return facts.n_eff(self._data, dim, self._grouping, request)
+
+    def propagate(
+        self,
+        model: Callable[..., Any],
+        *,
+        inputs: Mapping[str, Any] | None = None,
+        correlation: Any = None,
+        method: Literal["linear", "monte_carlo"] = "linear",
+        type_a: Method = "auto",
+        dim: Hashable | None = None,
+        units: Any = None,
+        name: str | None = None,
+        p: float = 0.95,
+        draws: int | None = None,
+        seed: Any = None,
+        progress: bool = False,
+    ) -> Any:
+        """A function of the channels' means, allowing for their auto- and cross-correlation.
+
+        The model's arguments name columns, variables, or labels of a DataArray's dimension.
+        ``inputs`` adds stated Estimates and constants, and ``type_a`` is the method of the means.
+        The other options are those of `xr_uncert.propagate`.
+
+        Returns an Estimate; in groups or over further dimensions, a table, by the linear method
+        only. A model that returns a dict gives a dict of these. It warns if the mean of the model
+        over the readings differs from the result by more than u.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> frame = pd.DataFrame({"V": [5.01, 4.99, 5.02, 4.98], "I": [20.1, 19.9, 20.0, 20.0]})
+        >>> frame = frame.unc.declare(units={"V": "V", "I": "mA"})
+        >>> frame.unc.propagate(lambda V, I: V / I).value
+        <Quantity(250.0, 'ohm')>
+        """
+        options = {"correlation": correlation, "method": method, "units": units, "name": name}
+        options |= {"draws": draws, "seed": seed, "progress": progress}
+        request = Request(method=type_a, p=p)
+        return joint.propagate(self._data, dim, self._grouping, model, inputs, request, options)
+
+    def clean(
+        self,
+        *,
+        trend: int | None = None,
+        harmonics: Sequence[Any] | Literal["auto"] | None = None,
+        outliers: bool = False,
+        dim: Hashable | None = None,
+    ) -> Data:
+        """The data less a fitted trend, cycles or outliers: the first step of Warsza's procedure.
+
+        The fit is by least squares on the real times, and in groups, for each group. The level that
+        stays is the polynomial's mean over the readings. Later results are flagged ``cleaned``, say
+        what was removed, and allow for the fit.
+
+        Parameters
+        ----------
+        trend : int, optional
+            The degree of the polynomial.
+        harmonics : list of durations, or "auto"
+            The periods of the sines to remove, or up to eight that stand out from the noise.
+        outliers : bool
+            Turn into gaps the readings that lie too far out for a normal distribution.
+        """
+        return cleaning.clean(self._data, dim, self._grouping, trend, harmonics, outliers)
+
+    def acf(self, *, dim: Hashable | None = None, max_lag: Any = None, p: float = 0.95) -> Table:
+        """The sample autocorrelation function, with the bands of ISO 24185, 4.5.
+
+        ``max_lag`` is a number of lags or a duration, by default a quarter of the record.
+
+        Returns a table by ``lag`` with ``r``; the half-widths ``band`` (Bartlett's, for r given the
+        lags before it) and ``white_band`` (1.96/√n); and the ``pairs`` of readings at that lag.
+        """
+        found = self._read(dim)
+        return found.table(*curves.acf_outputs(found, max_lag, p), {"p": p})
+
+    def allan(
+        self,
+        *,
+        kind: Kind = "oadev",
+        data: Readings = "frequency",
+        taus: Any = "octave",
+        dim: Hashable | None = None,
+        p: float = 0.95,
+    ) -> Table:
+        """A deviation of the Allan family (NIST SP 1065), with noise type and confidence bounds.
+
+        Parameters
+        ----------
+        kind : {"oadev", "adev", "mdev", "tdev", "hdev", "ohdev", "totdev"}
+        data : {"frequency", "phase"}
+            Ordinary readings are of the frequency type. Phase is their running sum over time.
+        taus : "octave", "decade", "all", or durations
+            A decade has 1, 2 and 4. Durations are rounded to whole intervals.
+        p : float
+            The confidence of the bounds.
+
+        Returns
+        -------
+        A table by ``tau`` with the averaging factor ``m``, ``dev``, its χ² bounds ``lower`` and
+        ``upper`` from ``edf`` degrees of freedom, the noise exponent ``alpha``, and ``terms``.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> pd.Series([1, 3, None, 2, 6, 4]).unc.allan()[["dev", "terms"]].reset_index()
+           tau  dev  terms
+        0  1.0  2.0      3
+        """
+        found = self._read(dim)
+        return found.table(
+            *curves.allan_outputs(found, kind, data, taus, p), {"p": p, "kind": kind}
+        )
+
+    def noise(
+        self, *, data: Readings = "frequency", taus: Any = "octave", dim: Hashable | None = None
+    ) -> Table:
+        """The power law of the noise at each tau, by the three methods of Vabson et al. (2014).
+
+        Returns a table by ``tau`` with ``m``, the exponents ``alpha_b1``, ``alpha_slope`` and
+        ``alpha_lag1``, the last one's ``type`` in words, ``r1``, ``b1``, ``durbin_watson``, and the
+        ``points`` that remain. Fewer than 64 points give NaN. Options are those of `allan`.
+        """
+        found = self._read(dim)
+        return found.table(*curves.noise_outputs(found, data, taus))
+
+    def psd(self, *, segment: Any = None, dim: Hashable | None = None, p: float = 0.95) -> Table:
+        """The one-sided power spectral density, by Welch's method with Hann windows.
+
+        ``segment`` is a number of readings or a duration: by default a power of two, up to a
+        quarter of the record, that fits between the gaps. Only segments without a gap are used.
+
+        Returns a table by ``frequency`` with ``psd``, bounds ``lower`` and ``upper``, and ``edf``.
+        """
+        found = self._read(dim)
+        return found.table(*curves.psd_outputs(found, segment, p), {"p": p})
+
+    def check(self, *, dim: Hashable | None = None, p: float = 0.95) -> Table:
+        """Test the assumptions behind a mean.
+
+        Returns a table by ``test`` with ``statistic``, ``p_value``, ``verdict`` and ``advice``. The
+        tests are ``white_noise``, ``stationary_mean``, ``stationary_variance``, ``periodic``,
+        ``outliers`` and ``normality``; each fails if its p-value is below 1 − ``p``. The verdict of
+        the last row, ``location``, is the estimator that suits the distribution.
+        """
+        return checks.table(self._read(dim), p)
+
+    def floor(
+        self, *, kind: Kind = "oadev", data: Readings = "frequency", dim: Hashable | None = None
+    ) -> Any:
+        """The best averaging time ``tau``, the ``dev`` there, and whether a floor is ``reached``.
+
+        These are attributes for one series, and columns for many. Options are those of `allan`.
+        """
+        return facts.floor_of(self._read(dim), kind, data)
+
+    def duration_for(self, u: Any, *, dim: Hashable | None = None) -> Any:
+        """How long to measure for the mean to reach the standard uncertainty ``u``.
+
+        For one series this is a pint quantity, or a ValueError that says why averaging will never
+        get there. For many it is a table of ``duration``, infinite where the ``limit`` is "floor",
+        "resolution" or "type_b".
+        """
+        return facts.duration_for(self._read(dim), u)
+
+    def resolution(self, *, dim: Hashable | None = None) -> Any:
+        """The step ``q`` of the readings, ``s_over_q``, their ``levels``, and whether q ``limits``.
+
+        It limits where rounding adds 10 % or more to the uncertainty of the mean. These are
+        attributes for one series, and columns for many.
+        """
+        return facts.resolution_of(self._read(dim))

@@ -1,0 +1,1 @@
+"""Estimates, stated inputs and propagation, in the words of the GUM."""

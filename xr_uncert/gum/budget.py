@@ -1,0 +1,73 @@
+"""The uncertainty budget of an estimate."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from .estimate import Estimate, Input
+from .sources import correlation_matrix
+
+
+def table(estimate: Estimate) -> pd.DataFrame:
+    inputs = estimate._inputs or (estimate._as_input(str(estimate._name or "input")),)
+    signed = np.array([row.sensitivity * row.u for row in inputs])
+    r = correlation_matrix([estimate._errors, *(row.errors for row in inputs)])[0, 1:]
+    with np.errstate(all="ignore"):
+        share = signed * r / estimate._u  # Kessel and Kacker, eq. 4
+        # Correlations between means are estimated pair by pair, and need not quite add up.
+        missing = 1 - share.sum()
+        if 1e-12 < abs(missing) < np.inf:
+            r = np.clip(r + np.sign(signed) * missing * estimate._u / np.abs(signed).sum(), -1, 1)
+            share = share + missing * np.abs(signed) / np.abs(signed).sum()
+    seen: Counter[str] = Counter()
+    names = []
+    for row in inputs:
+        seen[row.name] += 1
+        names.append(row.name if seen[row.name] == 1 else f"{row.name} ({seen[row.name]})")
+    return pd.DataFrame(
+        {
+            "value": [row.value for row in inputs],
+            "u": [row.u for row in inputs],
+            "units": [row.units.symbol for row in inputs],
+            "distribution": [row.distribution for row in inputs],
+            "dof": [row.dof for row in inputs],
+            "sensitivity": [row.sensitivity for row in inputs],
+            "contribution": np.abs(signed),
+            "correlation": r,
+            "share": 100 * share + 0.0,
+        },
+        index=pd.Index(names, name="input"),
+    )
+
+
+def rows(inputs: Mapping[str, Estimate], slopes: Mapping[str, float]) -> tuple[Input, ...]:
+    """A row for each input. A mean shows its declared components in rows of their own."""
+    found: list[Input] = []
+    for name, estimate in inputs.items():
+        if estimate._kind != "readings" or not estimate._inputs:
+            found.append(estimate._as_input(name)._replace(sensitivity=slopes[name]))
+            continue
+        for i, row in enumerate(estimate._inputs):
+            label = name if i == 0 else f"{name}: {row.name}"
+            found.append(row._replace(name=label, sensitivity=row.sensitivity * slopes[name]))
+    return merged(found, everything=False)
+
+
+def merged(inputs: list[Input], everything: bool) -> tuple[Input, ...]:
+    """Components of means, or all rows, that stand for the very same error, added up as one."""
+    found: dict[object, Input] = {}
+    for position, row in enumerate(inputs):
+        terms = tuple(
+            (key, round(term / row.u, 9)) for key, term in row.errors.terms.items() if row.u
+        )
+        key = terms if terms and (everything or ": " in row.name) else position
+        if first := found.get(key):
+            slope = first.sensitivity + row.sensitivity * row.u / first.u
+            name = row.name if row.name == first.name else row.name.split(": ", 1)[-1]
+            row = first._replace(name=name, sensitivity=slope)
+        found[key] = row
+    return tuple(found.values())

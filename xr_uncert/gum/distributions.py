@@ -1,0 +1,271 @@
+"""Inputs that are stated rather than read: from a certificate, a data sheet or judgement."""
+
+from __future__ import annotations
+
+import math
+import uuid
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy
+
+from ..kernels.batch import Array
+from ..units import NONE, Units, read_amount
+from .estimate import Estimate
+from .sources import Errors, Source
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_COMMON = """
+    Other Parameters
+    ----------------
+    value : float, str or pint quantity
+        The estimate. Leave it at 0 for a ``type_b`` component.
+    units : str or pint unit, optional
+        The units of plain numbers. Amounts such as ``"2 uV"`` bring their own.
+    name : str, optional
+        The label in budgets.
+    dof : float
+        The degrees of freedom of the stated uncertainty.
+    id : str, optional
+        An identity, such as a certificate's number. Estimates with the same id are one source,
+        fully correlated wherever they appear. Without it, each call makes a new source.
+    relative : bool
+        The width is a fraction of the value or, in ``type_b``, of the reading: 0.001, "0.1 %" and
+        "1000 ppm" are the same.
+    """
+
+
+def _with_common_options(function: F) -> F:
+    function.__doc__ = (
+        (function.__doc__ or "")
+        + "\n"
+        + (_COMMON if "\n    " in (function.__doc__ or "") else _COMMON.replace("\n    ", "\n"))
+    )
+    return function
+
+
+@_with_common_options
+def normal(
+    value: Any = 0,
+    *,
+    u: Any = None,
+    expanded: Any = None,
+    k: float | None = None,
+    units: Any = None,
+    name: str | None = None,
+    dof: float = math.inf,
+    id: str | None = None,
+    relative: bool = False,
+) -> Estimate:
+    """A normal distribution, from ``u``, or from a certificate's ``expanded`` and ``k``.
+
+    Examples
+    --------
+    >>> import xr_uncert as xu
+    >>> xu.normal("10 V", expanded="4 uV", k=2).u.to("uV").round(6)
+    <Quantity(2.0, 'microvolt')>
+    """
+    if (u is None) == (expanded is None) or (expanded is None) != (k is None):
+        raise ValueError(
+            f"{name or 'normal()'!r} needs either u=, or expanded= together with its coverage "
+            "factor k=."
+        )
+    if k is not None and not 0 < k < math.inf:
+        raise ValueError(f"{name or 'normal()'!r} has k={k!r}. A coverage factor is positive.")
+    width = {"u": u} if expanded is None else {"expanded": expanded}
+    return _stated("normal", value, width, k or 1, units, name, dof, id, relative)
+
+
+@_with_common_options
+def rectangular(
+    value: Any = 0,
+    *,
+    half_width: Any,
+    units: Any = None,
+    name: str | None = None,
+    dof: float = math.inf,
+    id: str | None = None,
+    relative: bool = False,
+) -> Estimate:
+    """Any value within ±``half_width`` is as likely as another: u = a/√3 (GUM 4.3.7).
+
+    Examples
+    --------
+    >>> import xr_uncert as xu
+    >>> round(xu.rectangular(half_width=1).u, 4)
+    0.5774
+    """
+    width = {"half_width": half_width}
+    return _stated("rectangular", value, width, math.sqrt(3), units, name, dof, id, relative)
+
+
+@_with_common_options
+def triangular(
+    value: Any = 0,
+    *,
+    half_width: Any,
+    units: Any = None,
+    name: str | None = None,
+    dof: float = math.inf,
+    id: str | None = None,
+    relative: bool = False,
+) -> Estimate:
+    """Values near the centre of ±``half_width`` are the likeliest.
+
+    u = a/√6 (GUM 4.3.9).
+    """
+    width = {"half_width": half_width}
+    return _stated("triangular", value, width, math.sqrt(6), units, name, dof, id, relative)
+
+
+@_with_common_options
+def arcsine(
+    value: Any = 0,
+    *,
+    half_width: Any,
+    units: Any = None,
+    name: str | None = None,
+    dof: float = math.inf,
+    id: str | None = None,
+    relative: bool = False,
+) -> Estimate:
+    """A quantity that swings through ±``half_width``, as a thermostat's temperature does.
+
+    u = a/√2.
+    """
+    width = {"half_width": half_width}
+    return _stated("arcsine", value, width, math.sqrt(2), units, name, dof, id, relative)
+
+
+@_with_common_options
+def student_t(
+    value: Any = 0,
+    *,
+    u: Any,
+    dof: float,
+    units: Any = None,
+    name: str | None = None,
+    id: str | None = None,
+    relative: bool = False,
+) -> Estimate:
+    """Student's t with scale ``u``, as s/√n is the scale for a mean.
+
+    Its draws have the larger standard deviation u·√(dof/(dof − 2)).
+    """
+    return _stated("student_t", value, {"u": u}, 1, units, name, dof, id, relative)
+
+
+@_with_common_options
+def lognormal(
+    value: Any = 0,
+    *,
+    u: Any,
+    units: Any = None,
+    name: str | None = None,
+    dof: float = math.inf,
+    id: str | None = None,
+    relative: bool = False,
+) -> Estimate:
+    """A positive quantity with mean ``value`` and standard deviation ``u``.
+
+    With ``relative=True`` and no value, it is a factor with mean 1 on the reading.
+    """
+    return _stated("lognormal", value, {"u": u}, 1, units, name, dof, id, relative)
+
+
+def _stated(
+    distribution: str,
+    value: object,
+    width: dict[str, object],
+    divisor: float,
+    units: object,
+    name: str | None,
+    dof: float,
+    identity: str | None,
+    relative: bool,
+) -> Estimate:
+    who = repr(name) if name else f"{distribution}()"
+    ((argument, amount),) = width.items()
+    centre, centre_units = read_amount(value, f"{who}: value")
+    size, size_units = read_amount(amount, f"{who}: {argument}", centre_units.registry)
+    if not math.isfinite(centre):
+        raise ValueError(f"{who} has the value {centre}. Give a finite number.")
+    if not 0 <= size < math.inf:
+        raise ValueError(f"{who} has {argument}={amount!r}. It must be finite and not negative.")
+    if dof is None or not dof > 0:
+        raise ValueError(f"{who} has dof={dof!r}. It must be positive; leave it out for infinite.")
+
+    own = centre_units.like(units) if units is not None else centre_units
+    if centre_units.text is not None:
+        factor, shift = centre_units.to(own, f"the value of {who}")
+        centre = centre * factor + shift
+    if relative:
+        given = size_units if size_units.text or centre else own
+        if given.text is not None:
+            size *= given.factor(given.like("1"), f"the relative {argument} of {who}")
+        size, own = (size * abs(centre), own) if centre else (size, NONE)
+    elif own.text is None:
+        if (
+            centre
+            and size_units.text is not None
+            and size_units.measures("1")
+            and not size_units.turn
+        ):
+            raise ValueError(
+                f"{who} has {argument}={amount!r} and a value without units. Add relative=True "
+                "for a fraction of the value, or units= if the value is in these units too."
+            )
+        own = size_units if centre else size_units.difference if size_units.origin else size_units
+    elif size_units.text is not None:
+        hint = f"the {argument} of {who} (for a fraction of the value, add relative=True)"
+        size *= size_units.factor(own, hint)
+
+    u, shape = size / divisor, 0.0
+    if distribution == "lognormal":
+        if centre < 0 or not (centre or relative):
+            raise ValueError(f"{who} is lognormal, so it needs a positive value, or relative=True.")
+        shape = u / (centre or 1)
+    key = uuid.uuid4().hex[:20] if identity is None else f"id:{identity}"
+    source = Source(key, str(name or identity or distribution), float(dof), distribution, shape)
+    return Estimate(
+        centre, u, float(dof), Units.read(own), name, Errors.of(source, u), _relative=relative
+    )
+
+
+def draw(source: Source, rng: np.random.Generator, count: int) -> Array:
+    """Draws of a source's error, in units of its standard uncertainty."""
+    if source.distribution == "student_t" and math.isfinite(source.dof):
+        return rng.standard_t(source.dof, count)
+    if source.distribution in _FROM_UNIFORM:
+        return _FROM_UNIFORM[source.distribution](rng.uniform(-1, 1, count))
+    return from_normal(source, rng.standard_normal(count))
+
+
+def from_normal(source: Source, z: Array) -> Array:
+    """The draws of a source that have the same ranks as these normal ones."""
+    if source.distribution in _FROM_UNIFORM:
+        return _FROM_UNIFORM[source.distribution](scipy.special.erf(z / math.sqrt(2)))
+    if source.distribution == "student_t" and math.isfinite(source.dof):
+        nodes = np.linspace(0, 8, 4001)  # the exact quantile is too slow for every draw
+        stretch = np.arcsinh(-scipy.special.stdtrit(source.dof, scipy.special.ndtr(-nodes)))
+        return np.sign(z) * np.sinh(np.interp(np.abs(z), nodes, stretch))
+    if source.distribution == "lognormal" and source.shape:
+        return lognormal_errors(z, source.shape) / source.shape
+    return z
+
+
+def lognormal_errors(z: Array, relative_u: Array | float) -> Array:
+    """The departures from 1 of a lognormal factor with mean 1."""
+    variance = np.log1p(np.square(relative_u))
+    return np.expm1(np.sqrt(variance) * z - variance / 2)
+
+
+# Each takes draws that are uniform on (−1, 1), and keeps their order.
+_FROM_UNIFORM: dict[str, Callable[[Array], Array]] = {
+    "rectangular": lambda x: x * math.sqrt(3),
+    "triangular": lambda x: np.sign(x) * (1 - np.sqrt(1 - np.abs(x))) * math.sqrt(6),
+    "arcsine": lambda x: np.sin(x * (math.pi / 2)) * math.sqrt(2),
+}
+BOUNDED = tuple(_FROM_UNIFORM)

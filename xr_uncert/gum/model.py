@@ -1,0 +1,227 @@
+"""A measurement model: the user's function, with units put on and taken off, and its slopes."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import listed, warn
+from ..kernels.batch import Array
+from ..units import NONE, Units, application_registry, is_quantity, simplified
+from .estimate import Estimate
+
+Values = Mapping[str, Any]
+EPSILON = np.finfo(float).eps
+STEPS = 4.0 ** np.arange(-6, 1)  # of the central differences, in units of the input's u
+
+
+class Model:
+    """Takes and gives plain numbers. A function that returns no dict has the one output None."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        units: Mapping[str, Units],
+        constants: Values,
+        wanted: Any = None,
+    ) -> None:
+        check_arguments(function, [*units, *constants])
+        self.function, self.constants, self.wanted = function, constants, wanted
+        quantities = [Units.of(c) for c in constants.values() if is_quantity(c)]
+        # pint cannot mix registries, and one of the user's own outranks the default.
+        own = [
+            u for u in [*quantities, *units.values()]
+            if u.unit is not None and u.registry.Quantity is not application_registry().Quantity
+        ]  # fmt: skip
+        self.inputs = {name: own[0].like(u.text) if own else u for name, u in units.items()}
+        self.outputs: dict[Hashable, Units] = {}
+
+    def nominal(self, values: Values, arrays: bool = False) -> dict[Hashable, Array]:
+        """The first evaluation, which settles the units of the outputs."""
+        import pint
+
+        try:
+            results = self._raw(values)
+        except pint.PintError as error:
+            described = ", ".join(
+                f"{name} in {u.text or 'no units'}" for name, u in self.inputs.items()
+            )
+            cure = "Check the model and the inputs' units."
+            if isinstance(error, pint.OffsetUnitCalculusError):
+                cure = 'Convert temperatures with .to("K"), or take their difference first.'
+            raise ValueError(
+                f"The units do not fit the model ({described}): {error}. {cure}"
+            ) from error
+        except (TypeError, ValueError) as error:
+            if arrays:
+                raise _no_arrays(values, error) from error
+            raise
+        labels = [name for name, units in self.inputs.items() if units.is_label]
+        for key, result in results.items():
+            wanted = self.wanted.get(key) if isinstance(self.wanted, Mapping) else self.wanted
+            found = Units.of(simplified(result)) if is_quantity(result) else NONE
+            if wanted is not None and found.text is not None:
+                found.to(found.like(wanted), f"the model's result {key or ''}".rstrip())
+            elif labels and found.text is not None:
+                warn(
+                    f"The units of {listed(labels)} are labels, so they are missing from the "
+                    f"result's units, {found.text!r}. Spell them so that pint can read them."
+                )
+            self.outputs[key] = found if wanted is None else found.like(wanted)
+        return self._magnitudes(
+            results, np.broadcast_shapes(*map(np.shape, values.values())), real=True
+        )
+
+    def __call__(self, values: Values) -> dict[Hashable, Array]:
+        return self._magnitudes(
+            self._raw(values), np.broadcast_shapes(*map(np.shape, values.values()))
+        )
+
+    def on_arrays(self, values: Values) -> dict[Hashable, Array]:
+        try:
+            return self(values)
+        except (TypeError, ValueError) as error:
+            raise _no_arrays(values, error) from error
+
+    def _raw(self, values: Values) -> dict[Hashable, Any]:
+        arguments = dict(self.constants)
+        for name, units in self.inputs.items():
+            value = np.array(values[name])[()]  # a copy, which the model may change in place
+            arguments[name] = value if units.unit is None else units.quantity(value)
+        with np.errstate(all="ignore"):
+            result = self.function(**arguments)
+        return dict(result) if isinstance(result, Mapping) else {None: result}
+
+    def _magnitudes(
+        self, results: dict[Hashable, Any], shape: tuple[int, ...], real: bool = False
+    ) -> dict[Hashable, Array]:
+        out = {}
+        for key, result in results.items():
+            if is_quantity(result):
+                units = self.outputs[key]
+                result = result.m_as(units.unit) if units.unit is not None else result.m_as("")
+                result = result if units.scale == 1 else result / units.scale
+            if isinstance(result, Estimate):
+                raise ValueError(
+                    "The model uses an Estimate that is none of its arguments. Pass it as an input."
+                )
+            array = np.asarray(result)
+            if array.dtype.kind not in ("biuf" if real else "biufc") or array.shape != shape:
+                raise ValueError(
+                    "The model must give one real number for each set of inputs, or a dict of "
+                    f"such; it gave {type(result).__name__} of shape {array.shape} for shape "
+                    f"{shape}."
+                )
+            out[key] = array if array.dtype.kind in "fc" else array.astype(float)
+        return out
+
+    def attempt(self, values: Values) -> Array:
+        """The outputs as one array; NaN where the model cannot be evaluated."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", np.exceptions.ComplexWarning)
+                return np.array(list(self(values).values()))
+        except Exception:  # whatever the user's code raises off its domain, or for complex numbers
+            shape = np.broadcast_shapes(*map(np.shape, values.values()))
+            return np.full((len(self.outputs), *shape), np.nan)
+
+    def slopes(self, values: Values, name: str, u: Array | float, analytic: bool = False) -> Array:
+        """The derivative of each output with respect to one input.
+
+        A complex step has no rounding error, but is wrong for abs() and the like. So it is used
+        where differences, which are never far wrong, agree with it.
+        """
+        x = np.asarray(values[name], dtype=float)
+        scale = np.where(u > 0, np.maximum(u, np.abs(x) * 2.0**-36), np.abs(x) / 1024)
+        scale = 2.0 ** np.round(np.log2(np.where(scale > 0, scale, 2.0**-10)))
+        tiny = scale * 2.0**-80
+        result = self.attempt({**values, name: x + 1j * tiny})
+        exact = np.where(np.isnan(result), np.nan, result.imag / tiny)
+        if analytic and np.isfinite(exact).all():
+            return exact
+        with np.errstate(all="ignore"):
+            slope, error = self._by_differences(values, name, scale)
+            agrees = (np.abs(exact - slope) <= 10 * error + 1e-9 * np.abs(slope)) | (slope == 0)
+            confirmed = agrees & np.isfinite(exact) & ((exact != 0) | (slope == 0) | (error > 0))
+            # Where rounding drowns the differences, longer steps may help if they agree with it.
+            for _ in range(3):
+                if (confirmed & (exact != 0) | ~(error > 1e-8 * np.abs(slope))).all():
+                    break
+                scale = scale * 4.0**6
+                wider, smaller = self._by_differences(values, name, scale)
+                better = (smaller < error) & (np.abs(wider - slope) <= 10 * error)
+                slope, error = np.where(better, wider, slope), np.where(better, smaller, error)
+                confirmed &= (np.abs(exact - slope) <= 10 * error + 1e-9 * np.abs(slope)) | (
+                    slope == 0
+                )
+        return np.where(confirmed, exact, slope)
+
+    def _by_differences(self, values: Values, name: str, scale: Array) -> tuple[Array, Array]:
+        """Richardson's extrapolation over a ladder of steps, and its estimated error."""
+        x = values[name]
+        quotients, noise = [], []
+        for step in STEPS:
+            up, down = x + step * scale, x - step * scale
+            above, below = self.attempt({**values, name: up}), self.attempt({**values, name: down})
+            quotients.append(((above - below) / (up - down)).real)
+            noise.append(EPSILON * np.abs(above) / (up - down))
+        ladder = np.array(quotients)
+        extrapolated = (16 * ladder[:-1] - ladder[1:]) / 15
+        error = np.abs(np.diff(extrapolated, axis=0)) + np.array(noise)[:-2]
+        best = np.nan_to_num(error, nan=np.inf).argmin(axis=0)[None]
+        return np.take_along_axis(extrapolated, best, 0)[0], np.take_along_axis(error, best, 0)[0]
+
+
+def _no_arrays(values: Values, error: Exception) -> ValueError:
+    return ValueError(
+        f"The model fails on arrays of {listed(values)} ({error}). Write it with NumPy's "
+        "functions, such as np.cos and np.where, in place of math.cos and if."
+    )
+
+
+def parameters(function: Callable[..., Any]) -> tuple[list[str], list[str], bool]:
+    """The names that a model takes, those that it needs, and whether it takes any name."""
+    if not callable(function):
+        raise ValueError(
+            f"The model must be a function, not {function!r}: text is never evaluated."
+        )
+    try:
+        found = inspect.signature(function).parameters.values()
+    except ValueError:
+        return [], [], True
+    named = [p for p in found if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+    needed = [p.name for p in named if p.default is p.empty]
+    return [p.name for p in named], needed, any(p.kind == p.VAR_KEYWORD for p in found)
+
+
+def check_arguments(function: Callable[..., Any], given: list[str]) -> None:
+    names, needed, any_name = parameters(function)
+    if not any_name and (unknown := [name for name in given if name not in names]):
+        raise ValueError(
+            f"The model has no argument {listed(unknown)}; it takes "
+            f"{listed(names) or 'none by name'}. Name each input as the model does."
+        )
+    if missing := [name for name in needed if name not in given]:
+        raise ValueError(
+            f"The model needs {listed(missing)}, and the inputs are {listed(given)}. Add what is "
+            "missing."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """How a nonlinear result was made, so that a later Monte Carlo run can redo it on draws."""
+
+    model: Model | None
+    inputs: Mapping[str, Estimate]
+    output: Hashable
+    nominal: float
+    depth: int = 1
+
+
+LOST = Recipe(None, {}, None, np.nan)  # a function cannot be saved

@@ -1,0 +1,110 @@
+"""What an estimate remembers of the readings, or of the simulation, that it came from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..kernels.batch import Array
+from ..units import Units
+
+_SPANS = (
+    ("years", 31557600), ("days", 86400), ("h", 3600), ("min", 60),
+    ("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9),
+)  # fmt: skip
+
+
+def describe_span(size: float, units: Units) -> str:
+    """A length of the axis, in the unit that a person would choose."""
+    if units.text is None:
+        return f"{size:.4g}"
+    if units.text == "s":
+        for name, seconds in _SPANS:
+            whole = abs(size / seconds - 1) < 1e-9
+            if size >= (2 if seconds > 1 else 1) * seconds or whole:
+                return f"{size / seconds:.4g} {name[:-1] if whole and seconds > 3600 else name}"
+    return f"{size:.4g} {units.text}"
+
+
+@dataclass(frozen=True, repr=False)
+class Sampling:
+    """When the readings were taken, as `sampling` found it.
+
+    Attributes
+    ----------
+    n : int
+        Rows that hold a reading.
+    missing : int
+        Grid points without a reading, between the first reading and the last.
+    jitter : float
+        The root mean square departure of a step from the grid, as a fraction of the interval.
+    regular : bool
+        Whether the readings lie on a grid at all.
+    """
+
+    _step: float
+    _units: str | None
+    n: int
+    missing: int
+    jitter: float
+    regular: bool
+
+    @property
+    def interval(self) -> Any:
+        """The step of the grid as a pint quantity; with no grid, the median step."""
+        units = Units.read(self._units)
+        return (units if units.unit is not None else Units.read("1")).quantity(self._step)
+
+    def __repr__(self) -> str:
+        step = describe_span(self._step, Units(self._units)) + (
+            "" if self._units else " (no units)"
+        )
+        if not self.regular:
+            return f"{self.n} readings on no regular grid, with a median step of {step}"
+        jitter = f", jitter {100 * self.jitter:.2g} %" if self.jitter > 1e-6 else ""
+        return (
+            f"{self.n} readings at an interval of {step}, {self.missing or 'none'} missing{jitter}"
+        )
+
+
+@dataclass(frozen=True)
+class Readings:
+    statistic: str
+    of: str
+    method: str
+    n: int
+    n_eff: float
+    s: float
+    u_a: float
+    u_b: float
+    quality: tuple[str, ...]
+    units: Units  # of the readings, which a slope or a total does not share
+    sampling: Sampling | None = None
+    acf: dict[str, list[float]] | None = None
+    allan: dict[str, list[float]] | None = None
+
+
+@cache
+def probabilities() -> Array:
+    """Where a simulated distribution is kept: evenly, and more finely in the tails."""
+    tail = np.outer(10.0 ** np.arange(-7, -3), [1, 1.5, 2, 2.5, 3.5, 5, 7]).ravel()
+    return np.unique(np.round(np.r_[tail, np.arange(1, 1000) / 1000, 1 - tail, 0, 1], 9))
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    quantiles: Array
+    draws: int
+    linear: tuple[float, float, float]  # the value, u and dof of the linear result
+    linear_valid: bool
+
+    def interval(self, p: float, shortest: bool) -> tuple[float, float]:
+        """GUM Supplement 1, 7.7."""
+        grid = probabilities()
+        starts = np.r_[grid[grid < 1 - p], 1 - p] if shortest else np.array([(1 - p) / 2])
+        low, high = (np.interp(starts + shift, grid, self.quantiles) for shift in (0, p))
+        best = (high - low).argmin()
+        return float(low[best]), float(high[best])

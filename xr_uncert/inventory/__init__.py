@@ -1,0 +1,1 @@
+"""Greenhouse-gas inventories: IPCC 2006 Guidelines, Volume 1, Chapters 3 and 4."""

@@ -1,0 +1,127 @@
+"""Read the cells of a compiler's table: numbers, numbers as text, notation keys and Estimates."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import listed
+from ..gum.estimate import Estimate
+from ..gum.propagation import unwrapped
+from ..kernels.batch import Array
+from ..units import Units, is_quantity
+
+# With these keys there is nothing to add. With NE and C there is, but its amount is unknown.
+NOTHING_TO_ADD = {"NO", "NA", "IE"}
+_KEYS = re.compile(r"(NO|NE|NA|IE|C)([,;/ ]+(NO|NE|NA|IE|C))*$")
+_BLANKS = {"", "-", "–", "—", "NAN", "N/A"}
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")
+_THOUSANDS = r"[-+]?[1-9]\d{{0,2}}(\{0}\d{{3}})+"
+
+
+class Cells(NamedTuple):
+    values: Array  # NaN where there is no figure
+    words: Array  # there, the notation key or "blank"
+    units: Array  # where a cell brings its own
+    estimates: dict[int, Estimate]
+
+
+def read(column: pd.Series, percent: bool = False) -> Cells:
+    size = len(column)
+    units = np.full(size, None, dtype=object)
+    if hasattr(column.dtype, "units"):
+        quantity = column.array.quantity
+        units[:] = Units.of(quantity).text
+        column = pd.Series(quantity.magnitude, column.index, name=column.name)
+    estimates: dict[int, Estimate] = {}
+    words = np.full(size, "blank", dtype=object)
+    if column.dtype.kind in "iuf":
+        values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    else:
+        values, cells = np.full(size, np.nan), [unwrapped(cell) for cell in column]
+        text = [_plain(cell, percent) if isinstance(cell, str) else None for cell in cells]
+        decimal = _decimal_mark([item for item in text if item])
+        unread = []
+        for i, (cell, item) in enumerate(zip(cells, text, strict=True)):
+            if isinstance(cell, Estimate) and not percent:
+                estimates[i], values[i], units[i] = cell, cell._value, cell._units.text
+            elif is_quantity(cell):
+                values[i], units[i] = cell.magnitude, Units.of(cell).text
+            elif isinstance(cell, numbers.Number) and not isinstance(cell, bool | complex):
+                values[i] = float(cell)  # type: ignore[arg-type]
+            elif item is not None and _KEYS.match(item.upper()):
+                words[i] = ",".join(re.split("[,;/ ]+", item.upper()))
+            elif item is not None and (number := _number(item, decimal)) is not None:
+                values[i] = number
+            elif not (pd.isna(cell) is True or (item is not None and item.upper() in _BLANKS)):
+                unread.append(i)
+        if unread:
+            raise ValueError(
+                f"{column.name!r} cannot be read in rows {listed(column.index[unread])}, as in "
+                f"{cells[unread[0]]!r}. Write a number or a notation key (NO, NE, NA, IE, C); if "
+                "a comma or a point may mark thousands, read the file with thousands= or "
+                "decimal=."
+            )
+    unusable = np.isinf(values)
+    unusable[[i for i, estimate in estimates.items() if np.isnan(estimate._u)]] = True
+    if unusable.any():
+        raise ValueError(
+            f"{column.name!r} is infinite, or an Estimate without an uncertainty, in rows "
+            f"{listed(column.index[unusable])}. Mend them."
+        )
+    return Cells(values, np.where(np.isnan(values), words, ""), units, estimates)
+
+
+def _plain(text: str, percent: bool) -> str:
+    text = text.strip().replace("−", "-")
+    if percent:
+        text = re.sub(r"^(±|\+/?-)\s*|\s*%$", "", text)
+    return re.sub(r"(?<=\d)[\s'](?=\d{3}\b)", "", text)
+
+
+def _decimal_mark(texts: list[str]) -> str | None:
+    """The mark that some cell proves to be the decimal one, if the cells agree."""
+    proved = set()
+    for text in texts:
+        for mark, other in (".,", ",."):
+            grouped = re.fullmatch(_THOUSANDS.format(mark), text)
+            if (
+                re.fullmatch(rf"[-+]?[\d{other}]*\{mark}\d+([eE][-+]?\d+)?", text) and not grouped
+            ) or (re.fullmatch(_THOUSANDS.format(other), text) and text.count(other) > 1):
+                proved.add(mark)
+    return proved.pop() if len(proved) == 1 else "both" if proved else None
+
+
+def _number(text: str, decimal: str | None) -> float | None:
+    if decimal in (".", ","):
+        other = "," if decimal == "." else "."
+        whole, mark, fraction = text.partition(decimal)
+        if re.fullmatch(_THOUSANDS.format(other), whole):
+            whole = whole.replace(other, "")
+        if other in whole:
+            return None
+        text = whole + "." * bool(mark) + fraction
+    return float(text) if _NUMBER.match(text) else None
+
+
+def label_codes(column: pd.Series) -> Array:
+    """A number for each label, and one of its own for each blank."""
+    labels = column.map(lambda cell: (cell.strip() or None) if isinstance(cell, str) else cell)
+    codes = pd.factorize(labels)[0]
+    codes[codes < 0] = codes.max(initial=-1) + 1 + np.arange(np.count_nonzero(codes < 0))
+    return codes
+
+
+def yes_or_no(cell: Any) -> Any:
+    """A correlation, which worksheets give as Y or N."""
+    if isinstance(cell, bool | np.bool_):
+        return float(cell)
+    return (
+        {"Y": 1, "YES": 1, "N": 0, "NO": 0}.get(cell.strip().upper(), cell)
+        if isinstance(cell, str)
+        else cell
+    )

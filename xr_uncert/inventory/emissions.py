@@ -1,0 +1,287 @@
+"""Each row's emission, from a figure or from activity × factor, in the units of the total."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import listed
+from ..gum import sources
+from ..gum.estimate import Estimate
+from ..kernels.batch import Array
+from ..units import NONE, Units
+from . import cells, gases
+from .cells import Cells
+from .gases import CO2E, Mass
+
+if TYPE_CHECKING:
+    from .sheet import Columns, Table
+
+
+class Year(NamedTuple):
+    values: Array  # zero where there is no figure
+    known: Array
+    estimates: dict[int, Estimate]  # in the units of the total, by row
+
+
+def _texts(table: Table, given: Any) -> Array:
+    """A column of text, or one text for all rows."""
+    if not table.has(given) and not (isinstance(given, str) and given in table.frame.index.names):
+        return np.full(len(table.frame), None if given is None else str(given), dtype=object)
+    column = np.asarray(table.column(given, ""), dtype=object)
+    return np.array(
+        [(cell.strip() or None) if isinstance(cell, str) else None for cell in column], dtype=object
+    )
+
+
+def _figures(table: Table, name: Any, argument: str, fallback: Array) -> Cells:
+    """The cells of a column, in their own units, else the declared ones, else the fallback."""
+    found = cells.read(table.column(name, f"{argument}="))
+    declared = table.units.get(name)
+    default = np.full(len(fallback), declared, dtype=object) if declared else fallback
+    units = np.where(pd.isna(found.units), default, found.units)
+    for row in np.flatnonzero(pd.notna(found.units) & pd.notna(default) & (found.units != default)):
+        units[row] = (found.units[row], default[row])  # a plain mass takes its gas from the row
+    return found._replace(units=units)
+
+
+def _multiplied(table: Table, activity: Cells, factor: Cells, fallback: Array) -> Cells:
+    values, units = activity.values * factor.values, fallback.copy()
+    pairs = pd.Series(
+        [
+            tuple(u[0] if isinstance(u, tuple) else u for u in pair)
+            for pair in zip(activity.units, factor.units, strict=True)
+        ]
+    )
+    scales = np.ones(len(values))
+    codes, distinct = pd.factorize(pairs)
+    for code, (of_activity, of_factor) in enumerate(distinct):
+        rows = (codes == code) & ~np.isnan(values)
+        if not rows.any() or (of_activity is None and of_factor is None):
+            continue
+        try:
+            if of_activity is None or of_factor is None:
+                raise ValueError(
+                    "Only one of activity and factor has units. Give both, as units=(..., ...)."
+                )
+            scales[rows], mass = gases.product(of_activity, of_factor)
+        except ValueError as error:
+            raise ValueError(f"Rows {table.rows(rows)}: {error}") from None
+        units[rows] = mass.text
+    if (
+        lone := ~np.isnan(activity.values) & (activity.values != 0) & (factor.words == "blank")
+    ).any():
+        raise ValueError(
+            f"Rows {table.rows(lone)} have activity and no emission factor. State one, or a "
+            "notation key."
+        )
+    estimates = {}
+    for row in {*activity.estimates, *factor.estimates}:
+        if not np.isnan(values[row]):
+            a, f = (
+                replace(c.estimates[row], _units=NONE, _recipe=None)
+                if row in c.estimates
+                else c.values[row]
+                for c in (activity, factor)
+            )
+            estimates[row] = a * f * scales[row]
+    values = np.where(activity.values == 0, 0, values * scales)
+    words = np.where(
+        np.isnan(values), np.where(activity.words != "", activity.words, factor.words), ""
+    )
+    return Cells(values, words, units, estimates)
+
+
+def figures(table: Table, columns: Columns) -> list[Cells]:
+    """The current year's, then the base year's, each in the units that its cells give."""
+    paired = isinstance(columns.units, tuple | list) and not table.has(columns.units)
+    stated = _texts(table, None if paired else columns.units)
+    if (columns.activity is None) != (columns.factor is None) or (
+        columns.emissions is None and columns.activity is None
+    ):
+        raise ValueError("Name the column of emissions=, or those of both activity= and factor=.")
+    if columns.activity is None:
+        if paired:
+            raise ValueError(
+                "A pair of units belongs to activity= and factor=. For emissions=, give one."
+            )
+        named = [(columns.emissions, "emissions"), (columns.base, "base")]
+        return [
+            _figures(table, name, argument, stated) for name, argument in named if name is not None
+        ]
+
+    of_activity, of_factor = (
+        _texts(table, given) for given in (columns.units if paired else (None, None))
+    )
+    activity = _figures(table, columns.activity, "activity", of_activity)
+    factor = _figures(table, columns.factor, "factor", of_factor)
+    direct = (
+        None
+        if columns.emissions is None
+        else _figures(table, columns.emissions, "emissions", stated)
+    )
+    if direct is not None:  # a row with an emission of its own needs no factor
+        if (both := ~np.isnan(direct.values + activity.values * factor.values)).any():
+            raise ValueError(
+                f"Rows {table.rows(both)} have an emission, and an activity and a factor too. "
+                "Keep one of the two."
+            )
+        activity = activity._replace(
+            values=np.where(np.isnan(direct.values), activity.values, np.nan)
+        )
+    years = [_multiplied(table, activity, factor, stated)]
+    if direct is not None:
+        own = direct.words != "blank"
+        own &= np.isnan(years[0].values)
+        values, words, units = (
+            np.where(own, a, b) for a, b in zip(direct[:3], years[0][:3], strict=True)
+        )
+        years[0] = Cells(values, words, units, years[0].estimates | direct.estimates)
+    if columns.base is None:
+        return years
+    if isinstance(columns.base, tuple | list) and not table.has(columns.base):
+        activity, factor = (
+            _figures(table, name, "base", like.units)
+            for name, like in zip(columns.base, (activity, factor), strict=True)
+        )
+        return [*years, _multiplied(table, activity, factor, stated)]
+    declared = table.units.get(columns.base)
+    if _names_a_gas(declared) and declared != table.units.get(columns.activity):
+        return [*years, _figures(table, columns.base, "base", stated)]
+    if direct is not None:
+        raise ValueError(
+            "With both emissions= and activity=, base= must be emissions with declared units, "
+            'such as "t CO2e".'
+        )
+    return [
+        *years,
+        _multiplied(table, _figures(table, columns.base, "base", activity.units), factor, stated),
+    ]
+
+
+def _names_a_gas(units: str | None) -> bool:
+    try:
+        return bool(units) and gases.read_mass(str(units)).gas in gases.potentials("AR6")[0]
+    except ValueError:
+        return False
+
+
+def _mass(units: Any, gas: str | None) -> Mass:
+    """The units of a cell, with the gas that it is a mass of."""
+    own, of_row = units if isinstance(units, tuple) else (units, None)
+    mass = Mass("", None) if own is None else gases.read_mass(own)
+    if mass.gas is None and of_row is not None:
+        basis = gases.read_mass(of_row).gas
+        if basis == CO2E and gas not in (None, "CO2", CO2E):
+            raise ValueError(
+                f"{own!r} may be a mass of {gas} or of CO2e. Name the gas in its units, as in "
+                f"'{own} {gas}'."
+            )
+        mass = mass._replace(gas=basis)
+    if mass.gas and gas and mass.gas != CO2E and not gases.same_gas(mass.gas, gas):
+        raise ValueError(
+            f"The units {own!r} are of {mass.gas}, and the gas is {gas}. For equivalents, write "
+            "CO2e."
+        )
+    return mass._replace(gas=CO2E if mass.gas == CO2E else gas or mass.gas)
+
+
+def converted(
+    table: Table, columns: Columns, years: list[Cells], counted: Array
+) -> tuple[list[Year], Units, Array | None, str | None]:
+    """The years in one unit; that unit; the gases as written; and the potentials, if used."""
+    written = None if columns.gas is None else _texts(table, columns.gas)
+    names = {text: gases.gas_name(text) for text in (() if written is None else set(written))}
+    gas = [None] * len(counted) if written is None else [names[text] for text in written]
+    known = [counted & ~np.isnan(year.values) for year in years]
+    kinds, masses = [], {}
+    for year, present in zip(years, known, strict=True):
+        codes, distinct = pd.factorize(
+            pd.Series(list(zip(year.units, gas, strict=True)), dtype=object)
+        )
+        kinds.append([(kind, (codes == code) & present) for code, kind in enumerate(distinct)])
+        kinds[-1] = [(kind, rows) for kind, rows in kinds[-1] if rows.any()]
+        for kind, rows in kinds[-1]:
+            try:
+                masses[kind] = _mass(*kind)
+            except ValueError as error:
+                raise ValueError(f"Rows {table.rows(rows)}: {error}") from None
+
+    def rows_with(condition: Any) -> str:
+        return table.rows(
+            np.logical_or.reduce(
+                [rows for year in kinds for kind, rows in year if condition(masses[kind])]
+            )
+        )
+
+    if len({bool(mass.symbol) for mass in masses.values()}) > 1:
+        raise ValueError(
+            f"Rows {rows_with(lambda mass: not mass.symbol)} have no units, and others have. Give "
+            "units= for all."
+        )
+    target = _target(table, columns, list(masses.values()))
+    potential, report = gases.potentials(columns.gwp)
+    if target.gas == CO2E and (
+        unknown := {mass.gas for mass in masses.values()} - potential.keys()
+    ):
+        where = rows_with(lambda mass: mass.gas in unknown)
+        if None in unknown:
+            raise ValueError(
+                f"Rows {rows_with(lambda mass: mass.gas is None)} do not say what gas they are a "
+                "mass of. Give gas=, or units such as 't CH4'."
+            )
+        cure = (
+            'Give gwp="AR5", or units of CO2e if they are equivalents already'
+            if report is None
+            else f"{report} has no potential for it: check the spelling, or add it with gwp={{...}}"
+        )
+        raise ValueError(
+            f"Rows {where} are masses of {listed(sorted(map(str, unknown)))}, which cannot be "
+            f"added to other gases. {cure}."
+        )
+
+    units, results = Units.read(target.text), []
+    for year, present, found in zip(years, known, kinds, strict=True):
+        scale = np.zeros(len(counted))
+        for kind, rows in found:
+            mass = masses[kind]
+            scale[rows] = mass.kilograms / target.kilograms * mass.a_year() / target.a_year()
+            scale[rows] *= potential[mass.gas] if target.gas == CO2E else 1
+        estimates = {
+            row: _scaled(e, scale[row], units) for row, e in year.estimates.items() if present[row]
+        }
+        results.append(Year(np.nan_to_num(year.values) * scale, present, estimates))
+    used = report if any(mass.gas not in ("CO2", CO2E) for mass in masses.values()) else None
+    return results, units, written, used
+
+
+def _target(table: Table, columns: Columns, masses: list[Mass]) -> Mass:
+    one_text = isinstance(columns.units, str) and not table.has(columns.units)
+    stated = [gases.read_mass(columns.units)] if one_text else []
+    if not (stated or masses):
+        return Mass("", None)
+    first, present = (stated or masses)[0], {mass.gas for mass in masses}
+    equivalents = columns.gwp is not None or len(present) > 1 or first.gas == CO2E
+    per = first.per if stated or len({mass.per for mass in masses}) == 1 else ("yr",)
+    gas = CO2E if equivalents else next(iter(present), first.gas)
+    if (
+        stated
+        and first.gas not in (None, CO2E)
+        and not equivalents
+        and gas
+        and not gases.same_gas(first.gas, gas)
+    ):
+        raise ValueError(
+            f"units={columns.units!r} are of {first.gas}, and the rows are of {gas}. For "
+            "equivalents, write CO2e."
+        )
+    return Mass(first.symbol, gas, per)
+
+
+def _scaled(estimate: Estimate, scale: float, units: Units) -> Estimate:
+    errors = sources.combine([(scale, estimate._errors)])
+    value, u = estimate._value * scale, estimate._u * abs(scale)
+    return Estimate(value, u, estimate._dof, units, estimate._name, errors, _kind="propagated")

@@ -1,0 +1,136 @@
+"""Masses of gases: read their units, and convert them to CO2 equivalents."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ..errors import choice
+from ..units import Units
+
+CO2E = "CO2e"
+REPORTS = ("SAR", "AR4", "AR5", "AR6")
+_KILOGRAMS = {
+    "g": 1e-3, "kg": 1.0, "Mg": 1e3, "Gg": 1e6, "Tg": 1e9, "Pg": 1e12, "t": 1e3, "kt": 1e6,
+    "Mt": 1e9, "Gt": 1e12, "tonne": 1e3, "tonnes": 1e3, "kilotonne": 1e6, "kilotonnes": 1e6,
+    "megatonne": 1e9, "megatonnes": 1e9, "lb": 0.45359237,
+}  # fmt: skip
+_MASS = re.compile(f"({'|'.join(sorted(_KILOGRAMS, key=len, reverse=True))})(?![a-z]{{2}}(?!\\d))")
+_NAMES = {"CARBONDIOXIDE": "CO2", "METHANE": "CH4", "NITROUSOXIDE": "N2O"}
+# AR6 tells methane by its origin. Under the other reports, both count as CH4.
+_METHANE = {"CH4FOSSIL": 29.8, "CH4NONFOSSIL": 27.0}
+_YEARS = ("yr", "year", "a", "y")
+
+
+def gas_name(text: object) -> str | None:
+    """One spelling for CO₂, co2, HFC-134a and hfc134a; None for a blank."""
+    if not isinstance(text, str):
+        return None
+    name = re.sub(r"[\s\-_.,()‐‑–]", "", unicodedata.normalize("NFKC", text)).upper()
+    if re.fullmatch(r"CO2(E|EQ|EQV|EQUIV|EQUIVALENTS?)", name):
+        return CO2E
+    name = re.sub(r"^((?:NON)?FOSSIL)(CH4|METHANE)$", r"CH4\1", name)
+    return _NAMES.get(name, name) or None
+
+
+def same_gas(a: str, b: str) -> bool:
+    return a == b or ("CH4" in (a, b) and bool({a, b} & _METHANE.keys()))
+
+
+class Mass(NamedTuple):
+    """Units such as "kg CH4/TJ"."""
+
+    symbol: str
+    gas: str | None
+    per: tuple[str, ...] = ()
+
+    @property
+    def kilograms(self) -> float:
+        return _KILOGRAMS.get(self.symbol, 1.0)
+
+    @property
+    def text(self) -> str | None:
+        return "/".join([" ".join(filter(None, [self.symbol, self.gas])), *self.per]) or None
+
+    def a_year(self) -> float:
+        """The factor that makes a rate a year's emission. A plain mass is that already."""
+        if not self.per or self.per[0] in _YEARS:
+            return 1.0
+        unit = Units.read(self.per[0])
+        return unit.like("year").factor(unit)
+
+
+def _split(text: str) -> tuple[str, tuple[str, ...]]:
+    plain = unicodedata.normalize("NFKC", text).replace("−", "-")
+    plain = re.sub(r"[\s*.]([^\W\d]+)(\^|\*\*)?-1\b", r"/\1", re.sub(r"\bper\b", "/", plain))
+    above, *below = (part.strip(" ()") for part in plain.split("/"))
+    return above, tuple(below)
+
+
+def read_mass(text: str, rate_only: bool = True) -> Mass:
+    above, per = _split(text)
+    words = re.split(r"\s*[*·]\s*", above)
+    found = _MASS.match(" ".join(sorted(words, key=lambda word: word not in _KILOGRAMS)))
+    timely = not per or (len(per) == 1 and (per[0] in _YEARS or Units.read(per[0]).measures("s")))
+    if not found or (rate_only and not timely):
+        raise ValueError(
+            f"{text!r} are not the units of an emission{'' if rate_only else ' factor'}. Write a "
+            "mass, and the gas if it is known: "
+            f"{'Gg CO2e, kt CO2-eq or t CH4/yr' if rate_only else 'kg/TJ or kg CH4/t'}."
+        )
+    return Mass(found[1], gas_name(found.string[found.end() :].removeprefix(" of ")), per)
+
+
+def product(activity: str, factor: str) -> tuple[float, Mass]:
+    """The units of activity × factor, and the number that goes with them."""
+    mass, (amount, per) = read_mass(factor, rate_only=False), _split(activity)
+    if not mass.per:
+        raise ValueError(
+            f"The factor's units, {factor!r}, must be a mass per unit of activity, such as kg/TJ."
+        )
+    unit, *rest = mass.per
+    if amount == unit:
+        scale = 1.0
+    elif (
+        (have := _MASS.match(amount))
+        and (want := _MASS.match(unit))
+        and amount[have.end() :].strip() == unit[want.end() :].strip()
+    ):
+        scale = _KILOGRAMS[have[1]] / _KILOGRAMS[want[1]]
+    else:
+        scale = Units.read(amount).factor(
+            Units.read(unit), f"the activity, to fit a factor in {factor!r},"
+        )
+    return scale, read_mass(Mass(mass.symbol, mass.gas, (*per, *rest)).text or "")
+
+
+def potentials(gwp: Any) -> tuple[dict[str | None, float], str | None]:
+    """The 100-year global warming potentials by `gas_name`, and what to call them."""
+    table: dict[str | None, float] = {"CO2": 1.0, CO2E: 1.0}
+    if gwp is None:
+        return table, None
+    import globalwarmingpotentials
+
+    own = gwp if isinstance(gwp, Mapping) else {}
+    report = (
+        "AR5"
+        if isinstance(gwp, Mapping)
+        else choice("gwp", str(gwp).upper().removesuffix("GWP100"), REPORTS)
+    )
+    table |= {
+        gas_name(gas): value
+        for gas, value in globalwarmingpotentials.data[f"{report}GWP100"].items()
+    }
+    for gas, value in own.items():
+        if isinstance(value, str) or not abs(value) < float("inf"):
+            raise ValueError(f"gwp= gives {value!r} for {gas!r}. Give a finite number.")
+    stated = {gas_name(gas): float(value) for gas, value in own.items()}
+    table |= {
+        gas: value if report == "AR6" else (table | stated)["CH4"]
+        for gas, value in _METHANE.items()
+    }
+    return table | stated | {
+        CO2E: 1.0
+    }, f"{report} with your own for {', '.join(map(str, own))}" if own else report

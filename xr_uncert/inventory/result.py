@@ -1,0 +1,203 @@
+"""What ``unc.inventory`` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import choice, warn
+from ..gum import monte_carlo, sources
+from ..gum.draws import check_count
+from ..gum.estimate import Estimate
+from ..kernels.batch import Array, quantile
+from . import gases, report, simulation, worksheet
+from .simulation import Simulation
+from .worksheet import Sums
+
+if TYPE_CHECKING:
+    from .sheet import Sheet
+
+MOST_DRAWS = 10_000_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Inventory:
+    """The total and the trend of an inventory, with their uncertainties.
+
+    Attributes
+    ----------
+    total : Estimate
+        The current year's net emissions.
+    trend : Estimate or None
+        The change from the base year, in per cent; None without ``base=``.
+    level_percent : float
+        The 95 % half-width of the total, in per cent of it. NaN where sources and sinks cancel so
+        far that a percentage means nothing.
+    trend_points : float or None
+        The 95 % half-width of the trend, in percentage points.
+    """
+
+    total: Estimate
+    trend: Estimate | None
+    level_percent: float
+    trend_points: float | None
+    _sums: Sums
+    _simulation: Simulation | None = None
+
+    @classmethod
+    def _of(cls, sheet: Sheet, method: str) -> Inventory:
+        if choice("method", method, ("ipcc", "gum")) == "ipcc":
+            worksheet.check_expressible(sheet)
+        sums = Sums(sheet, method)
+        inventory = cls._with_headlines(sums, *sums.estimates())
+        for caution in report.cautions(inventory):
+            warn(caution)
+        return inventory
+
+    @classmethod
+    def _with_headlines(
+        cls, sums: Sums, total: Estimate, trend: Estimate, run: Simulation | None = None
+    ) -> Inventory:
+        percent, points = _headlines(
+            sums, np.array([total._half_width()]), np.array([trend._half_width()])
+        )
+        if not sums.sheet.base:
+            return cls(total, None, float(percent[0]), None, sums, run)
+        return cls(total, trend, float(percent[0]), float(points[0]), sums, run)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The worksheet, on the table's own index; after `monte_carlo`, its first-order form.
+
+        ``level_variance`` sums to ``level_percent``², and ``trend_variance`` to ``trend_points``².
+        """
+        return worksheet.table(self._sums)
+
+    @property
+    def left_out(self) -> pd.Series:
+        """Why each row that adds nothing, to one year or to both, was left out."""
+        return self._sums.sheet.left_out.copy()
+
+    def by(self, column: Hashable) -> pd.DataFrame:
+        """Subtotals for each label of a column, each with its own uncertainty and trend.
+
+        ``lower`` and ``upper`` are the ends of the 95 % interval. A label without figures has NaN.
+        """
+        sheet = self._sums.sheet
+        labels = sheet.column(column)
+        if sheet.gas is not None and np.array_equal(
+            labels.fillna("").astype(str).str.strip(), pd.Series(sheet.gas).fillna("")
+        ):
+            labels = labels.groupby(labels.map(gases.gas_name).to_numpy(), dropna=False).transform(
+                "first"
+            )  # CO₂ is co2
+        codes, names = pd.factorize(labels, use_na_sentinel=False)
+        sums = Sums(sheet, self._sums.method, codes)
+        if self._simulation:
+            runs = [
+                quantile(np.array(draws)[..., None, :], np.array([0.025, 0.975]))
+                for draws in self._simulation.sums(codes)
+            ]
+            (low, high), (first, last) = np.concatenate(runs, axis=1).swapaxes(1, 2)
+        else:
+            level, trend = sums.half_widths()
+            low, high, first, last = (
+                sums.current - level,
+                sums.current + level,
+                sums.trend - trend,
+                sums.trend + trend,
+            )
+        percent, points = _headlines(sums, (high - low) / 2, (last - first) / 2)
+        table = pd.DataFrame(
+            {"emissions": sums.current, "lower": low, "upper": high, "level_percent": percent},
+            pd.Index(names, name=column),
+        )
+        table[sums.add(sheet.current.known) == 0] = np.nan
+        if sheet.base:
+            table.insert(0, "base", np.where(sums.add(sheet.base.known) > 0, sums.base, np.nan))
+            table = table.assign(
+                trend=sums.trend, trend_lower=first, trend_upper=last, trend_points=points
+            )
+        table.attrs["units"] = dict.fromkeys(
+            ("base", "emissions", "lower", "upper"), sheet.units.text
+        )
+        return table[table.index.notna() | (sums.add(sheet.used) > 0)]
+
+    def key_categories(self) -> pd.DataFrame:
+        """The rows ranked by level and by trend, each weighted by its uncertainty (IPCC, 4.3.2).
+
+        Each of the two has a ``share`` in per cent, its ``cumulative`` sum, a ``rank``, and
+        ``key``: whether the row is among those that make up the first 90 %.
+        """
+        return worksheet.key_categories(self._sums, self.table)
+
+    def monte_carlo(
+        self,
+        *,
+        draws: int = 100_000,
+        seed: Any = None,
+        distribution: Hashable = "auto",
+        progress: bool = False,
+    ) -> Inventory:
+        """IPCC Approach 2: the same inventory with simulated, asymmetric intervals.
+
+        ``total`` and ``trend`` keep their values; take their ends from ``interval()``.
+
+        Parameters
+        ----------
+        draws : int
+        seed : int or numpy.random.Generator, optional
+        distribution : {"auto", "normal", "lognormal", "rectangular", "triangular"} or column
+            Of a row's activity data and factor. "auto" is normal, but lognormal for a half-width
+            above 60 % or a range that reaches further up than down.
+        progress : bool
+            Show the progress on standard error.
+        """
+        sheet = self._sums.sheet
+        entropy = int(np.random.default_rng(seed).integers(2**63))
+        run = Simulation(
+            sheet, simulation.shapes(sheet, distribution), check_count(draws, MOST_DRAWS), entropy
+        )
+        sums = Sums(sheet, "gum")
+        (drawn,) = run.sums(sums.subtotal, progress)
+        total, trend = (
+            _simulated(linear, ordered[0])
+            for linear, ordered in zip(sums.estimates(), drawn, strict=True)
+        )
+        return self._with_headlines(sums, total, trend, run)
+
+    def plot(self, *, ax: Any = None, most: int = 12) -> Any:
+        """Draw the ``most`` largest contributions to the variance of the level and of the trend.
+
+        Returns both Axes, or one without a base year. ``ax`` may be a pair, or one for the level.
+        """
+        from ..plot.results import inventory
+
+        return inventory(self, ax, most)
+
+    def __repr__(self) -> str:
+        return report.text(self)
+
+    def _repr_html_(self) -> str:
+        return report.html(self)
+
+
+def _headlines(sums: Sums, level: Array, trend: Array) -> tuple[Array, Array]:
+    meaningless = sums.is_near_zero(sums.d, level)
+    percent = 100 * level / np.where(meaningless, np.nan, np.abs(sums.current))
+    return percent, np.where(sums.base_is_near_zero(), np.nan, trend)
+
+
+def _simulated(linear: Estimate, ordered: Array) -> Estimate:
+    if np.isnan(linear._value):
+        return linear
+    u = float(ordered.std(ddof=1))
+    stretch = u / linear._u if linear._u else 0.0
+    rows = tuple(row._replace(sensitivity=row.sensitivity * stretch) for row in linear._inputs)
+    errors = sources.combine([(stretch, linear._errors)])
+    summary = monte_carlo.summarised(ordered, u, linear, 0.95)
+    return replace(linear, _u=u, _dof=np.inf, _errors=errors, _inputs=rows, _simulation=summary)

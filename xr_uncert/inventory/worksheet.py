@@ -1,0 +1,268 @@
+"""Approach 1: the IPCC's worksheet, and the exact first-order form of the same sums."""
+
+from __future__ import annotations
+
+import math
+import uuid
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import listed
+from ..gum import sources
+from ..gum.estimate import Estimate, Input
+from ..gum.sources import Errors, Source
+from ..kernels.batch import Array
+from ..units import Units
+from .emissions import Year
+from .sheet import Error, Sheet
+
+K95 = 1.959963984540054
+_NAMES = {"ad": "activity data", "ef": "emission factors"}
+KEY_THRESHOLD = 90  # per cent, for categories weighted by their uncertainty (section 4.3.2)
+
+
+class Parts(NamedTuple):
+    """What one kind of error adds to the square of a 95 % half-width, by row."""
+
+    level: Array
+    trend: Array
+    both: Array  # to the covariance of the two
+    alone: Array  # to the half-width of the trend, were the row on its own
+
+
+class Sums:
+    """The sums of a sheet within each of some subtotals; ``subtotal`` numbers each row's."""
+
+    def __init__(self, sheet: Sheet, method: str, subtotal: Array | None = None) -> None:
+        self.sheet, self.method = sheet, method
+        self.subtotal = np.zeros(len(sheet.table), dtype=int) if subtotal is None else subtotal
+        self.d = sheet.current.values
+        self.c = sheet.base.values if sheet.base else np.zeros(len(self.d))
+        self.current, self.base = self.add(self.d), self.add(self.c)
+        base = np.where(self.base == 0, np.nan, self.base)
+        self.trend = 100 * (self.current - base) / base
+        self.sd, self.sc = self.current[self.subtotal], base[self.subtotal]
+        self.j, self.k = self.d / self.sc, self.c * self.sd / self.sc**2
+        self.parts = {error.name: self._parts(error) for error in sheet.errors}
+
+    def add(self, values: Array) -> Array:
+        return np.bincount(self.subtotal, values)
+
+    @property
+    def type_a(self) -> Array:
+        """How far the trend moves, in points, if a row rises by 1 % in both years."""
+        if self.method == "gum":
+            return np.abs(self.j - self.k)
+        # The worksheet's column I, with its two nearly equal terms over one denominator.
+        return np.abs((self.j - self.k) * self.sc / (self.sc + 0.01 * self.c))
+
+    def _parts(self, error: Error) -> Parts:
+        width, r = error.half_width, error.correlation
+        level, now, then = width / 100 * self.d, width * self.j, width * self.k
+        pairs = self.subtotal * (int(error.group.max(initial=0)) + 1) + error.group
+        shared = np.unique(pairs, return_inverse=True)[1]
+        all_level, all_now, all_then = (
+            np.bincount(shared, terms)[shared] for terms in (level, now, then)
+        )
+        both = level * (all_now - r * all_then)
+        if self.method == "ipcc":
+            alone = width * np.where(r == 1, self.type_a, np.abs(self.j) * math.sqrt(2))
+            return Parts(level**2, alone**2, both, alone)
+        trend = now * (all_now - r * all_then) + then * (all_then - r * all_now)
+        return Parts(
+            level * all_level, trend, both, np.sqrt((now - then) ** 2 + 2 * (1 - r) * now * then)
+        )
+
+    def measured(self, which: int) -> tuple[list[Input], list[Input]]:
+        """The budget rows that Estimates add to a subtotal, and to its trend."""
+        sheet = self.sheet
+
+        def rows(year: Year | None, slope: float, suffix: str = "") -> list[Input]:
+            found = {} if year is None else year.estimates
+            return [
+                e._as_input(f"{sheet.table.index[row]}{suffix}")._replace(sensitivity=slope)
+                for row, e in found.items()
+                if self.subtotal[row] == which
+            ]
+
+        base = self.base[which] or np.nan
+        before = rows(sheet.base, -100 * self.current[which] / base**2, ", base year")
+        return rows(sheet.current, 1.0), rows(sheet.current, 100 / base) + before
+
+    def estimates(self, which: int = 0) -> tuple[Estimate, Estimate]:
+        """A subtotal and its trend. The rows' errors enter summed, as one source of each kind."""
+        level_rows, trend_rows = self.measured(which)
+        units, percent = self.sheet.units, Units.read("%")
+        for name, parts in self.parts.items():
+            level, trend, both = (self.add(values)[which] for values in parts[:3])
+            a, b = (Source(uuid.uuid4().hex[:20], _NAMES[name]) for _ in range(2))
+            links = (
+                {sources.pair(a.key, b.key): float(np.clip(both / math.sqrt(level * trend), -1, 1))}
+                if level > 0 and trend > 0
+                else {}
+            )
+            for rows, source, square, own in (
+                (level_rows, a, level, units),
+                (trend_rows, b, trend, percent),
+            ):
+                u = float(np.sqrt(np.maximum(square, 0)) / K95)
+                errors = Errors({source.key: u}, {source.key: source}, links)
+                rows.append(Input(source.name, 0.0, own, u, math.inf, "normal", errors))
+        return _estimate("total", self.current[which], units, level_rows), _estimate(
+            "trend", self.trend[which], percent, trend_rows
+        )
+
+    def half_widths(self) -> tuple[Array, Array]:
+        """Of every subtotal, and of its trend."""
+        by_row = np.sum([parts[:2] for parts in self.parts.values()], axis=0)
+        level, trend = (np.sqrt(np.maximum(self.add(squares), 0)) for squares in by_row)
+        measured = [
+            *self.sheet.current.estimates,
+            *(self.sheet.base.estimates if self.sheet.base else ()),
+        ]
+        for which in np.unique(self.subtotal[measured]):
+            level[which], trend[which] = (e._half_width() for e in self.estimates(which))
+        return level, trend
+
+    def is_near_zero(self, values: Array, half_width: Array) -> Array:
+        """Whether sources and sinks cancel so far that their sum may have either sign."""
+        net, gross = np.abs(self.add(values)), self.add(np.abs(values))
+        return (net <= 1e-12 * gross) | ((net < half_width) & (net < gross / 2))
+
+    def base_is_near_zero(self) -> Array:
+        squares = np.hypot(*(error.half_width / 100 * self.c for error in self.sheet.errors)) ** 2
+        return self.is_near_zero(self.c, np.sqrt(self.add(squares)))
+
+
+def _estimate(name: str, value: float, units: Units, rows: list[Input]) -> Estimate:
+    errors = sources.combine((row.sensitivity, row.errors) for row in rows)
+    return Estimate(
+        float(value),
+        *sources.evaluate(errors),
+        units,
+        name,
+        errors,
+        tuple(rows),
+        _kind="propagated",
+    )
+
+
+def check_expressible(sheet: Sheet) -> None:
+    """The worksheet knows independent rows, and years that are correlated fully or not at all."""
+    index, cure = sheet.table.index, 'The IPCC worksheet cannot express that: use method="gum".'
+    for error in sheet.errors:
+        active = sheet.used & (error.half_width > 0)
+        if (shared := active & (np.bincount(error.group, active)[error.group] > 1)).any():
+            raise ValueError(
+                f"Rows {listed(index[shared])} share an error through {error.name}_group. {cure}"
+            )
+        if sheet.base and (partial := active & ~np.isin(error.correlation, (0, 1))).any():
+            raise ValueError(
+                f"{error.name}_correlation is neither 0 nor 1 for rows {listed(index[partial])}. "
+                f"{cure}"
+            )
+    rows = list(sheet.current.estimates)
+    if len(rows) > 1:
+        r = sources.correlation_matrix([e._errors for e in sheet.current.estimates.values()])
+        if (linked := (np.abs(r - np.eye(len(rows))) > 1e-9).any(axis=1)).any():
+            raise ValueError(
+                f"The Estimates in rows {listed(index[np.array(rows)[linked]])} are correlated. "
+                f"{cure}"
+            )
+
+
+def _by_row(inputs: list[Input], rows: list[int], size: int) -> Array:
+    """What Estimates add to the square of a half-width: each its covariance with their sum."""
+    total = sources.combine((row.sensitivity, row.errors) for row in inputs)
+    r = sources.correlation_matrix([total, *(row.errors for row in inputs)])[0, 1:]
+    shares = K95**2 * sources.evaluate(total)[0] * r * [row.sensitivity * row.u for row in inputs]
+    return np.bincount(np.array(rows, dtype=int), shares, size)
+
+
+def table(sums: Sums) -> pd.DataFrame:
+    sheet, size = sums.sheet, len(sums.d)
+    ad, ef = (error.half_width for error in sheet.errors)
+    level_rows, trend_rows = sums.measured(0)
+    now, then = list(sheet.current.estimates), list(sheet.base.estimates) if sheet.base else []
+    own = np.zeros(size)
+    own[now] = [
+        100 * K95 * e._u / abs(e._value) if e._value else np.nan
+        for e in sheet.current.estimates.values()
+    ]
+    level = sum(parts.level for parts in sums.parts.values()) + _by_row(level_rows, now, size)
+    columns = {
+        "emissions": np.where(sheet.current.known, sums.d, np.nan),
+        "ad_percent": ad,
+        "ef_percent": ef,
+        **({"measured_percent": own} if now else {}),
+        "combined_percent": np.sqrt(ad**2 + ef**2 + own**2),
+        "level_variance": 1e4 * level / np.where(sums.sd == 0, np.nan, sums.sd) ** 2,
+    }
+    if sheet.base:
+        columns = {
+            "base": np.where(sheet.base.known, sums.c, np.nan),
+            **columns,
+            "type_a_sensitivity": sums.type_a,
+            "type_b_sensitivity": np.abs(sums.j),
+            "trend_from_ef": sums.parts["ef"].alone,
+            "trend_from_ad": sums.parts["ad"].alone,
+            "trend_variance": sum(parts.trend for parts in sums.parts.values())
+            + _by_row(trend_rows, now + then, size),
+        }
+    result = pd.DataFrame(
+        {name: np.where(sheet.used, values, np.nan) for name, values in columns.items()},
+        sheet.table.index,
+    )
+    if sheet.gas is not None:
+        result.insert(0, "gas", sheet.gas)
+    result.attrs["units"] = dict.fromkeys(("base", "emissions"), sheet.units.text)
+    return result
+
+
+def key_categories(sums: Sums, worksheet: pd.DataFrame) -> pd.DataFrame:
+    """Equations 4.1 to 4.5: each row's part in the level and the trend, times its U."""
+    used = sums.sheet.used
+    uncertainty = np.nan_to_num(worksheet["combined_percent"].to_numpy())
+    scores = {"level": np.abs(sums.d)}
+    if sums.sheet.base:
+        scores["trend"] = np.abs(
+            sums.d - sums.c - np.abs(sums.c) * (sums.sd - sums.sc) / np.abs(sums.sc)
+        )
+    result = worksheet.loc[
+        used, worksheet.columns.intersection(["gas", "base", "emissions", "combined_percent"])
+    ].copy()
+    result["key"] = False
+    for name, score in scores.items():
+        # A row that keeps step with the total has no part in the trend, rounding aside.
+        weighted = (np.where(score > 1e-12 * np.abs(sums.d), score, 0) * uncertainty)[used]
+        share = 100 * weighted / (weighted.sum() or np.nan)
+        order = np.argsort(-weighted, kind="stable")
+        rank = order.argsort()
+        cumulative = share[order].cumsum()[rank]
+        result[f"{name}_share"], result[f"{name}_cumulative"], result[f"{name}_rank"] = (
+            share,
+            cumulative,
+            rank + 1,
+        )
+        result[f"{name}_key"] = cumulative - share < KEY_THRESHOLD - 1e-9
+        result["key"] |= result[f"{name}_key"]
+    return result[[*result.columns.drop("key"), "key"]].sort_values("level_rank")
+
+
+def corrected(percent: float) -> float:
+    """Equations 3.3 and 3.4: a half-width above 100 % is too small. Fitted up to 230 %."""
+    if not 100 < percent <= 230:
+        return percent
+    return (
+        percent
+        * ((-0.720 + 1.0921 * percent - 1.63e-3 * percent**2 + 1.11e-5 * percent**3) / percent) ** 2
+    )
+
+
+def lognormal_bounds(percent: float) -> tuple[float, float]:
+    """Equations 3.5 to 3.7: the 95 % range in per cent, for a quantity that stays positive."""
+    variance = math.log1p((percent / 200) ** 2)
+    low, high = (100 * math.expm1(-variance / 2 + z * math.sqrt(variance)) for z in (-1.96, 1.96))
+    return low, high

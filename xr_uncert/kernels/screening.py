@@ -1,0 +1,74 @@
+"""Signs that numbers are not what they seem: fill values, and angles that wrap."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .batch import Array
+
+_NINES = [999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999]
+# SCPI overload and not-a-number, the netCDF and CMIP defaults, and the largest float32.
+_HUGE = [1e20, 1e30, 1e35, 1e36, 9.96921e36, 9.9e37, 9.91e37, 3.4028235e38]
+_NEGATIVE = [99, 99.9, 99.99, 200, 888, 6999, 7777, 7999, 8888, 32767, 32768]
+FILL_VALUES = np.sort([*_NINES, *_HUGE, 32767, 65535, *(-np.array(_NINES + _HUGE + _NEGATIVE))])
+_BETWEEN = (FILL_VALUES[1:] + FILL_VALUES[:-1]) / 2
+
+
+def is_suspect(values: Array) -> Array:
+    nearest = FILL_VALUES[np.searchsorted(_BETWEEN, values)]
+    return np.abs(values - nearest) <= 2e-7 * np.abs(nearest)
+
+
+def extremes(values: Array) -> Array:
+    """For each row: minus the least, the greatest, and the same two without suspect extremes.
+
+    Signed so that the extremes of two pieces combine by ``np.maximum``.
+    """
+    low = np.fmin.reduce(values, axis=1, initial=np.inf)
+    high = np.fmax.reduce(values, axis=1, initial=-np.inf)
+    ends = np.column_stack([-low, high, -low, high])
+    rows = np.flatnonzero(is_suspect(low) | is_suspect(high))
+    if len(rows):
+        some = values[rows]
+        suspect = is_suspect(some)
+        ends[rows, 2] = np.fmax.reduce(-some, axis=1, where=~suspect, initial=-np.inf)
+        ends[rows, 3] = np.fmax.reduce(some, axis=1, where=~suspect, initial=-np.inf)
+    return ends
+
+
+def fill_value(ends: Array) -> Array:
+    """The likely fill value of each row of `extremes`, or NaN."""
+    low, high, inner_low, inner_high = -ends[:, 0], ends[:, 1], -ends[:, 2], ends[:, 3]
+    width = inner_high - inner_low
+    only_suspects = width < 0
+    # A negative code may sit close below real readings, as -200 under counts from 2 to 1500.
+    # Above them, 999 is more often real, and so is -99 among readings of both signs.
+    clearance = np.where(inner_low >= 0, 0.0, 0.5) * width
+    below = np.where(only_suspects, low <= -200, (low < 0) & (inner_low - low > clearance))
+    below &= only_suspects | (inner_low - low > 0.05 * np.abs(low))
+    above = np.where(only_suspects, high >= 9999, high - inner_high > np.maximum(width, 0.1 * high))
+    return np.where(below & is_suspect(low), low, np.where(above & is_suspect(high), high, np.nan))
+
+
+def wraps(head: Array, low: Array, high: Array, turn: float | None) -> Array:
+    """Whether readings jump across the ends of a circle.
+
+    ``turn`` is a full turn if the units are those of an angle. Without units, only readings that
+    keep to both ends of 360 and shun the middle are taken for degrees.
+    """
+    full = turn or 360.0
+    rows = np.flatnonzero(
+        (high - low > full / 2) & (high - low <= 1.001 * full) & (low >= -full / 2) & (high <= full)
+    )
+    found = np.zeros(len(low), dtype=bool)
+    if len(rows):
+        jumps = np.abs(np.diff(head[rows], axis=1)) / full
+        if turn:
+            found[rows] = (jumps > 0.5).any(axis=1) | ((high - low)[rows] > 0.9 * full)
+        else:
+            across, midway = (jumps > 0.8).sum(axis=1), (np.abs(jumps - 0.5) < 0.2).sum(axis=1)
+            both_ways = np.minimum(
+                *((sign * np.diff(head[rows]) > 0.8 * full).sum(1) for sign in (1, -1))
+            )
+            found[rows] = (across > 2 * midway) & (both_ways > 0) & ((high - low)[rows] > 340)
+    return found

@@ -1,0 +1,247 @@
+"""A model of channels' means, propagated for all groups and all further dimensions at once."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import listed, warn
+from ..gum import propagation, sources
+from ..gum.estimate import Estimate
+from ..gum.model import Model
+from ..gum.sources import Errors, Source
+from ..kernels import batch, cleaning, estimators
+from ..kernels.batch import Array, Fields
+from ..kernels.flags import Flag
+from ..kernels.joint import combined_deviations, deviations_in_groups, group_means
+from . import conversion, estimates, record
+from .blocks import Block
+from .estimates import Evaluated
+from .inheritance import root_mean_square
+from .metadata import Component, Declared
+from .record import Record
+from .request import Request
+
+MOST_SCALAR_CALLS = 20_000  # of a model that takes no arrays, to compare it over the readings
+_OF_THE_READINGS = (
+    Flag.empty | Flag.gaps | Flag.coarse | Flag.fill_value | Flag.wraps | Flag.constant
+)
+
+
+def common_cleaning(blocks: Iterable[Block]) -> cleaning.Terms | None:
+    done = [block.declared.cleaning for block in blocks if block.declared.cleaning]
+    if not done:
+        return None
+    periods = tuple(dict.fromkeys(period for step in done for period in step.periods))
+    return cleaning.Terms(
+        max(step.degree for step in done), periods, min(step.extent for step in done)
+    )
+
+
+def along_labels(found: Record, names: Sequence[str]) -> dict[Hashable, Block]:
+    """The channels of a DataArray, along the dimension whose labels the model names."""
+    (block,) = found.blocks
+    template = block.template
+    if template.ndim == 1:
+        return conversion.as_columns(found.source, block)
+    dim = next(
+        (
+            d
+            for d in template.dims
+            if d in template.indexes and template.indexes[d].isin(names).any()
+        ),
+        None,
+    )
+    if dim is None:
+        return {}
+    parts = np.moveaxis(block.values, template.get_axis_num(dim), 0)
+    columns = {}
+    for i, label in enumerate(template.indexes[dim]):
+        type_b = tuple(
+            replace(part, key=f"{part.key}/{label}") if dim in part.per else part
+            for part in block.declared.type_b
+        )
+        declared = replace(block.declared, type_b=type_b)
+        columns[label] = replace(
+            block,
+            names=[label],
+            values=parts[i],
+            template=template.isel({dim: i}, drop=True),
+            declared=declared,
+        )
+    return columns
+
+
+def broadcast(blocks: Mapping[Hashable, Block]) -> dict[Hashable, Block]:
+    templates = xr.broadcast(*(block.template for block in blocks.values()))
+    wide = {}
+    for (name, block), template in zip(blocks.items(), templates, strict=True):
+        time = object()
+        sizes = {**template.sizes, time: block.values.shape[-1]}
+        values = xr.Variable((*block.template.dims, time), block.values).set_dims(sizes).to_numpy()
+        wide[name] = replace(block, values=values, template=template)
+    return wide
+
+
+def _flat(block: Block) -> Array:
+    return np.asarray(block.flat, dtype=float)
+
+
+def tables(
+    found: Record,
+    columns: Mapping[Hashable, Block],
+    model: Model,
+    stated: Mapping[str, Estimate],
+    request: Request,
+) -> Any:
+    evaluated = {
+        str(name): estimates.of_block(found, block, request) for name, block in columns.items()
+    }
+    first = next(iter(columns.values()))
+    shape = (first.channels, len(found.bounds) - 1)
+    values = {name: part.fields["value"].reshape(shape) for name, part in evaluated.items()}
+    u = {name: np.nan_to_num(part.fields["u"].reshape(shape)) for name, part in evaluated.items()}
+    values |= {name: np.full(shape, e._value) for name, e in stated.items()}
+    u |= {name: np.full(shape, e._u) for name, e in stated.items()}
+    nominal = model.nominal(values, arrays=True)
+    slopes = {name: model.slopes(values, name, u[name]) for name in values}
+    propagation.warn_if_flat(model, values, u, np.array(list(nominal.values())), slopes)
+    deviations = [
+        deviations_in_groups(_flat(block), found.bounds, block.amount("period"))[1]
+        for block in columns.values()
+    ]
+
+    method = request.resolve(found)
+    settings = estimators.Settings(
+        method,
+        0.0,
+        turn=0.0,
+        cleaning=common_cleaning(columns.values()),
+        irregular=not found.grid.regular,
+    )
+    layout = found.layout(times=settings.cleaning is not None)
+    results, combined_u = {}, []
+    for i, (key, value) in enumerate(nominal.items()):
+        slope = {name: c[i] for name, c in slopes.items()}
+        series = combined_deviations(deviations, [slope[name] for name in evaluated], found.bounds)
+        raw = batch.apply(series, estimators.kernel("mean", settings), layout)
+        fields = {
+            name: column[..., 0] for name, column in record.by_name(raw, estimators.NAMES).items()
+        }
+        bits = fields["flags"].astype(int) & ~int(Flag.fill_value | Flag.constant)
+        known = np.isfinite(value) & np.isfinite(list(slope.values())).all(axis=0)
+        bits |= Flag.fallback.where(~known & np.isfinite(list(values.values())).all(axis=0))
+        for part in evaluated.values():
+            bits |= part.fields["quality"].reshape(shape).astype(int) & _OF_THE_READINGS
+            known &= np.isfinite(part.fields["u"].reshape(shape))
+        fields |= {"value": value, "flags": bits, "u_a": np.where(known, fields["u_a"], np.nan)}
+        fields |= estimates.combined(fields, *_type_b(evaluated, stated, slope, shape), request.p)
+        combined_u.append(fields["u"])
+        fields = {
+            name: column.reshape(*first.values.shape[:-1], -1, 1) for name, column in fields.items()
+        }
+        template = (
+            None if first.template is None else first.template.rename(key).drop_attrs(deep=False)
+        )
+        if template is None and not isinstance(found.source, record.Frames):
+            template = xr.DataArray(0, name=key)
+        block = replace(first, names=[key], template=template, declared=Declared())
+        output = estimates.as_output(
+            block, fields, model.outputs[key], model.outputs[key], _passed_on(fields, key, model)
+        )
+        results[key] = found.table(
+            [output],
+            attrs=estimates.table_attrs(replace(request, statistic="model"), method),
+            one=True,
+        )
+    warn_if_curved(found, columns, model, stated, np.array(combined_u))
+    return results.get(None, results)
+
+
+def _passed_on(fields: Fields, key: Hashable, model: Model) -> Declared:
+    """Type B does not average down when the values of the table are averaged in turn."""
+    text = model.outputs[key].text
+    size = root_mean_square(fields["u_b"])
+    component = Component(sources.identity("model", key, size), "Type B of the inputs", size, text)
+    return Declared(text, type_b=(component,) if size else ())
+
+
+def _type_b(
+    evaluated: Mapping[str, Evaluated],
+    stated: Mapping[str, Estimate],
+    slope: Mapping[str, Array],
+    shape: tuple[int, int],
+) -> tuple[list[Array], list[Any]]:
+    """Independent contributions and their dof. Those of one source add before they are squared."""
+    terms: dict[str, Array] = {}
+    known: dict[str, Source] = {}
+    for name, part in evaluated.items():
+        for component in part.parts[1:]:
+            key = component.key or f"{name}:{component.name}"
+            size = part.fields[f"part {component.key or component.name}"].reshape(shape)
+            terms[key] = terms.get(key, 0) + slope[name] * size
+            known[key] = Source(key, component.name, component.dof)
+    errors = sources.combine((1.0, e._errors) for e in stated.values())
+    known |= errors.sources
+    for name, e in stated.items():
+        for key, term in e._errors.terms.items():
+            terms[key] = terms.get(key, 0) + slope[name] * term
+    if not (errors.stated or sources.ensembles(known)):
+        return list(terms.values()), [known[key].dof for key in terms]
+    cells = np.array(list(terms.values())).reshape(len(terms), -1).T
+    found = np.array(
+        [
+            sources.evaluate(Errors(dict(zip(terms, cell, strict=True)), known, errors.stated))
+            for cell in cells
+        ]
+    )
+    return [found[:, 0].reshape(shape)], [found[:, 1].reshape(shape)]
+
+
+def warn_if_curved(
+    found: Record,
+    columns: Mapping[Hashable, Block],
+    model: Model,
+    stated: Mapping[str, Estimate],
+    u: Array,
+) -> None:
+    """The model at the means is not the mean of the model, if it bends over the readings' range."""
+    readings = {str(name): _flat(block) for name, block in columns.items()}
+    complete = np.logical_and.reduce([np.isfinite(values) for values in readings.values()])
+    readings = {name: np.where(complete, values, np.nan) for name, values in readings.items()}
+    means = {
+        name: deviations_in_groups(readings[name], found.bounds, block.amount("period"))[0]
+        for name, block in zip(readings, columns.values(), strict=True)
+    }
+
+    def at(channels: Mapping[str, Array]) -> Array:
+        shape = next(iter(channels.values())).shape
+        values = {**channels, **{name: np.full(shape, e._value) for name, e in stated.items()}}
+        results = model.attempt(values)
+        if np.isnan(results).all() and results[0].size <= MOST_SCALAR_CALLS:
+            for cell in np.ndindex(shape):
+                results[(slice(None), *cell)] = model.attempt(
+                    {name: v[cell] for name, v in values.items()}
+                )
+        return results
+
+    with np.errstate(all="ignore"):
+        at_means = at(means)
+        bend = np.abs(
+            group_means(np.where(complete, at(readings), np.nan), found.bounds) - at_means
+        )
+        curved = bend > u + 1e-12 * np.abs(at_means)
+    if curved.any():
+        where = f" in {np.count_nonzero(curved.any(axis=0))} of {curved[0].size} groups" * (
+            curved[0].size > 1
+        )
+        warn(
+            f"The mean of the model over the readings of {listed(columns)} differs from the model "
+            f"at their means by more than u{where} (by up to {bend[curved].max():.2g}). If the "
+            "quantities really vary, calculate the model for each row and take unc.mean() of "
+            "that."
+        )

@@ -1,0 +1,1 @@
+"""Draws results with matplotlib. The numbers come from the layers below."""

@@ -1,0 +1,108 @@
+"""Axes, colours and labels that all plots share."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from ..kernels.batch import Array
+from ..units import Units
+
+try:
+    import matplotlib.pyplot as plt
+except ImportError as error:
+    raise ImportError(
+        'Plots need matplotlib. Install it, or the extra: pip install ".[plot]".'
+    ) from error
+
+INK, ACCENT, FAINT = "#2a6f97", "#c8553d", "#8d99a6"
+MOST_POINTS = 4000  # more than a figure has pixels across
+MOST_CHANNELS = 10
+
+
+def axes(ax: Any, size: tuple[float, float] = (6.4, 4.0)) -> Any:
+    return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
+
+
+def pair(ax: Any, shape: tuple[int, int], size: tuple[float, float], **options: Any) -> list[Any]:
+    """Two new Axes, or the one or two that were given."""
+    if ax is None:
+        ax = plt.subplots(*shape, figsize=size, layout="constrained", **options)[1]
+    return list(np.ravel(ax))
+
+
+def drawn_on(several: list[Any]) -> Any:
+    return several[0] if len(several) == 1 else np.array(several)
+
+
+def literal(text: object, width: int = 0) -> str:
+    """Text that matplotlib shows as typed, and does not take for mathematics."""
+    plain = str(text) if not width else textwrap.shorten(str(text), 2 * width, placeholder="…")
+    return (textwrap.fill(plain, width) if width else plain).replace("$", r"\$")
+
+
+def label(name: object, units: Units | str, none: str = "") -> str:
+    symbol = units if isinstance(units, str) else units.spread_symbol or none
+    return literal(f"{name} ({symbol})" if symbol else name)
+
+
+def finish(ax: Any, x: str, y: str, title: str = "", legend: bool = True) -> Any:
+    ax.set(xlabel=x, ylabel=y)
+    if title:
+        ax.set_title(title, loc="left", fontsize="medium")
+    ax.spines[["top", "right"]].set_visible(False)
+    # matplotlib would hide a label that starts with an underscore.
+    shown = [
+        a
+        for a in [*ax.lines, *ax.collections, *ax.patches]
+        if a.get_label()
+        and not a.get_label().startswith("_child")
+        and a.get_label() != "_nolegend_"
+    ]
+    if legend and shown:
+        ax.legend(
+            shown,
+            [" " * a.get_label().startswith("_") + a.get_label() for a in shown],
+            fontsize="small",
+            frameon=False,
+        )
+    return ax
+
+
+def colour(position: int) -> str:
+    return (
+        INK,
+        ACCENT,
+        "#5b8c5a",
+        "#8e6c8a",
+        "#d9a441",
+        "#4c4c4c",
+        "#59a5c9",
+        "#e08e79",
+        "#9bc53d",
+        "#b5838d",
+    )[position % MOST_CHANNELS]
+
+
+def date_ticks(ax: Any, zone: Any = None) -> None:
+    import matplotlib.dates as dates
+
+    locator = dates.AutoDateLocator(tz=zone, maxticks=9)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))
+
+
+def thinned(values: Array) -> Array:
+    """The rows that draw the same line as all would: the extremes of each short stretch."""
+    if len(values) <= MOST_POINTS:
+        return np.arange(len(values))
+    size = -(-len(values) // (MOST_POINTS // 2))
+    stretches = np.pad(values, (0, -len(values) % size), constant_values=np.nan).reshape(-1, size)
+    unread, start = np.isnan(stretches), size * np.arange(len(stretches))
+    ends = [
+        np.where(unread, np.inf, stretches).argmin(axis=1),
+        np.where(unread, -np.inf, stretches).argmax(axis=1),
+    ]
+    return np.unique(np.concatenate([start + end for end in ends]))

@@ -1,0 +1,212 @@
+"""The ACF, the Allan curve and the spectrum."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..gum.readings import describe_span
+from ..kernels import floor
+from ..kernels.batch import Array
+from ..labelled import curves, record
+from ..labelled.blocks import Output
+from ..labelled.record import Record
+from . import canvas
+
+_KINDS = {
+    "adev": "Allan deviation",
+    "oadev": "Overlapping Allan deviation",
+    "mdev": "Modified Allan deviation",
+    "tdev": "Time deviation",
+    "hdev": "Hadamard deviation",
+    "ohdev": "Overlapping Hadamard deviation",
+    "totdev": "Total deviation",
+}
+FEWEST_LAGS = 40
+
+
+def read(data: Any, dim: Hashable | None) -> Record:
+    found = record.read(data, dim)
+    check_count(found)
+    return found.loaded()
+
+
+def check_count(found: Record) -> None:
+    count = sum(block.channels for block in found.blocks)
+    if count > canvas.MOST_CHANNELS:
+        raise ValueError(
+            f"There are {count:,} channels, and a plot shows {canvas.MOST_CHANNELS} at most. "
+            "Select some."
+        )
+
+
+def channels(outputs: Sequence[Output]) -> Iterator[tuple[str, dict[str, Array], Output]]:
+    """Each channel's name and its fields, flat."""
+    for out in outputs:
+        block, template = out.block, out.block.template
+        count = block.channels
+        for i in range(count):
+            parts = [block.names[i if template is None else 0]]
+            if template is not None and template.ndim:
+                at = np.unravel_index(i, template.shape)
+                parts += [
+                    f"{dim} {template[dim].to_numpy()[j]}"
+                    for dim, j in zip(template.dims, at, strict=True)
+                ]
+            name = ", ".join(str(part) for part in parts if part is not None)
+            yield (
+                name,
+                {field: values.reshape(count, -1)[i] for field, values in out.fields.items()},
+                out,
+            )
+
+
+def named(
+    outputs: Sequence[Output], field: str, what: str
+) -> tuple[str, list[tuple[str, dict[str, Array]]]]:
+    """The label of the axis, and the channels. Units that differ go into the channels' names."""
+    units = {out.units[field] for out in outputs}
+    if len(units) == 1:
+        return canvas.label(what, units.pop()), [
+            (canvas.literal(name), fields) for name, fields, _ in channels(outputs)
+        ]
+    found = [
+        (canvas.label(name, out.units[field]), fields) for name, fields, out in channels(outputs)
+    ]
+    return f"{what} (units of each channel)", found
+
+
+def acf(found: Record, ax: Any, max_lag: Any, p: float) -> Any:
+    outputs, steps = curves.acf_outputs(found, max_lag, p)
+    ax, lag, several = canvas.axes(ax), steps.labels.to_numpy(), list(channels(outputs))
+    shown = len(lag)
+    if max_lag is None:  # far enough to see the correlation die out, and come back if it does
+        inside = [int(np.r_[np.abs(f["r"]) < f["band"], True].argmax()) for _, f, _ in several]
+        shown = min(max(FEWEST_LAGS, 6 * max(inside)) + 1, shown)
+    for i, (name, fields, _) in enumerate(several):
+        rows = canvas.thinned(fields["r"][:shown])
+        r, band, colour = fields["r"][rows], fields["band"][rows], canvas.colour(i)
+        bartlett = f"Bartlett band, {100 * p:g} %" if i == 0 else None
+        ax.fill_between(
+            lag[rows][1:], -band[1:], band[1:], color=colour, alpha=0.15, lw=0, label=bartlett
+        )
+        ax.plot(
+            lag[rows],
+            r,
+            ".-" if len(rows) < 80 else "-",
+            color=colour,
+            lw=1.2,
+            label=canvas.literal(name) if len(several) > 1 else None,
+        )
+    white = several[0][1]["white_band"][rows]
+    ax.plot(lag[rows], white, "--", color=canvas.FAINT, lw=1, label="white-noise band")
+    ax.plot(lag[rows], -white, "--", color=canvas.FAINT, lw=1)
+    ax.axhline(0, color=canvas.FAINT, lw=0.6)
+    return canvas.finish(
+        ax, canvas.label("Lag", steps.units, "samples"), "Autocorrelation r", _title(several)
+    )
+
+
+def _title(several: Sequence[Sequence[Any]]) -> str:
+    return canvas.literal(several[0][0].replace(r"\$", "$")) if len(several) == 1 else ""
+
+
+def _bounded(
+    ax: Any, x: Array, fields: dict[str, Array], field: str, i: int, name: str | None, style: str
+) -> None:
+    colour, known = canvas.colour(i), fields[field] > 0
+    ax.fill_between(
+        x[known], fields["lower"][known], fields["upper"][known], color=colour, alpha=0.18, lw=0
+    )
+    ax.plot(x[known], fields[field][known], style, color=colour, lw=1.2, ms=4, label=name)
+
+
+def _log_axes(ax: Any, several: Sequence[tuple[str, dict[str, Array]]], field: str) -> None:
+    """Scaled to the curves: a bound with one degree of freedom would flatten them."""
+    values = np.concatenate([fields[field] for _, fields in several])
+    if (values > 0).any():
+        ax.set(
+            xscale="log",
+            yscale="log",
+            ylim=(values[values > 0].min() / 2.5, values[values > 0].max() * 2.5),
+        )
+    ax.grid(which="major", color="#e3e7eb", lw=0.6)
+    ax.set_axisbelow(True)
+
+
+def allan(found: Record, ax: Any, kind: str, data: str, taus: Any, p: float) -> Any:
+    outputs, steps = curves.allan_outputs(found, kind, data, taus, p)
+    ax, tau = canvas.axes(ax), steps.labels.to_numpy()
+    y, several = named(outputs, "dev", _KINDS[kind])
+    for i, (name, fields) in enumerate(several):
+        _bounded(
+            ax,
+            tau,
+            fields,
+            "dev",
+            i,
+            name if len(several) > 1 else None,
+            "o-" if len(tau) < 40 else "-",
+        )
+    for i, (_, fields) in enumerate(several):
+        if not (fields["dev"] > 0).any():
+            continue
+        alone, colour = len(several) == 1, canvas.colour(i)
+        white = fields["dev"][0] * (tau / tau[0]) ** (0.5 if kind == "tdev" else -0.5)
+        ax.plot(
+            tau,
+            white,
+            "--",
+            color=canvas.FAINT if alone else colour,
+            lw=0.9,
+            label="white noise" if i == 0 else None,
+        )
+        best = floor.find(tau, {name: values[None] for name, values in fields.items()})
+        if best["reached"][0]:
+            text = f"floor, at {describe_span(best['tau'][0], steps.units)}" if alone else None
+            ax.plot(
+                best["tau"],
+                best["dev"],
+                "o",
+                ms=11,
+                mfc="none",
+                color=canvas.ACCENT if alone else colour,
+                label=text,
+            )
+    _log_axes(ax, several, "dev")
+    return canvas.finish(
+        ax, canvas.label("Averaging time τ", steps.units, "samples"), y, _title(several)
+    )
+
+
+def psd(found: Record, ax: Any, segment: Any, p: float) -> Any:
+    outputs, steps = curves.psd_outputs(found, segment, p)
+    ax, frequency = canvas.axes(ax), steps.labels.to_numpy()
+    y, several = named(outputs, "psd", "Power spectral density")
+    # On a logarithmic axis, each stretch of the picture holds ever more points.
+    edges = np.unique(np.geomspace(1, len(frequency) + 1, canvas.MOST_POINTS // 4).astype(int)) - 1
+    for i, (name, fields) in enumerate(several):
+        stretches = zip(edges, np.split(np.nan_to_num(fields["psd"]), edges[1:]), strict=True)
+        rows = np.unique(
+            [
+                start + pick(part)
+                for start, part in stretches
+                if len(part)
+                for pick in (np.argmin, np.argmax)
+            ]
+        )
+        _bounded(
+            ax,
+            frequency[rows],
+            {key: values[rows] for key, values in fields.items()},
+            "psd",
+            i,
+            name if len(several) > 1 else None,
+            "-",
+        )
+    _log_axes(ax, several, "psd")
+    return canvas.finish(
+        ax, canvas.label("Frequency", steps.units, "cycles per sample"), y, _title(several)
+    )

@@ -1,0 +1,66 @@
+"""The means of groups, with their intervals."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..labelled import estimates
+from ..labelled.grouping import Grouping
+from ..labelled.record import Record
+from ..labelled.request import Request
+from . import canvas, curves
+
+MOST_BARS = 80  # beyond this, intervals are drawn as a band
+
+
+def means(data: Any, grouping: Grouping, ax: Any, options: dict[str, Any]) -> Any:
+    request = Request(**{key: value for key, value in options.items() if key != "dim"})
+    found, evaluated = estimates.evaluate(data, options.get("dim"), grouping, request)
+    curves.check_count(found)
+    y, several = curves.named(
+        [part.computed().output(False) for part in evaluated], "value", "Mean"
+    )
+    ax = canvas.axes(ax, (7.5, 4))
+    x, label = _positions(found, ax)
+    for i, (name, fields) in enumerate(several):
+        value, half, colour = fields["value"], fields["expanded"], canvas.colour(i)
+        named = name if len(several) > 1 else None
+        if len(x) > MOST_BARS:
+            rows = canvas.thinned(value)
+            ax.fill_between(
+                x[rows], (value - half)[rows], (value + half)[rows], color=colour, alpha=0.25, lw=0
+            )
+            ax.plot(x[rows], value[rows], color=colour, lw=1, label=named)
+        else:
+            ax.vlines(x, value - half, value + half, color=colour, lw=1.2)
+            ax.plot(x, value, "o", color=colour, ms=4, label=named)
+    subject = f"{several[0][0]}: " if len(several) == 1 and several[0][0] else ""
+    return canvas.finish(ax, label, y, f"{subject}means with their {100 * request.p:g} % intervals")
+
+
+def _positions(found: Record, ax: Any) -> tuple[Any, str]:
+    assert found.labels is not None
+    labels, units = found.labels
+    if not isinstance(labels, pd.Index):
+        units = units.like(labels[labels.dims[0]].attrs.get("units"))
+        labels = labels.get_index(labels.dims[0]) if labels.ndim == 1 else labels.to_series().index
+    name = ", ".join(str(name) for name in labels.names if name is not None)
+    if isinstance(labels, pd.PeriodIndex):
+        labels = labels.to_timestamp()
+    if isinstance(labels, pd.DatetimeIndex):
+        canvas.date_ticks(ax, labels.tz)
+        return labels.values, canvas.label("Time", str(labels.tz or ""))
+    if isinstance(labels, pd.TimedeltaIndex):
+        return labels.total_seconds().to_numpy(), "Time (s)"
+    if labels.dtype.kind in "iuf":
+        return labels.to_numpy(), canvas.label(name or "Group", units)
+    x = np.arange(len(labels))
+    every = slice(None, None, -(-len(x) // 12))
+    text = [canvas.literal(str(label).removesuffix(" 00:00:00"), 20) for label in labels[every]]
+    ax.set_xticks(
+        x[every], text, rotation=30 * (len(text) > 5), ha="right" if len(text) > 5 else "center"
+    )
+    return x, canvas.literal(name or "Group")

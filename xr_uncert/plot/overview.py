@@ -1,0 +1,249 @@
+"""Plots of one series against time: the overview, and the control charts."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import probability
+from ..gum import report
+from ..gum.estimate import Estimate
+from ..kernels import checks, circular, resolution
+from ..kernels.batch import Array, centred
+from ..labelled import cleaning, estimates, record, summary
+from ..labelled.record import UNGROUPED, Record
+from ..labelled.request import Request
+from . import canvas, curves
+from .canvas import ACCENT, FAINT, INK, plt
+
+
+def _one_series(data: Any, dim: Hashable | None, what: str, fewest: int, screen: bool) -> Record:
+    found = record.read(data, dim, screen=screen)
+    if sum(block.channels for block in found.blocks) > 1:
+        raise ValueError(
+            f'{what} shows one series. Select it, with .unc["name"] or .sel(); plot.allan(), '
+            "plot.acf() and plot.psd() overlay several."
+        )
+    found = found.loaded()
+    if found.count < fewest:
+        raise ValueError(f"{what} needs {fewest} readings at least, and there are {found.count}.")
+    return found
+
+
+def _times(found: Record, ax: Any, rows: Array) -> tuple[Any, str]:
+    """Where to draw these rows, and the label of that axis."""
+    stamps = found.stamps.take(rows)
+    if stamps.kind == "datetime":
+        index = (
+            stamps.index.to_timestamp()
+            if isinstance(stamps.index, pd.PeriodIndex)
+            else stamps.index
+        )
+        canvas.date_ticks(ax, index.tz)
+        return index.values, canvas.label("Time", str(index.tz or ""))
+    if stamps.kind == "cftime":
+        return found.times[rows] / 86400, canvas.label(
+            f"Time since {found.stamps.index[0]}", "days"
+        )
+    name = stamps.name or ("Time" if stamps.units.measures("s") else "Reading")
+    return stamps.positions(), canvas.label(name, stamps.units)
+
+
+def overview(data: Any, dim: Hashable | None, ax: Any, options: dict[str, Any]) -> Any:
+    found = _one_series(data, dim, "plot()", 2, screen=False)
+    block = found.blocks[0]
+    _, (evaluated,) = estimates.evaluate(data, dim, UNGROUPED, Request(**options))
+    mean = summary.of_series(found, evaluated)
+    words = [*report.details(mean), *(f"{flag}: {report.ADVICE[flag]}" for flag in mean.quality)]
+    words += [] if mean.quality else ["No flags."]
+    text = "\n".join(textwrap.fill(line, 135, subsequent_indent="    ") for line in words)
+    series, histogram, lags, allan, note = _panels(ax, text.count("\n") + 1)
+
+    values = block.values.ravel()
+    y = canvas.label(block.names[0] if block.names[0] is not None else "Reading", block.units)
+    _readings(found, series, values, mean, y)
+    _histogram(histogram, values, y)
+    if found.grid.regular and "constant" not in mean.quality and np.isfinite(mean._value):
+        quiet = replace(found, alone=False)
+        curves.acf(quiet, lags, None, mean._p).set_title("", loc="left")
+        curves.allan(quiet, allan, "oadev", "frequency", "octave", mean._p)
+        allan.set_title("", loc="left")
+    else:
+        cause = "the readings are constant" if found.grid.regular else "the times lie on no grid"
+        for panel, what in ((lags, "ACF"), (allan, "Allan curve")):
+            panel.annotate(
+                f"No {what}:\n{cause}", (0.5, 0.5), xycoords=panel, ha="center", color=FAINT
+            )
+            panel.set_axis_off()
+    if note is not None:
+        note.text(
+            0,
+            1,
+            canvas.literal(text),
+            va="top",
+            fontsize=9,
+            linespacing=1.35,
+            transform=note.transAxes,
+            in_layout=False,
+        )
+        note.set_axis_off()
+    else:
+        series.set_title(" ".join(mean.quality), loc="right", fontsize="small", color=ACCENT)
+    return series.figure
+
+
+def _panels(ax: Any, lines: int) -> list[Any]:
+    if ax is not None and np.size(ax) == 4:
+        return [*np.ravel(ax), None]
+    if ax is not None and np.size(ax) != 1:
+        raise ValueError("ax= takes one Axes, whose place the panels take, or four.")
+    heights = [2.7, 2.6, 0.19 * lines]
+    if ax is None:
+        figure = plt.figure(figsize=(10, sum(heights) + 1.3), layout="constrained")
+        grid = figure.add_gridspec(3, 3, height_ratios=heights)
+    else:
+        figure, grid = ax.figure, ax.get_subplotspec().subgridspec(3, 3, height_ratios=heights)
+        ax.remove()
+    return [
+        figure.add_subplot(place)
+        for place in (grid[0, :], grid[1, 2], grid[1, 0], grid[1, 1], grid[2, :])
+    ]
+
+
+def _readings(found: Record, ax: Any, values: Array, mean: Estimate, y: str) -> None:
+    def line(series: Array, **style: Any) -> str:
+        rows = canvas.thinned(series)
+        x, label = _times(found, ax, rows)
+        # A line across an outage would show readings that were never taken.
+        slots = found.layout().slots_at(rows)
+        outages = (
+            np.flatnonzero(np.diff(slots) > np.diff(rows) + len(series) // canvas.MOST_POINTS) + 1
+        )
+        marker = "." if len(rows) < 300 or len(outages) > len(rows) / 10 else ""
+        ax.plot(
+            np.insert(x, outages, x[outages]),
+            np.insert(series[rows], outages, np.nan),
+            marker=marker,
+            ms=3,
+            lw=0.7,
+            **style,
+        )
+        return label
+
+    removed = cleaning.removed_curve(found, found.blocks[0])
+    if removed is not None:
+        line(values + removed, color="#c5ccd3", label="before clean()")
+        line(
+            np.where(np.isnan(values), np.nan, removed + mean._value),
+            color="#4c4c4c",
+            label="removed fit",
+        )
+    x = line(values, color=INK, label="readings" if removed is None else "cleaned")
+    if np.isfinite(mean._u):
+        ax.axhspan(
+            *mean._ends(),
+            color=ACCENT,
+            alpha=0.3,
+            lw=0,
+            zorder=3,
+            label=f"mean, with its {100 * mean._p:g} % interval",
+        )
+        ax.axhline(mean._value, color=ACCENT, lw=1, zorder=3)
+    result, coverage = report.headline(mean)
+    canvas.finish(ax, x, y, legend=False)
+    ax.set_title(
+        canvas.literal(f"{report.title(mean)} = {result}" + f"   ({coverage})" * bool(coverage)),
+        loc="left",
+        fontweight="bold",
+        fontsize=11,
+    )
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.16 * (high - low))
+    ax.legend(fontsize="small", frameon=False, ncols=4, loc="upper left", borderaxespad=0.1)
+
+
+def _histogram(ax: Any, values: Array, x: str) -> None:
+    values = values[np.isfinite(values)].astype(float)
+    low, high = values.min(), values.max()
+    count = int(np.clip(np.sqrt(len(values)), 5, 50))
+    with np.errstate(all="ignore"):
+        step = resolution.find_step(values[None, :4096])[0][0]
+    edges = (
+        np.linspace(low, high, count + 1)
+        if high > low
+        else low + np.array([-1, 1]) * (abs(low) or 1) * 1e-3
+    )
+    if (
+        step > 0 and (high - low) / step < 1e6
+    ):  # bins that hold unequal numbers of levels show false ripples
+        width = step * np.ceil((high - low + step) / count / step)
+        edges = low - step / 2 + width * np.arange(np.ceil((high - low + step) / width) + 1)
+    ax.stairs(
+        np.histogram(values, len(edges) - 1, (edges[0], edges[-1]))[0],
+        edges,
+        fill=True,
+        color=INK,
+        alpha=0.55,
+    )
+    if high > low:
+        grid, s = np.linspace(edges[0], edges[-1], 200), values.std()
+        normal = np.exp(-(((grid - values.mean()) / s) ** 2) / 2) / (s * np.sqrt(2 * np.pi))
+        ax.plot(
+            grid, normal * len(values) * (edges[1] - edges[0]), color=ACCENT, lw=1, label="normal"
+        )
+    ax.locator_params(axis="x", nbins=4)
+    canvas.finish(ax, x, "Number of readings")
+
+
+def control(data: Any, dim: Hashable | None, ax: Any, p: float) -> Any:
+    found = _one_series(data, dim, "plot.control()", checks.FEWEST_READINGS, screen=True)
+    block = found.blocks[0]
+    rows = np.flatnonzero(np.isfinite(block.values.ravel()))
+    values = block.values.ravel()[rows].astype(float)[None]
+    if period := block.amount("period"):
+        values = circular.unwrapped(values, period)
+    name = block.names[0] if block.names[0] is not None else "reading"
+    panels = canvas.pair(ax, (2, 1), (7.5, 5.5), sharex=True)
+    level = 1 - probability(p)
+    # check() gives half of the mean's level to the test for drift.
+    charts = (
+        (
+            "mean",
+            level / 2,
+            lambda x: x + values.mean(),
+            canvas.label(f"Mean of {name}", block.units),
+        ),
+        (
+            "variance",
+            level,
+            lambda x: np.exp(x / 2),
+            canvas.label("Short-term scatter", block.units.difference),
+        ),
+    )
+    for panel, (of, risk, shown, y) in zip(panels, charts, strict=False):
+        with np.errstate(all="ignore"):
+            chart = checks.chart(centred(values), of)
+            points, centre, limit = chart.points[0], chart.centre[0], chart.limit(risk)[0]
+        x, label = _times(found, panel, rows[(chart.edges[:-1] + chart.edges[1:]) // 2])
+        panel.axhspan(
+            shown(centre - limit),
+            shown(centre + limit),
+            color=INK,
+            alpha=0.1,
+            lw=0,
+            label="control limits",
+        )
+        panel.axhline(shown(centre), color=FAINT, lw=0.8)
+        panel.plot(x, shown(points), "o-", color=INK, ms=4, lw=1)
+        if (outside := np.abs(points - centre) > limit).any():
+            panel.plot(
+                x[outside], shown(points[outside]), "o", color=ACCENT, label="out of control"
+            )
+        title = f"Subgroups of {len(rows) // len(points)} readings" * (panel is panels[0])
+        canvas.finish(panel, label if panel is panels[-1] else "", y, title)
+    return canvas.drawn_on(panels)

@@ -1,0 +1,370 @@
+"""Read unit strings safely, and convert between them with pint.
+
+Strings are split into names and powers here, so that pint evaluates no expression of the user's,
+CF spellings are understood, and names that pint would likely misread stay labels.
+"""
+
+from __future__ import annotations
+
+import datetime
+import math
+import numbers
+import re
+import sys
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+_SPELLINGS = {
+    r"Δ°C": "delta_degC",
+    r"Δ°F": "delta_degF",
+    r"(deg(ree)?s?[ _]?|[°º] ?)C(elsius)?\b|℃|\bcelsius\b": "degC",
+    r"(deg(ree)?s?[ _]?|[°º] ?)F(ahrenheit)?\b|℉": "degF",
+    r"(deg(ree)?s?[ _]?|[°º] ?)K(elvin)?\b": "K",
+    r"degrees?_?(north|east|true|N|E|T)\b|[°º]": "degree",
+}
+_NAMES = {
+    "%": "percent", "‰": "permille", "mb": "millibar", "ppmv": "ppm", "unitless": "dimensionless",
+    "\u2126": "ohm", "\u03a9": "ohm", "Ohm": "ohm", "mins": "minute",
+}  # fmt: skip
+_SCALES = {"ppb": 1e-9, "ppbv": 1e-9, "pptv": 1e-12}
+_FRACTIONS = {1e-2: "percent", 1e-3: "permille", 1e-6: "ppm"}
+# pint has a meaning for each, and it is seldom the one that a data file has in mind.
+_MISREAD = {
+    "C", "F", "pH", "ppt", "kt", "mt", "MT", "ton", "tons", "Nm", "NA", "na", "N/A", "RH", "U",
+    "dB", "dBm", "dBW", "dBu", "Np", "decade", "octave", "AU", "au", "PU", "pu", "ms-1", "ms^-1",
+    "ms**-1", "nan", "inf",
+}  # fmt: skip
+_ELEMENTS = {"C", "N", "S", "P", "H", "O", "K"}
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−μ·⋅×", "0123456789--µ***")
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_TOKEN = re.compile(
+    rf"\s*(?:(?P<name>[^\W\d]+|[%‰]|\))(?:\s*(?:\^|\*\*)\s*(?P<power>[-+]?\d\d?(?:\.\d+)?)"
+    rf"|(?P<bare>-?\d\d?))?(?![\w%])|(?P<number>{_NUMBER})|(?P<sign>[*/(.]))"
+)
+_ELECTRICAL = ("volt", "ampere", "ohm", "watt", "siemens")
+
+
+def application_registry() -> Any:
+    import pint
+
+    return pint.get_application_registry().get()
+
+
+def is_quantity(value: object) -> bool:
+    pint = sys.modules.get("pint")
+    return pint is not None and isinstance(value, pint.Quantity)
+
+
+@dataclass(frozen=True)
+class Units:
+    """Units as the user wrote them and, unless they are only a label, as ``scale × unit``."""
+
+    text: str | None = None
+    unit: Any = field(default=None, compare=False)
+    scale: float = 1.0
+    registry: Any = field(default=None, compare=False, repr=False)
+
+    @classmethod
+    def read(cls, units: object, registry: Any = None) -> Units:
+        if units is None or isinstance(units, Units):
+            return units or NONE
+        if isinstance(units, str):
+            return _read(units.strip(), registry or application_registry())
+        pint = sys.modules.get("pint")
+        if pint is not None and isinstance(units, pint.Unit):
+            return cls.of(1 * units)
+        if isinstance(units, numbers.Real) and not isinstance(units, bool):
+            return cls.read(f"{units:g}", registry)
+        raise ValueError(f'{units!r} are no units. Give a string such as "mV", or a pint unit.')
+
+    @classmethod
+    def of(cls, quantity: Any) -> Units:
+        """The units of a pint quantity, in its own registry."""
+        # pint offers no public way from a quantity to its registry but through its class.
+        registry = _Registry(type(quantity))
+        text = f"{quantity.units:~C}".replace("Δ°", "delta_deg").replace("°", "deg")
+        return cls(text or "1", quantity.units, 1.0, registry)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Units.read, (self.text,)
+
+    @property
+    def is_label(self) -> bool:
+        return self.text is not None and self.unit is None
+
+    @property
+    def held(self) -> bool:
+        """Whether a pint quantity can hold values in these units."""
+        return self.unit is not None and self.scale == 1
+
+    @property
+    def public(self) -> Any:
+        return self.unit if self.held else self.text
+
+    @property
+    def symbol(self) -> str:
+        """For print."""
+        return f"{self.unit:~P}" if self.held else self.text or ""
+
+    @property
+    def spread_symbol(self) -> str:
+        """For a spread in print: people write ±0.2 °C, not ±0.2 Δ°C."""
+        return self.symbol.lstrip("Δ")
+
+    def attach(self, magnitude: Any) -> Any:
+        return self.quantity(magnitude) if self.held else magnitude
+
+    def quantity(self, magnitude: Any) -> Any:
+        scaled = magnitude if self.scale == 1 else magnitude * self.scale
+        return self.registry.Quantity(scaled, self.unit)
+
+    def like(self, units: object) -> Units:
+        """Other units, read in the registry of these."""
+        return Units.read(units, self.registry)
+
+    @property
+    def difference(self) -> Units:
+        """The units of a spread: the same, but for temperatures on a scale with an offset."""
+        if not self.held or self.origin == 0:
+            return self
+        unit = (self.quantity(1.0) - self.quantity(0.0)).units
+        text = {"degree_Celsius": "K", "degree_Fahrenheit": "degR"}.get(str(self.unit), str(unit))
+        return Units(text, unit, 1.0, self.registry)
+
+    @property
+    def origin(self) -> float:
+        return _origin(self.unit, self.registry) if self.held else 0.0
+
+    def measures(self, other: str) -> bool:
+        return (
+            self.unit is not None
+            and self.unit.dimensionality == self.like(other).unit.dimensionality
+        )
+
+    @property
+    def turn(self) -> float | None:
+        """A full turn, for an angle; 0 for other units; None where there are none to tell by."""
+        if self.unit is None:
+            return None
+        return {"degree": 360.0, "radian": 2 * math.pi, "grade": 400.0}.get(str(self.unit), 0.0)
+
+    def to(self, other: Units, what: str = "the values") -> tuple[float, float]:
+        """The factor and the shift that turn values in these units into values in the others."""
+        if self.text == other.text:
+            return 1.0, 0.0
+        cause = None
+        for side in (self, other):
+            if side.text is None:
+                cause = "Declare the units first, with declare(units=...) or units="
+            elif side.is_label:
+                cause = (
+                    f"{side.text!r} is kept as a label, because pint cannot read it or might "
+                    "misread it. Spell it out, as in 'degC' or 'kilotonne'"
+                )
+        if cause is None:
+            import pint
+
+            source = self if _same_registry(self, other) else other.like(self.text)
+            try:
+                shift = source.quantity(0.0).m_as(other.unit) / other.scale
+                step = source.difference.quantity(1.0).m_as(other.difference.unit) / other.scale
+                return float(step), float(shift)
+            except (pint.PintError, AttributeError, TypeError):
+                cause = "They measure different things"
+        raise ValueError(
+            f"Cannot convert {what} from {self.text or 'no units'!r} to "
+            f"{other.text or 'no units'!r}. {cause}."
+        )
+
+    def factor(self, other: Units, what: str = "the values") -> float:
+        """The factor for a spread or a difference."""
+        return self.difference.to(other.difference, what)[0]
+
+    def times(self, other: Units, power: int = 1) -> Units:
+        """The product with a power of other units."""
+        if other.text is None:
+            return self
+        if self.held and other.held:
+            right = other if _same_registry(self, other) else self.like(other.text)
+            return Units.of(self.difference.quantity(1.0) * right.quantity(1.0) ** power)
+        own = "1" if self.text is None else self.text
+        if self.text is None and power > 0:
+            return Units(other.text) if power == 1 else Units(f"{other.text}^{power}")
+        text = f"{own}/{other.text}" if power == -1 else f"{own} {other.text}"
+        return Units(text) if self.unit is None else self.like(text)
+
+    def squared(self) -> Units:
+        if self.held or self.text is None:
+            return self.times(self.difference)
+        return self.like(f"({self.text})^2")
+
+    def integrated(self, time: Units) -> tuple[Units, float]:
+        """The units of a total over time, and its factor: kg/h over seconds gives kg."""
+        if self.text and time.measures("s"):
+            for pattern in (
+                r"(.*?)\s*(?:/|\bper\b)\s*([^\W\d]+)()$",
+                r"(.*?)[\s*.]([^\W\d]+)(?:\^|\*\*)?-1\b(.*)$",
+            ):
+                parts = re.match(pattern, self.text.translate(_SUPERSCRIPTS))
+                if parts and not self.held and self.like(parts[2]).measures("s"):
+                    return self.like(parts[1] + parts[3]), time.factor(self.like(parts[2]))
+        if self.held and time.measures("s"):
+            for name, power in self.quantity(1.0).unit_items():
+                per = self.like(name)
+                if power < 0 and per.measures("s"):
+                    return self.times(per), time.factor(per)
+        return self.times(time), 1.0
+
+
+NONE = Units()
+
+
+@dataclass(frozen=True)
+class _Registry:
+    """What is needed of a registry, from the class of one of its quantities."""
+
+    Quantity: Any
+
+
+def _same_registry(a: Units, b: Units) -> bool:
+    return a.registry.Quantity is b.registry.Quantity
+
+
+def _origin(unit: Any, registry: Any) -> float:
+    if "degree_" not in str(unit):
+        return 0.0
+    return float(registry.Quantity(0.0, unit).to_root_units().magnitude)
+
+
+@lru_cache(maxsize=1024)
+def _read(text: str, registry: Any) -> Units:
+    import pint
+
+    if not text:
+        return NONE
+    try:
+        scale, powers = _split(text)
+        unit = _build(powers, registry)
+    except (pint.PintError, ValueError, TypeError, OverflowError, ZeroDivisionError):
+        return Units(text, registry=registry)
+    if scale in _FRACTIONS and not powers:
+        scale, unit = 1.0, registry.Quantity(1, _FRACTIONS[scale]).units
+    return Units(text, unit, scale, registry)
+
+
+def _split(text: str) -> tuple[float, list[tuple[str, float]]]:
+    """A scale and (name, power) pairs. Raises ValueError for what cannot be read one way only."""
+    plain = text.translate(_SUPERSCRIPTS)
+    for pattern, name in _SPELLINGS.items():
+        plain = re.sub(rf"(?<![^\W\d])(?:{pattern})", name, plain, flags=re.IGNORECASE)
+    plain = re.sub(r"\bper\b", "/", plain).strip()
+    if len(plain) > 200 or _MISREAD & {plain, *plain.split()}:
+        raise ValueError(text)
+    # Each open bracket keeps its factors, its sign, and whether a division has been seen.
+    stack: list[tuple[list[tuple[str, float]], int]] = []
+    factors: list[tuple[str, float]] = []
+    sign, divided, joined, position = 1, False, True, 0
+    while position < len(plain):
+        token = _TOKEN.match(plain, position)
+        if token is None:
+            raise ValueError(text)
+        position, power = token.end(), float(token["power"] or token["bare"] or 1)
+        if token["sign"] in ("*", ".", "/"):
+            sign, joined = (-1 if token["sign"] == "/" else 1), True
+            if divided and token["sign"] == ".":
+                raise ValueError(text)
+            divided |= sign < 0
+            continue
+        if token["name"] == ")" and stack:
+            outer, outer_sign = stack.pop()
+            factors = outer + [(name, p * power * outer_sign) for name, p in factors]
+            divided = outer_sign < 0
+        elif divided and not joined:  # W/m2 K: is K above the line or below it?
+            raise ValueError(text)
+        elif token["sign"] == "(":
+            stack.append((factors, sign))
+            factors, sign, divided, joined = [], 1, False, True
+            continue
+        else:
+            factors.append((token["name"] or token["number"], power * sign))
+        sign, joined = 1, False
+    if stack or joined:
+        raise ValueError(text)
+    scale, powers = 1.0, []
+    for name, power in factors:
+        if name in _SCALES or re.fullmatch(_NUMBER, name):
+            scale *= (_SCALES.get(name) or float(name)) ** power
+        else:
+            powers.append((name, power))
+    if not 0 < scale < math.inf:
+        raise ValueError(text)
+    return scale, powers
+
+
+def _build(powers: list[tuple[str, float]], registry: Any) -> Any:
+    unit, after_mass = registry.Quantity(1).units, False
+    for name, power in powers:
+        if name in _MISREAD or (after_mass and name in _ELEMENTS and power == 1):
+            raise ValueError(name)
+        one = registry.Quantity(1.0, _NAMES.get(name, name))
+        if name not in _NAMES and name == f"{one.units:~C}s":  # "cms" is no plural of cm
+            raise ValueError(name)
+        if len(powers) > 1 or power != 1:
+            one = one - registry.Quantity(0.0, one.units)
+        unit = unit * one.units ** (int(power) if power == int(power) else power)
+        after_mass = power == 1 and (one.check("[mass]") or one.check("[substance]"))
+    return unit
+
+
+def simplified(quantity: Any) -> Any:
+    """mV/V as a plain number, and V/mA in ohms."""
+    parts = [type(quantity)(1, name) for name, _ in quantity.unit_items()]
+    if len(parts) < 2:
+        return quantity
+    named = {type(quantity)(1, name).dimensionality: name for name in _ELECTRICAL}
+    if quantity.dimensionality in named and all(part.dimensionality in named for part in parts):
+        return quantity.to(named[quantity.dimensionality])
+    if all(not part.dimensionless for part in parts):
+        return quantity.to("") if quantity.dimensionless else quantity.to_reduced_units()
+    return quantity
+
+
+def read_amount(amount: object, what: str, registry: Any = None) -> tuple[float, Units]:
+    """A number with or without units: 0.1, "2 uV", a pint quantity or a time span."""
+    if isinstance(amount, datetime.timedelta | np.timedelta64):
+        import pandas as pd
+
+        return float(pd.Timedelta(amount) / pd.Timedelta(1, "s")), Units.read("s", registry)
+    if is_quantity(amount) and np.ndim(amount.magnitude) == 0:  # type: ignore[attr-defined]
+        return float(amount.magnitude), Units.of(amount)  # type: ignore[attr-defined]
+    if isinstance(amount, str):
+        parts = re.fullmatch(rf"\s*({_NUMBER})\s*([^\d,.].*|1.*|)", amount.replace("−", "-"))
+        if parts:
+            return float(parts[1]), Units.read(parts[2], registry)
+    elif np.ndim(amount) == 0 and np.asarray(amount).dtype.kind in "iuf":  # type: ignore[arg-type]
+        return float(amount), NONE  # type: ignore[arg-type]
+    raise ValueError(
+        f'{what}={amount!r} cannot be read. Give one number, a string such as "2 mV", '
+        "or a pint quantity."
+    )
+
+
+def read_duration(duration: object, what: str) -> tuple[float, Units]:
+    """A positive amount along the axis. pandas' spellings, such as "1D", serve as well."""
+    if isinstance(duration, str):
+        duration = re.sub(r"^\s*(?=[^\W\d])", "1 ", duration)
+        duration = re.sub(r"(?<=[\d\s])D$", "day", re.sub(r"(?<=[\d\s])W$", "week", duration))
+    size, units = read_amount(duration, what)
+    if units.is_label:
+        import pandas as pd
+
+        try:
+            size, units = read_amount(pd.Timedelta(duration), what)
+        except ValueError:
+            raise ValueError(f'{what}={duration!r} is no duration. Write it as "10 min".') from None
+    if not 0 < size < math.inf:
+        raise ValueError(f"{what}={duration!r} must be positive and finite.")
+    return size, units

@@ -17,7 +17,7 @@ from ..gum.sources import Errors, Source
 from ..kernels import batch, cleaning, estimators
 from ..kernels.batch import Array, Fields
 from ..kernels.flags import Flag
-from ..kernels.joint import combined_deviations, deviations_in_groups, group_means
+from ..kernels.joint import deviations_in_groups, group_means, shares
 from . import conversion, estimates, record
 from .blocks import Block
 from .estimates import Evaluated
@@ -116,6 +116,7 @@ def tables(
     ]
 
     method = request.resolve(found)
+    parts = shares(deviations, found.bounds, align=method.name == "auto")
     settings = estimators.Settings(
         method,
         0.0,
@@ -127,7 +128,8 @@ def tables(
     results, combined_u = {}, []
     for i, (key, value) in enumerate(nominal.items()):
         slope = {name: c[i] for name, c in slopes.items()}
-        series = combined_deviations(deviations, [slope[name] for name in evaluated], found.bounds)
+        weights = np.repeat([slope[name] for name in evaluated], np.diff(found.bounds), axis=2)
+        series = (np.nan_to_num(weights) * parts).sum(axis=0)
         raw = batch.apply(series, estimators.kernel("mean", settings), layout)
         fields = {
             name: column[..., 0] for name, column in record.by_name(raw, estimators.NAMES).items()

@@ -16,7 +16,7 @@ from ..gum.estimate import Estimate
 from ..gum.model import Model, parameters
 from ..gum.sources import Member, identity
 from ..kernels import cleaning, digest, type_a
-from ..kernels.joint import deviations_in_groups
+from ..kernels.joint import deviations_in_groups, shares
 from . import conversion, estimates, grouped_model, record, summary
 from .arrays import Arrays
 from .blocks import Block
@@ -71,20 +71,13 @@ def _members(
     method: type_a.Method,
 ) -> dict[Hashable, Member]:
     """Each channel's share in any combined series, on the rows where some channel has a reading."""
-    deviations = np.vstack(
-        [
-            deviations_in_groups(b.flat.astype(float), found.bounds, b.amount("period"))[1]
-            for b in columns.values()
-        ]
-    )
-    rows = np.flatnonzero((deviations == deviations).any(axis=0))
-    deviations = deviations[:, rows]
-    scale = (
-        len(rows)
-        / np.count_nonzero(deviations == deviations, axis=1)
-        / np.array([u[name] for name in columns])
-    )
-    deviations = np.nan_to_num(deviations) * scale[:, None]
+    own = [
+        deviations_in_groups(block.flat.astype(float), found.bounds, block.amount("period"))[1]
+        for block in columns.values()
+    ]
+    deviations = np.vstack(shares(own, found.bounds, align=method.name == "auto"))
+    rows = np.flatnonzero(~np.isnan(deviations[0]))
+    deviations = deviations[:, rows] / np.array([u[name] for name in columns])[:, None]
     covariance = deviations @ deviations.T / (len(rows) - 1)
     slots = None
     if method.uses_lags:

@@ -42,7 +42,8 @@ _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−μ·⋅×", "012
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _TOKEN = re.compile(
     rf"\s*(?:(?P<name>[^\W\d]+|[%‰]|\))(?:\s*(?:\^|\*\*)\s*(?P<power>[-+]?\d\d?(?:\.\d+)?)"
-    rf"|(?P<bare>-?\d\d?))?(?![\w%])|(?P<number>{_NUMBER})|(?P<sign>[*/(.]))"
+    rf"|(?P<bare>-?\d\d?))?(?![\w%])|10(?:\^|\*\*)(?P<decade>[-+]?\d\d?)"
+    rf"|(?P<number>{_NUMBER})|(?P<sign>[*/(.]))"
 )
 _ELECTRICAL = ("volt", "ampere", "ohm", "watt", "siemens")
 
@@ -261,7 +262,12 @@ def _split(text: str) -> tuple[float, list[tuple[str, float]]]:
     for pattern, name in _SPELLINGS.items():
         plain = re.sub(rf"(?<![^\W\d])(?:{pattern})", name, plain, flags=re.IGNORECASE)
     plain = re.sub(r"\bper\b", "/", plain).strip()
-    if len(plain) > 200 or _MISREAD & {plain, *plain.split()}:
+    # "10-3" may be a power of ten, and superscripts look the same once they are lowered.
+    if (
+        len(plain) > 200
+        or re.search(r"(?<![\w.])10(-\d|[⁰¹²³⁴-⁹⁻])", text)
+        or _MISREAD & {plain, *plain.split()}
+    ):
         raise ValueError(text)
     # Each open bracket keeps its factors, its sign, and whether a division has been seen.
     stack: list[tuple[list[tuple[str, float]], int]] = []
@@ -273,9 +279,9 @@ def _split(text: str) -> tuple[float, list[tuple[str, float]]]:
             raise ValueError(text)
         position, power = token.end(), float(token["power"] or token["bare"] or 1)
         if token["sign"] in ("*", ".", "/"):
-            sign, joined = (-1 if token["sign"] == "/" else 1), True
-            if divided and token["sign"] == ".":
+            if (divided and token["sign"] == ".") or (joined and factors):  # 10**3 is not 10·3
                 raise ValueError(text)
+            sign, joined = (-1 if token["sign"] == "/" else 1), True
             divided |= sign < 0
             continue
         if token["name"] == ")" and stack:
@@ -289,7 +295,9 @@ def _split(text: str) -> tuple[float, list[tuple[str, float]]]:
             factors, sign, divided, joined = [], 1, False, True
             continue
         else:
-            factors.append((token["name"] or token["number"], power * sign))
+            factors.append(
+                (token["name"] or token["number"] or f"1e{token['decade']}", power * sign)
+            )
         sign, joined = 1, False
     if stack or joined:
         raise ValueError(text)

@@ -14,9 +14,14 @@ FILL_VALUES = np.sort([*_NINES, *_HUGE, 32767, 65535, *(-np.array(_NINES + _HUGE
 _BETWEEN = (FILL_VALUES[1:] + FILL_VALUES[:-1]) / 2
 
 
-def is_suspect(values: Array) -> Array:
+def _code(values: Array) -> Array:
+    """The fill value that each number is, perhaps as float32 rounded it; else NaN."""
     nearest = FILL_VALUES[np.searchsorted(_BETWEEN, values)]
-    return np.abs(values - nearest) <= 2e-7 * np.abs(nearest)
+    return np.where((values == nearest) | (values == nearest.astype(np.float32)), nearest, np.nan)
+
+
+def is_suspect(values: Array) -> Array:
+    return ~np.isnan(_code(values))
 
 
 def extremes(values: Array) -> Array:
@@ -47,7 +52,7 @@ def fill_value(ends: Array) -> Array:
     below = np.where(only_suspects, low <= -200, (low < 0) & (inner_low - low > clearance))
     below &= only_suspects | (inner_low - low > 0.05 * np.abs(low))
     above = np.where(only_suspects, high >= 9999, high - inner_high > np.maximum(width, 0.1 * high))
-    return np.where(below & is_suspect(low), low, np.where(above & is_suspect(high), high, np.nan))
+    return np.where(below & is_suspect(low), _code(low), np.where(above, _code(high), np.nan))
 
 
 def wraps(head: Array, low: Array, high: Array, turn: float | None) -> Array:

@@ -188,6 +188,11 @@ class Frames:
         units, quantified = self.units(names[0], dtype)
         declared = declared.bound(declared.units).bound(units.text)
         undeclared = self.metadata.lacks(names[0])
+        if undeclared and "value" in names and any("'value')" in k for k in self.metadata.columns):
+            warn(
+                "This 'value' was taken from a table of several channels, and has lost its units "
+                'and Type B. Take it in one step: table["name", "value"].'
+            )
         return Block(
             names,
             masked(values, declared.missing),
@@ -324,6 +329,9 @@ class Frames:
                     columns[str(name)] = Entry(declared)
                 if out.block.quantified and units.held:
                     table[key] = _quantified(table[key].to_numpy(), units)
+        passed_on = {out.passed_on for out in outputs}
+        if len(passed_on) == 1 and (common := passed_on.pop()):
+            columns.setdefault("value", Entry(common))  # for table[channel]["value"]
         main_units = {
             str(name): next(iter(out.units.values()), NONE).text for out, _, name in channels
         }

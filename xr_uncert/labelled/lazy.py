@@ -15,6 +15,7 @@ from ..kernels.batch import Array, Kernel, Layout
 LARGEST_CHUNK = 2**24  # readings; a chunk that must grow along time is split across channels
 # A series shorter than this is taken whole: its summary would be nearly as large as itself.
 SHORTEST_PIECE = 2**15
+RESULT_CHUNK = 2**16  # numbers of one field
 
 
 def apply(values: Any, kernel: Kernel, layout: Layout) -> Any:
@@ -30,7 +31,7 @@ def apply(values: Any, kernel: Kernel, layout: Layout) -> Any:
     parts = np.empty(len(cuts) - 1, dtype=object)
     parts[:] = [layout.part(first, last) for first, last in pairwise(cuts)]
     index = tuple(range(values.ndim + 2))
-    return da.blockwise(
+    results = da.blockwise(
         partial(_apply_to_chunk, kernel),
         index,
         _along_time(values, np.diff(layout.bounds[cuts])),
@@ -43,6 +44,10 @@ def apply(values: Any, kernel: Kernel, layout: Layout) -> Any:
         meta=np.empty((0,) * len(index)),
         token="unc",
     )
+    # Zarr takes only chunks of one size, and results are too small to be worth a task each.
+    cells = int(np.prod(values.chunksize[:-1])) * kernel.width
+    size = max(RESULT_CHUNK // cells, results.chunksize[-3])
+    return results.rechunk({index[-3]: size}, method="tasks")
 
 
 def _apply_to_chunk(kernel: Kernel, values: Array, parts: Array) -> Array:

@@ -282,7 +282,7 @@ def _screen(block: Block, strict: bool) -> None:
         codes = screening.fill_value(ends)
     if len(suspect := np.flatnonzero(~np.isnan(codes))):
         names = list(dict.fromkeys(map(block.label, suspect.tolist())))
-        code = f"{codes[suspect[0]]:.7g}"
+        code = f"{codes[suspect[0]]:.8g}"
         warn(
             f"{', '.join(names[:8])}{' and others' * (len(names) > 8)}: {code} looks like a fill "
             "value, and is taken as a reading. If it marks missing data, use "

@@ -1,0 +1,80 @@
+"""How time and memory grow with the data."""
+
+from functools import partial
+
+import pandas as pd
+
+from . import ar, frame, peak_bytes, seconds, series, size
+from .inventories import ARGUMENTS, made_up
+
+METHODS = {
+    "mean": lambda data: data.unc.mean(),
+    "allan": lambda data: data.unc.allan(),
+    "acf": lambda data: data.unc.acf(max_lag=100),
+    "resample": lambda data: data.unc.resample("10min").mean(),
+}
+
+
+def slower(method, small, large):
+    first, second = (seconds(partial(METHODS[method], data())) for data in (small, large))
+    return second / first
+
+
+def tenfold(method):
+    return slower(method, partial(series, size(1e6)), partial(series, size(1e7)))
+
+
+def more_channels():
+    return slower("mean", partial(frame, size(1e3), 1000), partial(frame, size(1e4), 1000))
+
+
+def with_nan(method):
+    return slower(method, partial(series, size(1e7)), partial(series, size(1e7), 0.05))
+
+
+def memory(method, missing=0.0):
+    readings = series(size(1e7), missing)
+    return peak_bytes(partial(METHODS[method], readings)) / readings.to_numpy().nbytes
+
+
+def bursts():
+    n = size(1e5)
+    times = [pd.date_range(year, periods=n, freq="ms") for year in ("2016", "2026")]
+    readings = pd.Series(ar(2 * n), times[0].append(times[1]))
+    return peak_bytes(lambda: [METHODS[name](readings) for name in ("mean", "acf", "allan")]) / 1e6
+
+
+def approach_1():
+    table = made_up(size(1e5))
+    return (
+        peak_bytes(lambda: table.unc.inventory(**ARGUMENTS, ef_group="fuel", method="gum").table)
+        / 1e6
+    )
+
+
+def approach_2():
+    inventory = made_up(2000).unc.inventory(**ARGUMENTS)
+    return peak_bytes(lambda: inventory.monte_carlo(draws=size(1e5), seed=1)) / 1e6
+
+
+# By name: the measurement, and the most that it may be.
+CASES = {
+    **{f"{m}: time, 1e7 / 1e6 readings": (partial(tenfold, m), 13) for m in METHODS},
+    "mean: time, 10,000 / 1,000 channels": (more_channels, 13),
+    **{f"{m}: time, 5 % NaN / none": (partial(with_nan, m), 3) for m in METHODS},
+    "mean: extra memory / input": (partial(memory, "mean"), 2),
+    "mean: extra memory / input, 5 % NaN": (partial(memory, "mean", 0.05), 2),
+    "allan: extra memory / input": (partial(memory, "allan"), 4),
+    "allan: extra memory / input, 5 % NaN": (partial(memory, "allan", 0.05), 4),
+    "two bursts of 1e5 at 1 ms, a decade apart: MB": (bursts, 500),
+    "Approach 1, 1e5 rows in groups: MB": (approach_1, 500),
+    "Approach 2, 2,000 rows, 1e5 draws: MB": (approach_2, 500),
+}
+
+
+class Growth:
+    params = (list(CASES),)
+    param_names = ("case",)
+
+    def track_growth(self, case):
+        return CASES[case][0]()

@@ -1,0 +1,50 @@
+"""Large inventories."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from . import size
+
+ARGUMENTS = {"emissions": "year_t", "base": "base_year", "ad": "ad_pct", "ef": "ef_pct"}
+
+
+def made_up(rows):
+    rng = np.random.default_rng(0)
+    base = rng.lognormal(5, 2, rows)
+    return pd.DataFrame(
+        {
+            "base_year": base,
+            "year_t": base * rng.uniform(0.5, 2, rows),
+            "ad_pct": rng.uniform(1, 20, rows),
+            "ef_pct": rng.uniform(1, 150, rows),
+            "fuel": rng.integers(rows // 3, size=rows),
+        }
+    )
+
+
+def national():
+    """Finland's worksheet where the reference data is at hand; else a made-up one of its size."""
+    beside = Path(__file__).resolve().parents[3] / "shared" / "data"
+    path = Path(os.environ.get("XR_UNCERT_DATA", beside)) / "ipcc" / "finland.csv"
+    return pd.read_csv(path) if path.exists() else made_up(100)
+
+
+class Approach1:
+    def setup(self):
+        self.table = made_up(size(1e5))
+
+    def time_groups(self):
+        self.table.unc.inventory(**ARGUMENTS, ef_group="fuel", method="gum").key_categories()
+
+    peakmem_groups = time_groups
+
+
+class Approach2:
+    def setup(self):
+        self.inventory = made_up(2000).unc.inventory(**ARGUMENTS)
+
+    def peakmem_2000_rows(self):
+        self.inventory.monte_carlo(draws=size(1e5), seed=1)

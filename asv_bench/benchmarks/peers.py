@@ -1,0 +1,137 @@
+"""Our time beside that of other libraries, and of bare NumPy, on the same data."""
+
+import logging
+import subprocess
+import sys
+import warnings
+
+import allantools
+import numpy as np
+from statsmodels.tsa.stattools import acf
+
+import xr_uncert as xu
+
+from . import frame, seconds, series, size
+from .inventories import ARGUMENTS, national
+
+with warnings.catch_warnings(action="ignore"):
+    logging.getLogger("pymbar").setLevel(logging.ERROR)
+    import arviz
+    from pymbar.timeseries import statistical_inefficiency
+
+MEANS = (
+    lambda x: arviz.mcse(np.asarray(x)[None]),
+    lambda x: statistical_inefficiency(np.asarray(x)),
+)
+
+
+def mean(n):
+    readings = series(n)
+    return readings.unc.mean, [lambda peer=peer: peer(readings) for peer in MEANS]
+
+
+def resampled(n):
+    readings = series(n)
+    peers = [lambda peer=peer: readings.resample("10min").apply(peer) for peer in MEANS]
+    return lambda: readings.unc.resample("10min").mean(), peers
+
+
+def channels(count):
+    readings = frame(count, 1000)
+    rows = np.ascontiguousarray(readings.to_numpy().T)
+    return readings.unc.mean, [lambda peer=peer: [peer(x) for x in rows] for peer in MEANS]
+
+
+def allan(n):
+    readings = series(n)
+    return readings.unc.allan, [lambda: allantools.oadev(readings.to_numpy(), data_type="freq")]
+
+
+def autocorrelation(n):
+    readings = series(n)
+    return lambda: readings.unc.acf(max_lag=100), [lambda: acf(readings.to_numpy(), nlags=100)]
+
+
+def importing(_):
+    def run(modules):
+        return lambda: subprocess.run([sys.executable, "-c", f"import {modules}"], check=True)
+
+    return run("xr_uncert"), [run("pandas, xarray")]
+
+
+def mass_calibration(draws):
+    """GUM Supplement 1, 9.3."""
+
+    def model(m, dm, air, weight, reference):
+        return (m + dm) * (1 + (air - 1.2) * (1 / weight - 1 / reference)) - 100000
+
+    inputs = {
+        "m": xu.normal(100000, u=0.05),
+        "dm": xu.normal(1.234, u=0.02),
+        "air": xu.rectangular(1.2, half_width=0.1),
+        "weight": xu.rectangular(8000, half_width=1000),
+        "reference": xu.rectangular(8000, half_width=50),
+    }
+
+    def bare():
+        rng = np.random.default_rng(1)
+        normal = [rng.normal(*law, draws) for law in ((100000, 0.05), (1.234, 0.02))]
+        uniform = [rng.uniform(*law, draws) for law in ((1.1, 1.3), (7000, 9000), (7950, 8050))]
+        drawn = model(*normal, *uniform)
+        return drawn.mean(), drawn.std(), np.quantile(drawn, [0.025, 0.975])
+
+    return lambda: xu.propagate(model, inputs, method="monte_carlo", draws=draws, seed=1), [bare]
+
+
+def approach_2(draws):
+    table = national()
+    inventory = table.unc.inventory(**ARGUMENTS)
+
+    def bare():
+        """Activity data in two years, and one emission factor, for each row."""
+        rng = np.random.default_rng(1)
+        for _ in range(3 * len(table)):
+            rng.standard_normal(draws)
+
+    return lambda: inventory.monte_carlo(draws=draws, seed=1), [bare]
+
+
+# By name: the pair of calls, its size, and the most that our time over the peer's may be.
+CASES = {
+    "mean, 1e7 readings / ArviZ or pymbar": (mean, 1e7, 1 / 10),
+    "10 min means, 3.6e6 readings / apply of those": (resampled, 3.6e6, 1 / 5),
+    "mean, 10,000 channels of 1,000 / loop of those": (channels, 1e4, 1 / 5),
+    "allan, 1e6 readings / allantools": (allan, 1e6, 1 / 5),
+    "allan, 1e7 readings / allantools": (allan, 1e7, 1 / 4),
+    "acf, 100 lags of 1e7 readings / statsmodels": (autocorrelation, 1e7, 1 / 5),
+    "import / pandas and xarray": (importing, 0, 1.25),
+    "Supplement 1, 9.3, 1e6 draws / NumPy": (mass_calibration, 1e6, 3),
+    "Approach 2, 100 rows, 1e5 draws / their random numbers": (approach_2, 1e5, 3),
+}
+
+
+def times(case):
+    """Ours and the fastest peer's, in seconds."""
+    make, n, _ = CASES[case]
+    ours, peers = make(size(n))
+    return seconds(ours), min(map(seconds, peers))
+
+
+class Peers:
+    params = (list(CASES),)
+    param_names = ("case",)
+
+    def setup(self, case):
+        make, n, _ = CASES[case]
+        self.ours, self.peers = make(size(n))
+
+    def time_ours(self, case):
+        self.ours()
+
+    def peakmem_ours(self, case):
+        self.ours()
+
+    def track_ratio(self, case):
+        return seconds(self.ours) / min(map(seconds, self.peers))
+
+    track_ratio.unit = "our time / the peer's"

@@ -1,0 +1,53 @@
+"""Print the tables that the docs quote: python asv_bench/report.py [speed|growth|coverage|cluster]"""
+
+import importlib
+import sys
+
+
+def row(*cells):
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+def head(*names):
+    row(*names)
+    print("|---" + "|--:" * (len(names) - 1) + "|")
+
+
+def speed(peers):
+    def ratio(value):
+        return f"{1 / value:.1f} × faster" if value < 1 else f"{value:.2f} × as long"
+
+    head("Ours / peer", "Ours, s", "Peer, s", "Ratio", "Target")
+    for case, (_, _, most) in peers.CASES.items():
+        ours, theirs = peers.times(case)
+        missed = " (missed)" * (ours / theirs > most)
+        row(case, f"{ours:.3f}", f"{theirs:.3f}", ratio(ours / theirs), ratio(most) + missed)
+
+
+def growth(growth):
+    head("Case", "Measured", "At most")
+    for case, (measure, most) in growth.CASES.items():
+        value = measure()
+        row(case, f"{value:.3g}", f"{most}" + " (missed)" * (value > most))
+
+
+def coverage(coverage):
+    head("Process", *(f"`{method}`" for method in coverage.METHODS), "Width of `auto`")
+    for process in coverage.PROCESSES:
+        scores = [coverage.score(process, method) for method in coverage.METHODS]
+        row(process, *(f"{held:.1f}" for held, _ in scores), f"{scores[-1][1]:.2f}")
+
+
+def cluster(cluster):
+    head("Store, GB", "Daily means, s", "Whole means, s", "Peak of a worker, MB")
+    row(*(f"{value:.3g}" for value in cluster.run()))
+
+
+TABLES = {"speed": (speed, "peers"), "growth": (growth, "growth")}
+TABLES |= {"coverage": (coverage, "coverage"), "cluster": (cluster, "cluster")}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ["speed", "growth"]:
+        table, module = TABLES[name]
+        table(importlib.import_module(f"benchmarks.{module}"))
+        print()

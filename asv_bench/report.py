@@ -1,4 +1,4 @@
-"""Print the tables that the docs quote: python asv_bench/report.py [speed|growth|coverage|cluster]"""
+"""Print the tables that the docs quote. Arguments: speed, growth, coverage or cluster."""
 
 import importlib
 import sys

@@ -1,5 +1,6 @@
 """Our time beside that of other libraries, and of bare NumPy, on the same data."""
 
+import compileall
 import logging
 import subprocess
 import sys
@@ -53,6 +54,8 @@ def autocorrelation(n):
 
 
 def importing(_):
+    compileall.compile_dir(xu.__path__[0], quiet=1)  # as an installer does
+
     def run(modules):
         return lambda: subprocess.run([sys.executable, "-c", f"import {modules}"], check=True)
 

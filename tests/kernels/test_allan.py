@@ -188,3 +188,21 @@ def test_psd_bounds_hold_with_a_gap(rng):
     x[:, 700:750] = np.nan
     table = records(x).unc.psd().isel(frequency=slice(2, -1))
     assert ((table["lower"] < 2) & (table["upper"] > 2)).mean() == pytest.approx(0.95, abs=0.015)
+
+
+@pytest.mark.parametrize("n", [2**18, 2**18 + 4095, 2**18 + 4096, 400_123])
+@pytest.mark.parametrize("gaps", [[], [slice(70_000, 70_010), 200_000], [slice(5, None, 23)]])
+def test_the_fast_path_of_a_long_record_equals_the_definition(rng, n, gaps):
+    x = ar(rng, 0.5, n) + 1e-3 * np.arange(n)
+    for gap in gaps:
+        x[gap] = np.nan
+    table = pd.Series(x).unc.allan()
+    sums = x
+    for m in table["m"]:
+        terms = (sums[m:] - sums[:-m])[~np.isnan(sums[m:] + sums[:-m])]
+        if len(terms) >= 8 * m or not gaps:
+            assert table.loc[m, "terms"] == len(terms)
+            assert table.loc[m, "dev"] == pytest.approx(np.sqrt(np.mean(terms**2) / 2) / m, 1e-10)
+        sums = sums[m:] + sums[:-m]
+    both = records(np.array([x, x])).unc.allan(taus=[*table["m"], 3]).sel(tau=table.index)
+    np.testing.assert_allclose(table["dev"], both["dev"][0], rtol=1e-9)

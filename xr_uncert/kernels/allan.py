@@ -6,15 +6,17 @@ frequency readings, or phase readings themselves.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from math import comb
+from functools import partial
+from math import comb, gcd
 
 import numpy as np
 import scipy
 
-from . import noise
-from .batch import Array, Batch, Fields, Kernel, dot, in_threads, is_constant
+from . import noise, octaves
+from . import phase as phases
+from .batch import Array, Batch, Fields, Kernel, count_true, dot, in_threads
 from .edf import edf
+from .phase import FULLEST, Frequency, Phase, Series, averages
 
 KINDS = ("adev", "oadev", "mdev", "tdev", "hdev", "ohdev", "totdev")
 NAMES = ("dev", "lower", "upper", "edf", "alpha", "terms")
@@ -22,8 +24,9 @@ NOISE_NAMES = ("alpha_b1", "alpha_slope", "alpha_lag1", "r1", "b1", "durbin_wats
 
 PIECE = 2**15  # terms at a time; tuned on the benchmarks to stay in the processor's cache
 # Windows with gaps are used where complete ones give fewer than this many independent terms,
-# if that multiplies the terms by GAIN. Such a window must hold this share of its readings.
-FEWEST_COMPLETE, GAIN, FULLEST = 8, 4, 0.5
+# if that multiplies the terms by GAIN.
+FEWEST_COMPLETE, GAIN = 8, 4
+STARTS = 32  # such windows start this often in their length at least; more adds under 0.1 % of edf
 
 
 def longest_factor(kind: str, intervals: int, terms: int = 1) -> int:
@@ -34,72 +37,6 @@ def longest_factor(kind: str, intervals: int, terms: int = 1) -> int:
     if kind in ("adev", "hdev"):
         return intervals // (windows + terms - 1)
     return (intervals + 1 - terms + (kind in ("mdev", "tdev"))) // windows
-
-
-@dataclass(frozen=True)
-class Phase:
-    """Phase points. Those of frequency readings run on across gaps, which ``count`` tells of."""
-
-    x: Array
-    count: Array | None  # the readings before each point
-    holes: bool = False  # whether x has NaN
-
-    @classmethod
-    def of(cls, batch: Batch, data: str, longest_gap: int | None) -> Phase:
-        grid = batch.grid(longest_gap)
-        gaps = grid.shape[1] > batch.n
-        constant = is_constant(np.fmin.reduce(grid, axis=1), np.fmax.reduce(grid, axis=1))
-        if data == "phase":
-            return cls((grid - grid[:, :1]) * ~constant[:, None], None, gaps)
-        x = np.zeros((len(grid), grid.shape[1] + 1))
-        steps = np.subtract(grid, grid[:, :1], out=x[:, 1:])
-        count = None
-        if gaps:
-            unread = np.flatnonzero(np.isnan(x))
-            x.ravel()[unread] = 0
-        steps -= steps.sum(axis=1, keepdims=True) / batch.n
-        if gaps:
-            x.ravel()[unread] = 0
-            count = np.ones(x.shape, dtype=np.int32)
-            count.ravel()[unread] = count[:, 0] = 0
-            np.cumsum(count, axis=1, out=count)
-        x[constant] = 0
-        return cls(np.cumsum(x, axis=1, out=x), count)
-
-    def every(self, m: int) -> Phase:
-        return Phase(self.x[:, ::m], None if self.count is None else self.count[:, ::m], self.holes)
-
-    def averages(self, m: int, complete: bool = True) -> Array:
-        """The mean frequency in each window of m intervals, up to a factor; NaN if unusable."""
-        sums = np.diff(self.x[:, ::m], axis=1)
-        if self.count is not None:
-            held = np.diff(self.count[:, ::m], axis=1)
-            if not complete:
-                sums *= m / held
-            np.putmask(sums, held < (m if complete else FULLEST * m), np.nan)
-        return sums
-
-    def reflected(self, m: int) -> Phase:
-        """Extended by m − 1 points at each end, as the total variance asks."""
-        last = np.full(len(self.x), self.x.shape[1] - 1)
-        if self.holes:
-            last = last - np.isnan(self.x[:, ::-1]).argmin(axis=1)
-        elif self.count is not None:
-            last = (self.count == self.count[:, -1:]).argmax(axis=1)
-
-        def extend(array: Array, beyond: Array) -> Array:
-            wide = np.pad(array, ((0, 0), (m - 1, m - 1)), mode="reflect", reflect_type="odd")
-            for end in np.unique(last[last < array.shape[1] - 1]):  # series that end early
-                rows = last == end
-                own = ((0, 0), (m - 1, m - 1))
-                short = np.pad(array[rows, : end + 1], own, mode="reflect", reflect_type="odd")
-                rest = ((0, 0), (0, wide.shape[1] - short.shape[1]))
-                wide[rows] = np.pad(short, rest, mode="edge")
-                wide[rows, short.shape[1] :] += beyond
-            return wide
-
-        count = None if self.count is None else extend(self.count, np.array(0, dtype=np.int32))
-        return Phase(extend(self.x, np.array(np.nan if self.holes else 0.0)), count, self.holes)
 
 
 def _differences(
@@ -147,12 +84,18 @@ def _partial_differences(
     return terms * usable * np.where(white[:, None], np.sqrt(ideal / spread), 1), usable
 
 
-def _variance(phase: Phase, kind: str, m: int, white: Array | None = None) -> tuple[Array, Array]:
-    """The variance at one averaging factor, and its number of terms."""
-    order, lag = 3 if "h" in kind else 2, m
+def _variance(series: Series, kind: str, m: int, white: Array | None = None) -> tuple[Array, Array]:
+    """The variance at one averaging factor, and its number of terms.
+
+    With ``white``, which says of each series whether its noise is, windows may have gaps.
+    """
+    order, stride = 3 if "h" in kind else 2, 1
     if kind in ("adev", "hdev"):
-        phase, lag = phase.every(m), 1
-    elif kind == "totdev":
+        stride = m
+    elif white is not None and kind in ("oadev", "ohdev"):
+        stride = gcd(m, 2 ** max((m // STARTS).bit_length() - 1, 0))
+    phase, lag = series.every(stride), m // stride
+    if kind == "totdev":
         phase = phase.reflected(m)
     size = phase.x.shape[1] - order * lag
     squares, count = np.zeros((2, len(phase.x)))
@@ -171,12 +114,24 @@ def _variance(phase: Phase, kind: str, m: int, white: Array | None = None) -> tu
                 usable = _moving_sums(usable.astype(np.int32), m) == m
                 terms *= usable
         squares += dot(terms, terms)
-        count += terms.shape[1] if usable is None else _count(usable)
-    return squares / count / (comb(2 * order - 2, order - 1) * m**2), count
+        count += terms.shape[1] if usable is None else count_true(usable)
+    variance = squares / count / (comb(2 * order - 2, order - 1) * m**2)
+    return variance, count if kind in ("adev", "hdev") else count * stride
 
 
-def _count(usable: Array) -> Array | int:
-    return int(np.count_nonzero(usable)) if len(usable) == 1 else np.count_nonzero(usable, axis=1)
+def _variances(series: Series, kind: str, factors: Array) -> tuple[Array, Array]:
+    """By series and factor, from complete windows: the variance, and its number of terms."""
+    long = series.shape[0] == 1 and series.shape[1] >= octaves.SHORTEST
+    by_octave = not (factors & (factors - 1)).any()
+    if isinstance(series, Frequency) and kind == "oadev" and long and by_octave:
+        read, wanted = None if series.read is None else series.read[0], np.log2(factors).astype(int)
+        squares, terms = octaves.sums_of_squares(series.steps[0], read, wanted[-1] + 1)[wanted].T
+        return (squares / terms / (2.0 * factors**2))[None], terms[None]
+    if long:
+        series.every(1)  # once, before the threads ask for it
+    found = in_threads(partial(_variance, series, kind), factors.tolist(), long)
+    variance, terms = np.transpose(found, (1, 2, 0))
+    return variance, terms
 
 
 def _moving_sums(terms: Array, m: int) -> Array:
@@ -186,25 +141,22 @@ def _moving_sums(terms: Array, m: int) -> Array:
     return sums
 
 
-def _noise_types(phase: Phase, factors: Array) -> tuple[Array, Array, Array]:
+def _noise_types(series: Series, factors: Array) -> tuple[Array, Array, Array]:
     """By series and factor: α, whether it was found there, and α from complete windows alone.
 
     Where too few averages remain, α is that of the last octave that had enough.
     """
-    intervals = phase.x.shape[1] - 1
-    longest = min(intervals // noise.FEWEST_POINTS, int(factors.max()))
-    octaves = 2 ** np.arange(max(longest, 1).bit_length())
-    ladder = np.union1d(octaves, factors[factors <= longest])
+    longest = min(series.shape[1] // noise.FEWEST_POINTS, int(factors.max()))
+    ladder = np.union1d(2 ** np.arange(max(longest, 1).bit_length()), factors[factors <= longest])
 
     def identify(m: int) -> tuple[Array, Array]:
-        complete = noise.alpha_lag1(phase.averages(m))
-        if phase.count is None or m == 1 or not np.isnan(complete).any():
+        complete = noise.alpha_lag1(*averages(series, m), centred=isinstance(series, Frequency))
+        if not series.gaps or m == 1 or not np.isnan(complete).any():
             return complete, complete
-        return complete, noise.alpha_lag1(phase.averages(m, complete=False))
+        return complete, noise.alpha_lag1(*averages(series, m, complete=False))
 
-    found = np.rint(in_threads(identify, ladder.tolist(), phase.x.size > 8 * PIECE)).T
-    complete, partial = found[:, 0], found[:, 1]
-    on_octave = np.isin(ladder, octaves)
+    found = np.rint([identify(m) for m in ladder.tolist()]).T
+    complete, rough, on_octave = found[:, 0], found[:, 1], ladder & (ladder - 1) == 0
 
     def carried(alpha: Array) -> Array:
         known = np.maximum.accumulate(
@@ -213,32 +165,24 @@ def _noise_types(phase: Phase, factors: Array) -> tuple[Array, Array, Array]:
         return np.take_along_axis(alpha, known, axis=1)
 
     from_complete = np.where(np.isnan(complete), carried(complete), complete)
-    own = np.where(np.isnan(complete) & (from_complete <= 0), np.minimum(partial, 0), complete)
+    own = np.where(np.isnan(complete) & (from_complete <= 0), np.minimum(rough, 0), complete)
     at = np.searchsorted(ladder, factors, side="right") - 1
     here = (ladder[at] == factors) & ~np.isnan(own[:, at])
     from_complete = np.where(ladder[at] == factors, from_complete[:, at], carried(complete)[:, at])
     return np.where(here, own[:, at], carried(own)[:, at]), here, from_complete
 
 
-def _curve(phase: Phase, kind: str, factors: Array) -> tuple[Array, Array, Array, Array]:
+def _curve(series: Series, kind: str, factors: Array) -> tuple[Array, Array, Array, Array]:
     """By series and factor: the variance, its terms, α, and whether α was found there."""
-    alpha, here, from_complete = _noise_types(phase, factors)
-
-    def at(i: int) -> tuple[Array, Array]:
-        m = int(factors[i])
-        variance, terms = _variance(phase, kind, m)
-        independent = terms if kind in ("adev", "hdev") else terms / m
-        # Averaging around gaps is sound for α ≤ 0 only: it inflates phase noise many times.
-        wanting = (independent < FEWEST_COMPLETE) & (from_complete[:, i] <= 0)
-        if phase.count is not None and wanting.any():
-            rough, more = _variance(phase, kind, m, white=alpha[:, i] >= 0)
-            better = wanting & (more > GAIN * terms)
-            return np.where(better, rough, variance), np.where(better, more, terms)
-        return variance, terms
-
-    variance, terms = np.transpose(
-        in_threads(at, range(len(factors)), phase.x.size > 8 * PIECE), (1, 2, 0)
-    )
+    variance, terms = _variances(series, kind, factors)
+    alpha, here, from_complete = _noise_types(series, factors)
+    independent = terms if kind in ("adev", "hdev") else terms / factors
+    # Averaging around gaps is sound for α ≤ 0 only: it inflates phase noise many times.
+    wanting = series.gaps & (independent < FEWEST_COMPLETE) & (from_complete <= 0)
+    for i in np.flatnonzero(wanting.any(axis=0)):
+        rough, more = _variance(series, kind, int(factors[i]), white=alpha[:, i] >= 0)
+        better = wanting[:, i] & (more > GAIN * terms[:, i])
+        variance[better, i], terms[better, i] = rough[better], more[better]
     return variance, terms, np.clip(alpha, -4 if "h" in kind else -2, 2) + 0.0, here
 
 
@@ -275,7 +219,7 @@ def kernel(
     """``scale`` turns the deviation at each factor into the units of the result."""
 
     def table(batch: Batch) -> Fields:
-        variance, terms, alpha, here = _curve(Phase.of(batch, data, longest_gap), kind, factors)
+        variance, terms, alpha, here = _curve(phases.of(batch, data, longest_gap), kind, factors)
         if kind == "totdev":  # a series shorter than the common axis cannot reach as far
             terms = np.where(2 * factors <= terms + 1, terms, 0)
         variance[terms == 0] = alpha[terms == 0] = np.nan
@@ -287,39 +231,27 @@ def kernel(
     return Kernel(table, NAMES, len(factors), {"terms": 0})
 
 
+def _noise_at(series: Series, m: int, may_average: Array) -> Fields:
+    values, usable = averages(series, m)
+    if usable is not None and series.gaps:
+        rough = may_average & (noise.count_points(values, usable) < noise.FEWEST_POINTS)
+        more, held = averages(series, m, complete=False)
+        values = np.where(rough[:, None], more, values)
+        usable[rough] = np.asarray(held)[rough]
+    return noise.statistics(values, usable)
+
+
 def noise_kernel(data: str, factors: Array, longest_gap: int | None) -> Kernel:
     def table(batch: Batch) -> Fields:
-        phase = Phase.of(batch, data, longest_gap)
-        out = {name: np.full((len(batch), len(factors)), np.nan) for name in NOISE_NAMES}
-        both = np.union1d(factors, 2 * factors)
-        variance = _curve(phase, "oadev", both)[0]
-        octave = (
-            variance[:, np.searchsorted(both, 2 * factors)]
-            / variance[:, np.searchsorted(both, factors)]
-        )
-        from_complete = _noise_types(phase, factors)[2]
-        for i, m in enumerate(factors):
-            averages = phase.averages(m)
-            if averages.shape[1] < 2:
-                out["points"][:, i] = 0
-                continue
-            if phase.count is not None:
-                rough = (noise.lag1(averages)[2] < noise.FEWEST_POINTS) & (from_complete[:, i] <= 0)
-                averages[rough] = phase.averages(m, complete=False)[rough]
-            r, spread, points = noise.lag1(averages)
-            steps = np.nan_to_num(np.diff(averages, axis=1))
-            b1 = spread / (dot(steps, steps) / (2 * (points - 1)))
-            found = (
-                noise.alpha_b1(b1, points),
-                -np.log2(octave[:, i]) - 1,
-                noise.alpha_lag1(averages),
-                r,
-                b1,
-                2 / b1,
-            )
-            for name, column in zip(NOISE_NAMES, found, strict=False):
-                out[name][:, i] = np.where(points >= noise.FEWEST_POINTS, column, np.nan)
-            out["points"][:, i] = np.count_nonzero(averages == averages, axis=1)
+        series, both = phases.of(batch, data, longest_gap), np.union1d(factors, 2 * factors)
+        variance = _curve(series, "oadev", both)[0]
+        first, second = (variance[:, np.searchsorted(both, k * factors)] for k in (1, 2))
+        from_complete = _noise_types(series, factors)[2]
+        found = [
+            _noise_at(series, m, from_complete[:, i] <= 0) for i, m in enumerate(factors.tolist())
+        ]
+        out = {name: np.transpose([row[name] for row in found]) for name in found[0]}
+        out["alpha_slope"] = np.where(np.isnan(out["b1"]), np.nan, -np.log2(second / first) - 1)
         return out
 
     return Kernel(table, NOISE_NAMES, len(factors), {"points": 0})

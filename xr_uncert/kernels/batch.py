@@ -25,7 +25,9 @@ R = TypeVar("R")
 # Readings in one batch, or in one piece of a long series: tuned on the benchmarks, between the
 # cost of a NumPy call and the size of the processor's cache.
 CELLS = 2**17
-MAX_THREADS = 4
+MAX_THREADS = min(os.cpu_count() or 1, 4)
+# For more multiplications than these, OpenBLAS starts threads of its own, which stall ours.
+UNTHREADED_DOT, UNTHREADED_PRODUCT = 2**13, 2**18
 # The most grid points, readings and gaps together, that are laid out for one batch.
 MAX_GRID = 2**28
 
@@ -216,8 +218,7 @@ def count_readings(values: Array, bounds: Array) -> Array:
 def usable_readings(values: Array, bounds: Array) -> Array:
     """The same, but -1 where one of them is infinite."""
     counts = np.tile(np.diff(bounds), (len(values), 1))
-    finite = np.isfinite(values)
-    if not finite.all():
+    if not (finite := np.isfinite(values)).all():
         counts -= _count(~finite, bounds)
         if (infinite := np.isinf(values)).any():
             counts[_count(infinite, bounds) > 0] = -1
@@ -262,7 +263,7 @@ def in_threads(function: Callable[[T], R], items: Sequence[T], worth_it: bool = 
         with np.errstate(all="ignore"):
             return function(item)
 
-    workers = min(MAX_THREADS, os.cpu_count() or 1, len(items))
+    workers = min(MAX_THREADS, len(items))
     if nested or workers < 2 or not worth_it:
         return [call(item) for item in items]
     with ThreadPoolExecutor(workers, initializer=setattr, initargs=(_thread, "busy", True)) as pool:
@@ -275,7 +276,7 @@ def _plan(counts: Array, lengths: Array) -> Iterator[Array]:
     for run in np.split(order, np.flatnonzero(np.diff(counts[order])) + 1):
         if len(run):
             # Short series cost more in their kernels' tables than in their readings.
-            size = max(1, CELLS // max(int(lengths[run[-1]]), 64))
+            size = max(1, 2 * CELLS // max(int(lengths[run[-1]]), 256))
             yield from np.array_split(run, -(-len(run) // size))
 
 
@@ -297,7 +298,34 @@ def _gather(values: Array, layout: Layout, index: Array, n: int) -> Batch:
 
 def dot(a: Array, b: Array) -> Array:
     """Row-by-row inner products."""
-    return np.einsum("...i,...i->...", a, b)
+    length = a.shape[-1]
+    if a.ndim == b.ndim == 1 and length <= UNTHREADED_DOT:
+        return a @ b
+    if length < 64 or a.dtype != float or b.dtype != float:
+        return np.einsum("...i,...i->...", a, b)
+    whole, total = length - length % UNTHREADED_DOT, np.zeros(())
+    if whole < length:
+        total = (a[..., None, whole:] @ b[..., whole:, None])[..., 0, 0]
+    if whole:
+        rows = a[..., :whole].reshape(*a.shape[:-1], -1, 1, UNTHREADED_DOT)
+        columns = b[..., :whole].reshape(*b.shape[:-1], -1, UNTHREADED_DOT, 1)
+        total = total + np.add.reduce((rows @ columns)[..., 0, 0], axis=-1)
+    return total
+
+
+def product(a: Array, b: Array) -> Array:
+    """``a @ b``, a few rows at a time."""
+    out, step = np.empty((len(a), b.shape[1])), max(UNTHREADED_PRODUCT // max(b.size, 1), 1)
+    for start in range(0, len(a), step):
+        np.matmul(a[start : start + step], b, out=out[start : start + step])
+    return out
+
+
+def count_true(marked: Array) -> Array:
+    """By row. NumPy counts a whole array many times faster than along an axis."""
+    if len(marked) == 1:
+        return np.array([np.count_nonzero(marked)])
+    return np.count_nonzero(marked, axis=1)
 
 
 def centred(values: Array) -> Array:

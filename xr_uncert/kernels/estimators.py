@@ -113,7 +113,7 @@ def mean_of_digest(
         "offset": np.ones(len(n)),
         "rounding": _rounding(summary, settings),
         "averaging": np.zeros(len(n)),
-        "signature": summary.series @ np.sin(np.arange(summary.series.shape[1]) + 1.0),
+        "signature": dot(summary.series, np.sin(np.arange(summary.series.shape[1]) + 1.0)),
     }
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from .batch import Array, dot
+from .batch import Array, dot, product
 
 # Tuned together against the coverage and width of asv_bench/benchmarks/coverage.py.
 BAND_GROWTH = 1.5
@@ -38,6 +38,19 @@ class Fit(NamedTuple):
     white: Array  # whether one flat spectrum explains all bands well enough
 
 
+class _Spectra(NamedTuple):
+    """Shapes, each over the bands that each cut-off uses."""
+
+    use: Array  # (band, cut)
+    inverse: Array  # (band, cut × shape): 1/(2·shape) where it is used
+    log: Array  # (band, shape)
+
+    @classmethod
+    def of(cls, use: Array, shapes: Array) -> _Spectra:
+        inverse = use[:, :, None] * (0.5 / shapes)[:, None, :]
+        return cls(use, inverse.reshape(len(use), -1), np.log(shapes))
+
+
 class _Candidates(NamedTuple):
     """Spectra, as columns over bands, of every pair of cut-off and shape."""
 
@@ -47,7 +60,9 @@ class _Candidates(NamedTuple):
     shapes: Array  # (band, shape)
     at_zero: Array
     log_prior: Array
-    second: Array  # the shapes that may describe the bands above a cut-off
+    kept: _Spectra
+    second: _Spectra  # what may describe the bands above a cut-off
+    second_prior: Array
 
 
 def cosine_power(series: Array) -> Array:
@@ -85,47 +100,56 @@ def fit(power: Array, kept: Array | None = None, target: Array | None = None) ->
     counts = np.diff(model.edges)[None].astype(float) if kept is None else in_bands(kept, n)
     half = counts @ model.below / 2
 
-    log_sum, weight = _evidence(bands, counts, model.below, model.shapes)
-    weight += model.log_prior
-    weight += _evidence_above(bands, counts, model)[:, :, None]
-    weight -= weight.max(axis=(1, 2), keepdims=True)
-    np.exp(np.maximum(weight, -60, out=weight), out=weight)
-    by_cut = weight.sum(axis=2)
-    total = by_cut.sum(axis=1)
+    log_sum, weight = _evidence(bands, counts, model.kept, model.log_prior)
+    by_cut, total = _weigh(weight)
+    by_cut += _evidence_above(bands, counts, model)
+    by_cut = np.exp(by_cut - by_cut.max(axis=1, keepdims=True))
+    by_cut /= by_cut.sum(axis=1, keepdims=True)
+    flat = by_cut * weight[:, :, 0] / total
 
-    log_sum -= scipy.special.digamma(half)[:, :, None]
+    # The moments of the log variance: over the shapes at each cut-off, then over the cut-offs.
+    offset = scipy.special.digamma(half)
     if target is None:
         log_sum += np.log(model.at_zero)
     else:
-        log_sum = _log_target(np.exp(log_sum), bands / np.maximum(counts, 1e-3), target, model)
-    weight, log_sum = weight.reshape(len(bands), -1), log_sum.reshape(len(bands), -1)
-    mean = dot(weight, log_sum) / total
-    log_sum -= mean[:, None]
-    spread = dot(weight * log_sum, log_sum) + dot(by_cut, scipy.special.zeta(2, half))
+        level, offset = np.exp(log_sum - offset[:, :, None]), 0
+        log_sum = _log_target(level, bands / np.maximum(counts, 1e-3), target, model)
+    weight *= log_sum
+    means = np.einsum("bcs->bc", weight) / total
+    within = dot(weight, log_sum) / total - means**2 + scipy.special.zeta(2, half)
+    mean = dot(by_cut, means - offset)
+    spread = dot(by_cut, within + (means - offset - mean[:, None]) ** 2)
 
     # A variance that goes as 1/χ²(dof) has a logarithm of this mean and spread.
-    dof = 2 * _inverse_trigamma(spread / total)
+    dof = 2 * _inverse_trigamma(spread)
     variance = scale[:, 0] * np.exp(mean + scipy.special.digamma(dof / 2)) / (dof / 2)
-    flat = weight[:, :: model.shapes.shape[1]] / total[:, None]
     needed = FLAT_AT_LOW_END[0] + FLAT_AT_LOW_END[1] * np.log(n)
     white = (flat.sum(axis=1) > needed) & (flat[:, -1] > FLAT_THROUGHOUT)
     return Fit(variance, dof, white)
 
 
-def _evidence(bands: Array, counts: Array, use: Array, shapes: Array) -> tuple[Array, Array]:
-    """ln(Σ power/spectrum / 2) and the log likelihood, by series, cut-off and shape.
+def _evidence(bands: Array, counts: Array, spectra: _Spectra, prior: Array) -> tuple[Array, Array]:
+    """ln(Σ power/spectrum / 2) and the log of likelihood × prior, by series, cut-off and shape.
 
     The scale of each spectrum is integrated out under a 1/σ prior.
     """
-    size = (-1, use.shape[1], shapes.shape[1])
-    inverse = (use[:, :, None] * (0.5 / shapes)[:, None, :]).reshape(len(use), -1)
-    log_sum = (bands @ inverse).reshape(size)
+    log_sum = product(bands, spectra.inverse).reshape(len(bands), spectra.use.shape[1], -1)
     np.log(log_sum, out=log_sum)
-    half = np.maximum(counts @ use / 2, 1e-3)[:, :, None]
-    constant = scipy.special.gammaln(half) - (counts[:, None, :] * use.T) @ np.log(shapes) / 2
+    half = np.maximum(counts @ spectra.use / 2, 1e-3)[:, :, None]
     evidence = log_sum * -half
-    evidence += constant
+    evidence += (
+        scipy.special.gammaln(half) - (counts[:, None, :] * spectra.use.T) @ spectra.log / 2 + prior
+    )
     return log_sum, evidence
+
+
+def _weigh(evidence: Array) -> tuple[Array, Array]:
+    """Turn log weights into weights, in place. Gives the log of their true sum, and their sum."""
+    top = evidence.max(axis=2)
+    evidence -= top[:, :, None]
+    np.exp(np.maximum(evidence, -60, out=evidence), out=evidence)
+    total = np.einsum("bcs->bc", evidence)
+    return top + np.log(total), total
 
 
 def _evidence_above(bands: Array, counts: Array, model: _Candidates) -> Array:
@@ -135,12 +159,8 @@ def _evidence_above(bands: Array, counts: Array, model: _Candidates) -> Array:
     each = scipy.special.gammaln(half) - half * np.log(bands / 2) - SCALE_COST
     evidence = np.where(counts > 0.5, each, 0) @ above
     if len(model.cuts) > 1:
-        _, second = _evidence(bands, counts, above[:, :-1], model.shapes[:, model.second])
-        prior = np.exp(model.log_prior[model.second])
-        top = second.max(axis=2)
-        second -= top[:, :, None]
-        np.exp(np.maximum(second, -60, out=second), out=second)
-        shaped = top + np.log(second @ (prior / prior.sum())) - SCALE_COST
+        second = _evidence(bands, counts, model.second, model.second_prior)[1]
+        shaped = _weigh(second)[0] - SCALE_COST
         evidence[:, :-1] = np.logaddexp(evidence[:, :-1], shaped)
     return evidence
 
@@ -172,14 +192,19 @@ def _candidates(n: int) -> _Candidates:
     shapes = (floors[:, None] + low_pass[:, None, :]).reshape(len(low_pass), -1)
     at_zero = np.repeat(floors + 1, steps)
     prior = np.repeat([0.5, *[0.5 / len(PEAK_TO_FLOOR)] * len(PEAK_TO_FLOOR)], steps) / steps
+    shapes = np.column_stack([np.ones(len(shapes)), shapes])
+    prior = np.r_[FLAT_PRIOR, (1 - FLAT_PRIOR) * prior]
+    second = np.r_[0 : 1 + steps, 1 + steps : len(prior) : SECOND_STRIDE]
     return _Candidates(
         edges,
         cuts,
         below,
-        shapes=np.column_stack([np.ones(len(shapes)), shapes]),
-        at_zero=np.r_[1, at_zero],
-        log_prior=np.log(np.r_[FLAT_PRIOR, (1 - FLAT_PRIOR) * prior]),
-        second=np.r_[0 : 1 + steps, 1 + steps : 1 + len(at_zero) : SECOND_STRIDE],
+        shapes,
+        np.r_[1, at_zero],
+        np.log(prior),
+        _Spectra.of(below, shapes),
+        _Spectra.of(1 - below[:, :-1], shapes[:, second]),
+        np.log(prior[second] / prior[second].sum()),
     )
 
 

@@ -296,6 +296,8 @@ def _rows_read(blocks: Sequence[Block], size: int, part: slice = slice(None)) ->
         if block.lazy:
             return ~np.zeros_like(read)
         values = block.values[..., part]
+        if values.size and not np.isnan(values.min()):
+            return ~np.zeros_like(read)
         read |= (values == values).any(axis=tuple(range(values.ndim - 1)))
     return read
 

@@ -1,4 +1,4 @@
-"""Print the tables that the docs quote. Arguments: speed, growth, coverage or cluster."""
+"""Print the tables that the docs quote. Arguments choose among TABLES; by default, the ratios."""
 
 import importlib
 import sys
@@ -13,7 +13,7 @@ def head(*names):
     print("|---" + "|--:" * (len(names) - 1) + "|")
 
 
-def speed(peers):
+def peers(peers):
     def ratio(value):
         return f"{1 / value:.1f} × faster" if value < 1 else f"{value:.2f} × as long"
 
@@ -38,16 +38,21 @@ def coverage(coverage):
         row(process, *(f"{held:.1f}" for held, _ in scores), f"{scores[-1][1]:.2f}")
 
 
+def intervals(intervals):
+    head("Case", "Per cent of records")
+    for case, measure in intervals.CASES.items():
+        row(case, " to ".join(dict.fromkeys(f"{x:.1f}" for x in intervals.extremes(measure))))
+
+
 def cluster(cluster):
     head("Store, GB", "Daily means, s", "Whole means, s", "Peak of a worker, MB")
     row(*(f"{value:.3g}" for value in cluster.run()))
 
 
-TABLES = {"speed": (speed, "peers"), "growth": (growth, "growth")}
-TABLES |= {"coverage": (coverage, "coverage"), "cluster": (cluster, "cluster")}
+TABLES = {"peers": peers, "growth": growth, "cluster": cluster}
+TABLES |= {"coverage": coverage, "intervals": intervals}
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["speed", "growth"]:
-        table, module = TABLES[name]
-        table(importlib.import_module(f"benchmarks.{module}"))
+    for name in sys.argv[1:] or ["peers", "growth"]:
+        TABLES[name](importlib.import_module(f"benchmarks.{name}"))
         print()

@@ -10,7 +10,7 @@ METHODS = ("gum", "warsza", "zhang", "auto")
 RECORDS = size(2000, 20)
 
 
-def _filtered(rng, n, poles=(), window=1, shocks=None):
+def filtered(rng, n, poles=(), window=1, shocks=None):
     drawn = (shocks or rng.standard_normal)(size=(RECORDS, n + 2000))
     return lfilter(np.ones(window), np.atleast_1d(np.poly(poles).real), drawn)[:, 2000:]
 
@@ -32,28 +32,28 @@ def _flicker(rng, n):
 
 # Each has mean zero. The last four are outside what any method can promise.
 PROCESSES = {
-    "white, n = 20": lambda g: _filtered(g, 20),
-    "white, n = 1000": lambda g: _filtered(g, 1000),
-    "AR 0.6, n = 60": lambda g: _filtered(g, 60, [0.6]),
-    "AR 0.8, n = 300": lambda g: _filtered(g, 300, [0.8]),
-    "AR 0.97, n = 600": lambda g: _filtered(g, 600, [0.97]),
-    "AR 0.8, n = 10,000": lambda g: _filtered(g, 10_000, [0.8]),
-    "AR −0.7, n = 300": lambda g: _filtered(g, 300, [-0.7]),
-    "two poles at 0.85, n = 500": lambda g: _filtered(g, 500, [0.85, 0.85]),
-    "resonance, n = 800": lambda g: _filtered(g, 800, [0.8 + 0.5j, 0.8 - 0.5j]),
-    "moving mean of 10, n = 400": lambda g: _filtered(g, 400, window=10),
+    "white, n = 20": lambda g: filtered(g, 20),
+    "white, n = 1000": lambda g: filtered(g, 1000),
+    "AR 0.6, n = 60": lambda g: filtered(g, 60, [0.6]),
+    "AR 0.8, n = 300": lambda g: filtered(g, 300, [0.8]),
+    "AR 0.97, n = 600": lambda g: filtered(g, 600, [0.97]),
+    "AR 0.8, n = 10,000": lambda g: filtered(g, 10_000, [0.8]),
+    "AR −0.7, n = 300": lambda g: filtered(g, 300, [-0.7]),
+    "two poles at 0.85, n = 500": lambda g: filtered(g, 500, [0.85, 0.85]),
+    "resonance, n = 800": lambda g: filtered(g, 800, [0.8 + 0.5j, 0.8 - 0.5j]),
+    "moving mean of 10, n = 400": lambda g: filtered(g, 400, window=10),
     "white + weak AR 0.99, n = 4000": lambda g: (
-        _filtered(g, 4000) + 0.02 * _filtered(g, 4000, [0.99])
+        filtered(g, 4000) + 0.02 * filtered(g, 4000, [0.99])
     ),
     "three time scales, n = 3000": lambda g: (
-        _filtered(g, 3000) + 0.4 * _filtered(g, 3000, [0.8]) + 0.06 * _filtered(g, 3000, [0.98])
+        filtered(g, 3000) + 0.4 * filtered(g, 3000, [0.8]) + 0.06 * filtered(g, 3000, [0.98])
     ),
-    "Laplace AR 0.75, n = 250": lambda g: _filtered(g, 250, [0.75], shocks=g.laplace),
+    "Laplace AR 0.75, n = 250": lambda g: filtered(g, 250, [0.75], shocks=g.laplace),
     "random telegraph, n = 1000": lambda g: _telegraph(g, 1000),
-    "AR 0.9 with gaps, n = 800": lambda g: _with_gaps(g, _filtered(g, 800, [0.9])),
-    "AR 0.8, n = 10": lambda g: _filtered(g, 10, [0.8]),
-    "AR 0.8, n = 25": lambda g: _filtered(g, 25, [0.8]),
-    "AR 0.99, n = 200": lambda g: _filtered(g, 200, [0.99]),
+    "AR 0.9 with gaps, n = 800": lambda g: _with_gaps(g, filtered(g, 800, [0.9])),
+    "AR 0.8, n = 10": lambda g: filtered(g, 10, [0.8]),
+    "AR 0.8, n = 25": lambda g: filtered(g, 25, [0.8]),
+    "AR 0.99, n = 200": lambda g: filtered(g, 200, [0.99]),
     "flicker, n = 1000": lambda g: _flicker(g, 1000),
 }
 

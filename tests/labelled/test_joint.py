@@ -117,6 +117,12 @@ def test_a_model_that_bends_over_the_readings_warns(rng):
         timed(1 + rng.normal(size=2000)).unc.propagate(lambda x: x**2)
 
 
+def test_a_result_keeps_the_flags_of_its_means(frame):
+    result = 2 * frame.iloc[:8].unc.propagate(lambda a, b: a - b)
+    assert xu.Estimate.from_json(result.to_json()).quality == ("short",)
+    assert "Flagged short: 'a', 'b'." in repr(result)
+
+
 def test_an_unknown_argument_lists_the_channels(frame):
     with pytest.raises(ValueError, match=r"'c'.*'a', 'b'"):
         frame.unc.propagate(lambda a, c: a - c)

@@ -56,7 +56,7 @@ def test_each_plot_shows_labels_as_typed_and_takes_an_axes(volts, which):
     plot = results(volts)[which]
     shown = texts(plot())
     assert NAME in shown
-    assert {"acf": "(s)", "inventory": "(%)"}.get(which, "(mV") in shown
+    assert {"acf": "Lag (", "inventory": "(%)"}.get(which, "(mV") in shown
     ax = plt.subplots()[1]
     assert plot(ax=ax) is ax
     assert ax.has_data()
@@ -86,6 +86,11 @@ def test_the_overview_gives_the_result_the_flags_and_what_was_removed(volts):
 )
 def test_awkward_records_still_draw(readings):
     assert "Number of readings" in texts(readings.unc.plot())
+
+
+def test_directions_are_drawn_about_their_mean(rng):
+    wind = timed((355 + 10 * rng.normal(size=200)) % 360).unc.declare(period=360)
+    assert np.ptp(wind.unc.plot().axes[0].lines[0].get_ydata()) < 90
 
 
 def test_the_allan_plot_draws_each_channels_curve(rng):

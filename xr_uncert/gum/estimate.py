@@ -71,6 +71,7 @@ class Estimate:
     _simulation: Simulation | None = None
     _relative: bool = False
     _recipe: Recipe | None = None
+    _flagged: tuple[tuple[str, str], ...] = ()  # the name and a flag of means that went into it
 
     @property
     def value(self) -> Any:
@@ -131,8 +132,10 @@ class Estimate:
 
     @property
     def quality(self) -> tuple[str, ...]:
-        """The flags. The printed result explains each."""
-        return self._readings.quality if self._readings else ()
+        """The flags of the readings, or of the means that went into it. Printing explains each."""
+        if self._readings:
+            return self._readings.quality
+        return tuple(dict.fromkeys(flag for _, flag in self._flagged))
 
     @property
     def sampling(self) -> Sampling | None:

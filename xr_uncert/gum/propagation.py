@@ -124,7 +124,7 @@ def linear(
     if strict:
         check_linearity(model, values, {name: e._u for name, e in inputs.items()}, nominal, slopes)
     depth = 1 + max((e._recipe.depth for e in inputs.values() if e._recipe), default=0)
-    notes = inherited_notes(inputs)
+    flagged = inherited_flags(inputs)
     results = {}
     for i, (key, value) in enumerate(nominal.items()):
         slope = {
@@ -143,7 +143,7 @@ def linear(
             errors,
             rows(inputs, slope),
             _kind="propagated",
-            _notes=notes,
+            _flagged=flagged,
             _recipe=recipe,
         )
     return results
@@ -191,12 +191,10 @@ def warn_if_flat(
         )
 
 
-def inherited_notes(inputs: Mapping[str, Estimate]) -> tuple[str, ...]:
+def inherited_flags(inputs: Mapping[str, Estimate]) -> tuple[tuple[str, str], ...]:
     """The flags of the inputs, which would otherwise be lost from sight."""
-    notes = [note for e in inputs.values() for note in e._notes if note.startswith("Input ")]
-    notes += [
-        f"Input {name if e._name is None else e._name} is flagged: {' '.join(e.quality)}."
-        for name, e in inputs.items()
-        if e.quality
-    ]
-    return tuple(dict.fromkeys(notes))[:12]
+    found = [pair for e in inputs.values() for pair in e._flagged]
+    for name, e in inputs.items():
+        own = e._readings.quality if e._readings else ()
+        found += [(name if e._name is None else str(e._name), flag) for flag in own]
+    return tuple(dict.fromkeys(found))

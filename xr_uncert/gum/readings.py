@@ -11,7 +11,7 @@ import numpy as np
 from ..kernels.batch import Array
 from ..units import Units
 
-_SPANS = (
+SPANS = (
     ("years", 31557600), ("days", 86400), ("h", 3600), ("min", 60),
     ("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9),
 )  # fmt: skip
@@ -22,7 +22,7 @@ def describe_span(size: float, units: Units) -> str:
     if units.text is None:
         return f"{size:.4g}"
     if units.text == "s":
-        for name, seconds in _SPANS:
+        for name, seconds in SPANS:
             whole = abs(size / seconds - 1) < 1e-9
             if size >= (2 if seconds > 1 else 1) * seconds or whole:
                 return f"{size / seconds:.4g} {name[:-1] if whole and seconds > 3600 else name}"

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import textwrap
+from collections import defaultdict
 from collections.abc import Sequence
 from html import escape
 
 import pandas as pd
 
+from ..errors import listed
 from . import rounding
 from .estimate import Estimate
 from .readings import Readings
@@ -37,6 +39,12 @@ ADVICE = {
     "fallback": "the method gave no answer for these readings, so a simpler one stood in. "
     "Use the default method, and see check().",
 }
+_STYLE = (
+    ".xr-uncert{border-left:3px solid #2a6f97;padding:.2em .8em;line-height:1.5;max-width:70em}"
+    ".xr-uncert details{overflow-x:auto}"
+    ".xr-uncert td,.xr-uncert th{padding:.1em .6em;text-align:right;font-size:.9em}"
+    ".xr-uncert td{white-space:nowrap}"
+)
 _MEASURANDS = {"process": "of the process", "period": "over the recorded period"}
 
 
@@ -86,7 +94,11 @@ def details(estimate: Estimate) -> list[str]:
         )
         value, u, _ = e._simulation.linear
         linear = rounding.plus_minus(value, u, e._units.symbol)
-        lines.append(f"The linear result, {linear} at k = 1, {verdict} (GUM Supplement 1, 8).")
+        lines.append(f"The linear result, {linear} at k = 1, {verdict}.")
+    inputs = defaultdict(list)
+    for name, flag in e._flagged:
+        inputs[flag].append(name)
+    lines += [f"Flagged {flag}: {listed(names)}." for flag, names in inputs.items()]
     return lines + list(e._notes)
 
 
@@ -127,7 +139,7 @@ def text(estimate: Estimate) -> str:
 
 def indented(lines: Sequence[str]) -> list[str]:
     wrapper = textwrap.TextWrapper(96, "  ", "    ", break_on_hyphens=False)
-    return [wrapper.fill(line) for line in lines]
+    return [wrapper.fill(line.replace(" %", "\0%")).replace("\0", " ") for line in lines]
 
 
 def html(estimate: Estimate) -> str:
@@ -144,8 +156,7 @@ def card(heading: str, aside: str, lines: Sequence[str], body: str) -> str:
     """``body`` is HTML; all else is text. The classes keep notebooks from reading ``$`` as TeX."""
     rest = "".join(f"<div>{escape(line)}</div>" for line in lines)
     return (
-        '<div class="xr-uncert tex2jax_ignore mathjax_ignore" style="border-left:3px solid #2a6f97;'
-        'padding:.2em .8em;line-height:1.5;max-width:60em">'
+        f'<style>{_STYLE}</style><div class="xr-uncert tex2jax_ignore mathjax_ignore">'
         f'<div><b style="font-size:1.15em">{escape(heading)}</b>&ensp;'
         f'<span style="opacity:.75">{escape(aside)}</span></div>{rest}{body}</div>'
     )
@@ -153,4 +164,9 @@ def card(heading: str, aside: str, lines: Sequence[str], body: str) -> str:
 
 def html_table(table: pd.DataFrame) -> str:
     exact = {"value": "{:.9g}".format} if "value" in table else None
-    return table.to_html(float_format="{:.3g}".format, formatters=exact, border=0, max_rows=40)
+    plain = table.rename_axis(index=[None] * table.index.nlevels)
+    return plain.to_html(float_format=_figure, formatters=exact, border=0, max_rows=40, na_rep="")
+
+
+def _figure(number: float) -> str:
+    return f"{number:.0f}" if 1000 <= abs(number) < 1e9 else f"{number:.3g}"

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels.flags import Flag
 from ..kernels.type_a import Loss, Method
 from ..units import Units
 from .estimate import Estimate, Input
@@ -84,6 +85,7 @@ def encode(e: Estimate) -> dict[str, Any]:
         "kind": e._kind,
         "p": e._p,
         "notes": e._notes,
+        "flagged": e._flagged,
         "relative": e._relative,
         "nonlinear": e._recipe is not None,
         "terms": dict(e._errors.terms),
@@ -151,6 +153,7 @@ def decode(content: dict[str, Any]) -> Estimate:
         _notes=tuple(map(str, content["notes"])),
         _readings=_decode_readings(content["readings"]) if "readings" in content else None,
         _simulation=_decode_simulation(content["simulation"]) if "simulation" in content else None,
+        _flagged=tuple((str(name), Flag[flag].name or "") for name, flag in content["flagged"]),
         _relative=bool(content["relative"]),
         _recipe=LOST if content["nonlinear"] else None,
     )
@@ -209,9 +212,7 @@ def decode_sampling(item: list[Any] | None) -> Sampling | None:
 
 
 def _decode_readings(item: dict[str, Any]) -> Readings:
-    from .report import ADVICE
-
-    if not set(item["quality"]) <= ADVICE.keys():
+    if not set(item["quality"]) <= Flag.__members__.keys():
         raise ValueError(f"unknown flags {item['quality']}")
     decoded: dict[str, Any] = {
         **{name: float(item[name]) for name in ("n_eff", "s", "u_a", "u_b")},

@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import listed
 from ..gum import sources
 from ..gum.estimate import Estimate
+from ..gum.propagation import inherited_flags
 from ..kernels.batch import Array
 from ..units import NONE, Units
 from . import cells, gases
@@ -284,4 +285,5 @@ def _target(table: Table, columns: Columns, masses: list[Mass]) -> Mass:
 def _scaled(estimate: Estimate, scale: float, units: Units) -> Estimate:
     errors = sources.combine([(scale, estimate._errors)])
     value, u = estimate._value * scale, estimate._u * abs(scale)
-    return Estimate(value, u, estimate._dof, units, estimate._name, errors, _kind="propagated")
+    scaled = Estimate(value, u, estimate._dof, units, estimate._name, errors, _kind="propagated")
+    return replace(scaled, _flagged=inherited_flags({"a monitored source": estimate}))

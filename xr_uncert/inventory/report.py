@@ -76,27 +76,23 @@ def heading(inventory: Inventory) -> str:
 def lines(inventory: Inventory) -> list[str]:
     sheet, total, trend = inventory._sums.sheet, inventory.total, inventory.trend
     symbol, percent = total._units.symbol, inventory.level_percent
-    found = [f"Total: {report.headline(total)[0]}"]
+    found = [f"Total: {_amount(total._value, total._half_width(), symbol)}"]
     if not math.isnan(percent):
         ends = [100 * (end - total._value) / abs(total._value) for end in total._ends()]
-        found[0] += (
-            f", or {ends[0]:+.1f} % to {ends[1]:+.1f} %"
-            if total._simulation
-            else f", or ±{percent:.1f} %"
-        )
-        found += [] if total._simulation else _when_large(percent, total._value)
+        asymmetric = f", {ends[0]:+.1f} % to {ends[1]:+.1f} %"
+        found[0] += asymmetric if total._simulation else f" ±{percent:.1f} %"
+    found[0] += f", or within {rounding.span(*total._ends(), symbol)}"
+    if not (math.isnan(percent) or total._simulation):
+        found += _when_large(percent, total._value)
     if trend is not None and not math.isnan(inventory.trend_points or 0):
-        base = rounding.rounded([float(inventory._sums.base[0])], total._half_width())
+        base = _amount(float(inventory._sums.base[0]), total._half_width(), symbol)
         low, high = trend._ends()
         spread = (
             f"from {low:+.1f} % to {high:+.1f} %"
             if trend._simulation
             else f"±{inventory.trend_points:.1f} percentage points"
         )
-        found.append(
-            f"Trend: {trend._value:+.1f} %, {spread}, on a base year of {base[0][0]}{base[1]} "
-            f"{symbol}".rstrip()
-        )
+        found.append(f"Trend: {trend._value:+.1f} %, {spread}, on a base year of {base}")
     found += cautions(inventory)
     labels, variance = row_labels(inventory), inventory.table["level_variance"].fillna(0).to_numpy()
     if variance.sum() > 0 and sheet.used.sum() > 1:
@@ -107,6 +103,11 @@ def lines(inventory: Inventory) -> list[str]:
                 f"{labels[i]} ({100 * variance[i] / variance.sum():.0f} %)" for i in largest
             )
         )
+    for row, measured in sheet.current.estimates.items():
+        if measured.quality:
+            found.append(
+                f"The measurement of {labels[row]} is flagged: {' '.join(measured.quality)}"
+            )
     if sheet.gwp:
         found.append(f"100-year global warming potentials: {sheet.gwp}")
     if sheet.base and any(e._name == "base year" for e in sheet.base.estimates.values()):
@@ -123,6 +124,12 @@ def lines(inventory: Inventory) -> list[str]:
             "Rows left out: " + "; ".join(listed) + f"; and {more} more, in left_out" * bool(more)
         )
     return found
+
+
+def _amount(value: float, half_width: float, symbol: str) -> str:
+    """A total keeps more digits than its uncertainty warrants, to match the inventory's tables."""
+    (text,), power = rounding.rounded([value], min(half_width, abs(value) / 1000) or half_width)
+    return f"{text}{power} {symbol}".rstrip()
 
 
 def _when_large(percent: float, total: float) -> list[str]:

@@ -16,6 +16,7 @@ FIRST_LAGS = 128  # Warsza's rule seldom needs more; it looks further only where
 # Block means count as white only if their scatter is within this many σ of what s predicts.
 BLOCK_AGREEMENT = 2.5
 FEWEST_DOF = 0.1
+FEWEST_FITTED_DOF = 3
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,9 @@ def _evaluate(
         )
     is_white = is_white | ~(white > 0) | (free < spectrum.FEWEST_READINGS - 1)
     fitted = fit.variance / n if target is None else fit.variance
-    return TypeA(np.where(is_white, white, fitted), np.where(is_white, free, fit.dof), no)
+    # A ramp fits the reddest spectrum closely, yet n_eff readings cannot know u better than this.
+    dof = fit.dof if target else np.fmin(fit.dof, np.maximum(variance / fitted, FEWEST_FITTED_DOF))
+    return TypeA(np.where(is_white, white, fitted), np.where(is_white, free, dof), no)
 
 
 def _in_bands(target: Sum, n: int) -> Array:

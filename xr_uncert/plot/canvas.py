@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..gum.readings import SPANS
 from ..kernels.batch import Array
 from ..units import Units
 
 try:
     import matplotlib.pyplot as plt
+    from matplotlib.ticker import ScalarFormatter
 except ImportError as error:
     raise ImportError(
         'Plots need matplotlib. Install it, or the extra: pip install ".[plot]".'
@@ -48,11 +50,26 @@ def label(name: object, units: Units | str, none: str = "") -> str:
     return literal(f"{name} ({symbol})" if symbol else name)
 
 
-def finish(ax: Any, x: str, y: str, title: str = "", legend: bool = True) -> Any:
+def readable(longest: float, axis: Units) -> tuple[float, Units | str]:
+    """The unit in which to show lengths of the axis up to this one, and its size."""
+    if axis.text == "s":
+        for name, seconds in SPANS:
+            if longest >= 3 * seconds:
+                return seconds, name
+    return 1.0, axis
+
+
+def finish(ax: Any, x: str, y: str, title: str = "", legend: bool = True, loc: str = "best") -> Any:
     ax.set(xlabel=x, ylabel=y)
     if title:
         ax.set_title(title, loc="left", fontsize="medium")
     ax.spines[["top", "right"]].set_visible(False)
+    for axis in (ax.xaxis, ax.yaxis):
+        # "+1e1" in a corner is easily missed, and 10.000002 V is how people write a reading.
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            formatter.set_useOffset(False)
+            formatter.set_useMathText(True)
+            formatter.set_powerlimits((-4, 8))
     # matplotlib would hide a label that starts with an underscore.
     shown = [
         a
@@ -66,7 +83,9 @@ def finish(ax: Any, x: str, y: str, title: str = "", legend: bool = True) -> Any
             shown,
             [" " * a.get_label().startswith("_") + a.get_label() for a in shown],
             fontsize="small",
-            frameon=False,
+            edgecolor="none",
+            framealpha=0.85,
+            **({"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(shown) > 3 else {"loc": loc}),
         )
     return ax
 

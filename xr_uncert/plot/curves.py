@@ -85,6 +85,8 @@ def acf(found: Record, ax: Any, max_lag: Any, p: float) -> Any:
     if max_lag is None:  # far enough to see the correlation die out, and come back if it does
         inside = [int(np.r_[np.abs(f["r"]) < f["band"], True].argmax()) for _, f, _ in several]
         shown = min(max(FEWEST_LAGS, 6 * max(inside)) + 1, shown)
+    size, units = canvas.readable(lag[shown - 1], steps.units)
+    lag = lag / size
     for i, (name, fields, _) in enumerate(several):
         rows = canvas.thinned(fields["r"][:shown])
         r, band, colour = fields["r"][rows], fields["band"][rows], canvas.colour(i)
@@ -105,7 +107,7 @@ def acf(found: Record, ax: Any, max_lag: Any, p: float) -> Any:
     ax.plot(lag[rows], -white, "--", color=canvas.FAINT, lw=1)
     ax.axhline(0, color=canvas.FAINT, lw=0.6)
     return canvas.finish(
-        ax, canvas.label("Lag", steps.units, "samples"), "Autocorrelation r", _title(several)
+        ax, canvas.label("Lag", units, "samples"), "Autocorrelation r", _title(several)
     )
 
 

@@ -35,10 +35,13 @@ def means(data: Any, grouping: Grouping, ax: Any, options: dict[str, Any]) -> An
             )
             ax.plot(x[rows], value[rows], color=colour, lw=1, label=named)
         else:
-            ax.vlines(x, value - half, value + half, color=colour, lw=1.2)
-            ax.plot(x, value, "o", color=colour, ms=4, label=named)
+            # Side by side, so that the channels' intervals do not hide one another.
+            aside = np.diff(x).min() * (i - (len(several) - 1) / 2) / 12 if len(x) > 1 else x - x
+            ax.vlines(x + aside, value - half, value + half, color=colour, lw=1.2)
+            ax.plot(x + aside, value, "o", color=colour, ms=4, label=named)
     subject = f"{several[0][0]}: " if len(several) == 1 and several[0][0] else ""
-    return canvas.finish(ax, label, y, f"{subject}means with their {100 * request.p:g} % intervals")
+    title = f"{subject}{'m' if subject else 'M'}eans with their {100 * request.p:g} % intervals"
+    return canvas.finish(ax, label, y, title)
 
 
 def _positions(found: Record, ax: Any) -> tuple[Any, str]:

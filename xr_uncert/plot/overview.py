@@ -51,6 +51,9 @@ def _times(found: Record, ax: Any, rows: Array) -> tuple[Any, str]:
             f"Time since {found.stamps.index[0]}", "days"
         )
     name = stamps.name or ("Time" if stamps.units.measures("s") else "Reading")
+    if abs(found.stamps.take(slice(1)).positions()[0]) > 1000 * found.times[-1]:  # an epoch
+        size, units = canvas.readable(found.times[-1], stamps.units)
+        return found.times[rows] / size, canvas.label(f"{name} from the first reading", units)
     return stamps.positions(), canvas.label(name, stamps.units)
 
 
@@ -65,6 +68,8 @@ def overview(data: Any, dim: Hashable | None, ax: Any, options: dict[str, Any]) 
     series, histogram, lags, allan, note = _panels(ax, text.count("\n") + 1)
 
     values = block.values.ravel()
+    if period := block.amount("period"):  # cut the circle on the far side from the mean
+        values = mean._value + (values - mean._value + period / 2) % period - period / 2
     y = canvas.label(block.names[0] if block.names[0] is not None else "Reading", block.units)
     _readings(found, series, values, mean, y)
     _histogram(histogram, values, y)
@@ -196,7 +201,7 @@ def _histogram(ax: Any, values: Array, x: str) -> None:
         ax.plot(
             grid, normal * len(values) * (edges[1] - edges[0]), color=ACCENT, lw=1, label="normal"
         )
-    ax.locator_params(axis="x", nbins=4)
+    ax.locator_params(axis="x", nbins=3 if high - low < 1e-3 * abs(high) else 5)
     canvas.finish(ax, x, "Number of readings")
 
 

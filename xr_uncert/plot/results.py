@@ -103,7 +103,9 @@ def _distribution(ax: Any, result: Estimate, heading: str) -> None:
     symbol = result._units.spread_symbol
     y = canvas.label("Probability density", f"per {symbol}" * bool(symbol))
     ax.locator_params(axis="x", nbins=5)
-    canvas.finish(ax, canvas.label(result._name or "Result", result._units), y, heading)
+    canvas.finish(
+        ax, canvas.label(result._name or "Result", result._units), y, heading, loc="upper right"
+    )
 
 
 def inventory(result: Inventory, ax: Any, most: int) -> Any:

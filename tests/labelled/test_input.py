@@ -76,6 +76,13 @@ def test_what_is_no_reading_is_an_error_alone_and_a_flagged_row_among_others(val
     assert table.loc["bad", "quality"]
 
 
+def test_a_code_that_the_parser_got_one_digit_wrong_is_still_that_code():
+    readings = timed([1.0, 2.0, np.nextafter(9.9e37, 0)])
+    with pytest.warns(xu.UncertaintyWarning, match=r"missing=9\.9e\+37"):
+        readings.unc.mean()
+    assert readings.unc.declare(missing=[9.9e37, np.inf]).unc.mean().value == 1.5
+
+
 def test_a_declared_code_in_text_is_a_gap():
     frame = pd.read_csv(io.StringIO("v,note\n1.5,ok\nOVLD,range\n2.5,ok\n"))
     table = frame.unc.declare(missing="OVLD").unc.mean()

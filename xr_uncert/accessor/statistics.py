@@ -72,8 +72,9 @@ class Statistics(Generic[Data, Result, Table]):
 
         Returns
         -------
-        Estimate for one series; for many, a table with ``value, u, expanded, k, dof, n, n_eff, s,
-        u_a, u_b, quality``.
+        Estimate or table
+            For many series, the columns are ``value``, ``u``, ``expanded``, ``k``, ``dof``, ``n``,
+            ``n_eff``, ``s``, ``u_a``, ``u_b`` and ``quality``.
 
         Examples
         --------
@@ -260,8 +261,9 @@ class Statistics(Generic[Data, Result, Table]):
 
         Returns
         -------
-        A table by ``tau`` with the averaging factor ``m``, ``dev``, its χ² bounds ``lower`` and
-        ``upper`` from ``edf`` degrees of freedom, the noise exponent ``alpha``, and ``terms``.
+        table
+            By ``tau``: the averaging factor ``m``, ``dev``, its χ² bounds ``lower`` and ``upper``
+            from ``edf`` degrees of freedom, the noise exponent ``alpha``, and ``terms``.
 
         Examples
         --------

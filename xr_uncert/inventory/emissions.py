@@ -150,7 +150,7 @@ def figures(table: Table, columns: Columns) -> list[Cells]:
         )
         return [*years, _multiplied(table, activity, factor, stated)]
     declared = table.units.get(columns.base)
-    if _names_a_gas(declared) and declared != table.units.get(columns.activity):
+    if _is_emission(declared, direct is None) and declared not in list(activity.units):
         return [*years, _figures(table, columns.base, "base", stated)]
     if direct is not None:
         raise ValueError(
@@ -163,11 +163,13 @@ def figures(table: Table, columns: Columns) -> list[Cells]:
     ]
 
 
-def _names_a_gas(units: str | None) -> bool:
+def _is_emission(units: str | None, needs_gas: bool) -> bool:
+    """A plain mass may be one of fuel as well, where no column holds emissions."""
     try:
-        return bool(units) and gases.read_mass(str(units)).gas in gases.potentials("AR6")[0]
+        gas = gases.read_mass(str(units)).gas
     except ValueError:
         return False
+    return gas in gases.potentials("AR6")[0] or (gas is None and not needs_gas)
 
 
 def _mass(units: Any, gas: str | None) -> Mass:

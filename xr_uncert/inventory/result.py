@@ -73,7 +73,7 @@ class Inventory:
     def table(self) -> pd.DataFrame:
         """The worksheet, on the table's own index; after `monte_carlo`, its first-order form.
 
-        ``level_variance`` sums to ``level_percent``², and ``trend_variance`` to ``trend_points``².
+        ``level_variance`` and ``trend_variance`` sum to the squares of the two half-widths.
         """
         return worksheet.table(self._sums)
 

@@ -19,6 +19,7 @@ SHORTEST = 2**18  # readings; below this, the general path is as fast
 
 def sums_of_squares(steps: Array, read: Array | None, count: int) -> Array:
     """For each of the first ``count`` octaves: the sum of its squared terms, and their number."""
+    threads = len(steps) > 8 * PIECE
     near, width = min(count, NEAR_OCTAVES), 2**NEAR_OCTAVES
     sums = np.empty(max(len(steps) - 2**near + 1, 0))
     complete = None if read is None else np.zeros(len(sums), dtype=bool)
@@ -32,7 +33,7 @@ def sums_of_squares(steps: Array, read: Array | None, count: int) -> Array:
             complete[own] = True if last[1] is None else last[1]
         return found
 
-    first = np.sum(in_threads(along, range(0, len(steps), PIECE)), axis=0)
+    first = np.sum(in_threads(along, range(0, len(steps), PIECE), threads), axis=0)
     if count == near or (complete is not None and not complete.any()):
         return np.pad(first, ((0, count - near), (0, 0)))
 
@@ -54,7 +55,7 @@ def sums_of_squares(steps: Array, read: Array | None, count: int) -> Array:
         mask = None if complete is None else of(complete)
         return _doubled(of(sums), mask, size, count - near, size * tile[1])[0]
 
-    return np.vstack([first, np.sum(in_threads(across, tiles), axis=0)])
+    return np.vstack([first, np.sum(in_threads(across, tiles, threads), axis=0)])
 
 
 def _doubled(

@@ -14,10 +14,24 @@ FILL_VALUES = np.sort([*_NINES, *_HUGE, 32767, 65535, *(-np.array(_NINES + _HUGE
 _BETWEEN = (FILL_VALUES[1:] + FILL_VALUES[:-1]) / 2
 
 
+def spellings(codes: Array) -> Array:
+    """What each code may have become, along a new last axis.
+
+    Files hold it as float32, and pandas' fast parser can be a few binary digits off.
+    """
+    with np.errstate(all="ignore"):
+        near = (
+            np.nan_to_num(np.spacing(codes))[..., None] * np.arange(-4, 5) * (codes != 0)[..., None]
+        )
+        return np.concatenate([codes[..., None] + near, codes.astype(np.float32)[..., None]], -1)
+
+
 def _code(values: Array) -> Array:
-    """The fill value that each number is, perhaps as float32 rounded it; else NaN."""
+    """The fill value that each number is, or NaN."""
     nearest = FILL_VALUES[np.searchsorted(_BETWEEN, values)]
-    return np.where((values == nearest) | (values == nearest.astype(np.float32)), nearest, np.nan)
+    close = np.abs(values - nearest) < 1e-6 * np.abs(nearest)
+    close[close] = (spellings(nearest[close]) == values[close][:, None]).any(axis=1)
+    return np.where(close, nearest, np.nan)
 
 
 def is_suspect(values: Array) -> Array:

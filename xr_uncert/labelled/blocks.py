@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..kernels import screening
 from ..kernels.batch import Array
 from ..units import NONE, Units
 from .metadata import Declared
@@ -145,16 +146,11 @@ def as_numbers(
 
 
 def masked(values: Any, codes: Sequence[float | str]) -> Any:
-    """With NaN for the codes, also where float32 has rounded them on the way."""
-    numbers = [code for code in codes if not isinstance(code, str)]
-    if not numbers:
+    """With NaN for the codes, also where a parser or float32 has rounded them on the way."""
+    numbers = np.array([code for code in codes if not isinstance(code, str)], dtype=float)
+    if not len(numbers):
         return values
-    with np.errstate(over="ignore"):
-        found = np.isin(
-            values, np.array([*numbers, *np.array(numbers, dtype=np.float32)], dtype=float)
-        )
-    return (
-        values
-        if isinstance(found, np.ndarray) and not found.any()
-        else np.where(found, np.nan, values)
-    )
+    found = np.isin(values, np.unique(screening.spellings(numbers)))
+    if isinstance(found, np.ndarray) and not found.any():
+        return values
+    return np.where(found, np.nan, values)

@@ -104,6 +104,10 @@ def rows(count: int, name: Hashable | None = None) -> Stamps:
     return Stamps(name, "rows", pd.RangeIndex(count), np.arange(count))
 
 
+def in_utc(index: pd.DatetimeIndex | pd.TimedeltaIndex) -> Array:
+    return (index.tz_convert(None) if getattr(index, "tz", None) else index).to_numpy()
+
+
 def is_time(values: Any) -> bool:
     """Whether an index, a column or a coordinate holds times, or text that looks like dates."""
     if values.dtype.kind in "mM" or isinstance(values.dtype, pd.PeriodDtype):
@@ -130,7 +134,7 @@ def read(values: Any, name: Hashable | None, units: object = None, named: bool =
         return replace(read(index.to_timestamp(), name), index=index)
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         kind = "datetime" if isinstance(index, pd.DatetimeIndex) else "timedelta"
-        ticks = index.values.view(np.int64)
+        ticks = in_utc(index).view(np.int64)
         return Stamps(name, kind, index, ticks, _PER_SECOND[index.unit], Units.read("s"))
     if len(index) and hasattr(index[0], "calendar"):
         import cftime

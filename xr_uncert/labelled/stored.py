@@ -15,6 +15,7 @@ from ..errors import listed, warn
 from ..gum import storage
 from ..gum.estimate import Estimate
 from ..kernels import flags
+from ..kernels.batch import Array
 from ..units import read_duration
 from . import curves, estimates, metadata, record, summary
 from .arrays import RESULTS, Arrays
@@ -83,28 +84,28 @@ def _results(
             quiet, min(FIRST_LAGS, max(plain.count // 4, 1)), request.p
         )
         tables["allan"] = curves.allan_outputs(quiet, "oadev", "frequency", "octave", request.p)
-    results = []
+    results: list[list[Content]] = [[] for _ in evaluated]
     for i, (block, part) in enumerate(zip(plain.blocks, evaluated, strict=True)):
-        contents = []
-        for channel, (values, fingerprint) in enumerate(
-            zip(block.flat, _fingerprints(plain, block), strict=True)
-        ):
-            read = values[np.isfinite(values)]
-            content = summary.describe(found, part, channel) | {
-                "fingerprint": fingerprint,
-                "range": [float(read.min()), float(read.max())] if len(read) else None,
-                "cleaning": _cleaning(block),
-                "sampling": astuple(plain.sampling()),
-            }
-            contents.append(
-                content
-                | {
-                    name: _curve(outputs[i], steps.labels, channel)
-                    for name, (outputs, steps) in tables.items()
-                }
-            )
-        results.append(contents)
+        for channel, fingerprint in enumerate(_fingerprints(plain, block)):
+            content = summary.describe(found, part, channel) | _extent(plain, block.flat[channel])
+            content |= {"fingerprint": fingerprint, "cleaning": _cleaning(block)}
+            for name, (outputs, steps) in tables.items():
+                content[name] = _curve(outputs[i], steps.labels, channel)
+            results[i].append(content)
     return plain, results
+
+
+def _extent(found: Record, values: Array) -> Content:
+    """A channel's range, and the common sampling with the channel's own counts."""
+    rows, sampling = np.flatnonzero(np.isfinite(values)), found.sampling()
+    if not len(rows):
+        return {"range": None, "sampling": astuple(replace(sampling, n=0, missing=0))}
+    first, last = found.layout().slots_at(rows[[0, -1]])
+    missing = int(last - first) + 1 - len(rows) if sampling.regular else 0
+    return {
+        "range": [float(values[rows].min()), float(values[rows].max())],
+        "sampling": astuple(replace(sampling, n=len(rows), missing=missing)),
+    }
 
 
 def _cleaning(block: Block) -> list[float] | None:

@@ -11,6 +11,7 @@ from ..labelled import estimates
 from ..labelled.grouping import Grouping
 from ..labelled.record import Record
 from ..labelled.request import Request
+from ..labelled.stamps import in_utc
 from . import canvas, curves
 
 MOST_BARS = 80  # beyond this, intervals are drawn as a band
@@ -55,7 +56,7 @@ def _positions(found: Record, ax: Any) -> tuple[Any, str]:
         labels = labels.to_timestamp()
     if isinstance(labels, pd.DatetimeIndex):
         canvas.date_ticks(ax, labels.tz)
-        return labels.values, canvas.label("Time", str(labels.tz or ""))
+        return in_utc(labels), canvas.label("Time", str(labels.tz or ""))
     if isinstance(labels, pd.TimedeltaIndex):
         return labels.total_seconds().to_numpy(), "Time (s)"
     if labels.dtype.kind in "iuf":

@@ -18,6 +18,7 @@ from ..kernels.batch import Array, centred
 from ..labelled import cleaning, estimates, record, summary
 from ..labelled.record import UNGROUPED, Record
 from ..labelled.request import Request
+from ..labelled.stamps import in_utc
 from . import canvas, curves
 from .canvas import ACCENT, FAINT, INK, plt
 
@@ -45,7 +46,7 @@ def _times(found: Record, ax: Any, rows: Array) -> tuple[Any, str]:
             else stamps.index
         )
         canvas.date_ticks(ax, index.tz)
-        return index.values, canvas.label("Time", str(index.tz or ""))
+        return in_utc(index), canvas.label("Time", str(index.tz or ""))
     if stamps.kind == "cftime":
         return found.times[rows] / 86400, canvas.label(
             f"Time since {found.stamps.index[0]}", "days"

@@ -1,0 +1,57 @@
+"""Files that earlier releases wrote, beside the figures that those releases gave for them."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import xarray as xr
+from stored.write import figures
+
+import xr_uncert as xu
+from xr_uncert.gum.storage import VERSION
+
+READERS = {
+    "frame.parquet": pd.read_parquet,
+    "dataset.nc": xr.load_dataset,
+    "dataset.zarr": xr.open_zarr,
+}
+
+
+@pytest.fixture(params=range(1, VERSION + 1))
+def folder(request):
+    return Path(__file__).parent / f"version_{request.param}"
+
+
+@pytest.fixture
+def then(folder):
+    return {
+        name: pytest.approx(row)
+        for name, row in json.loads((folder / "figures.json").read_text()).items()
+    }
+
+
+@pytest.mark.parametrize("name", READERS)
+def test_declarations_and_results_open_whole(folder, then, name, monkeypatch):
+    data = READERS[name](folder / name)
+    budget = data["a"].unc.mean(of="period").budget()
+    assert budget.index.tolist() == ["Type A", "calibration", "gain", "repeatability"]
+    assert budget.loc["calibration", ["u", "dof"]].tolist() == pytest.approx([0.002 / 3**0.5, 20])
+    monkeypatch.delattr("xr_uncert.labelled.stored._results")  # the fingerprint must still hold
+    result = data["a"].unc.result
+    assert figures(result) == then["evaluated"]
+    assert (result.n, result.sampling.missing, len(result.acf)) == (119, 1, 11)
+    assert "cycles of 30 min" in repr(result)
+    if "angle" in data:
+        assert figures(data["angle"].sel(channel="b").unc.result) == then["angle"]
+        assert str(data["a"].unc.to_pandas().index.tz) == "Europe/Oslo"
+
+
+def test_estimates_open_with_their_correlations(folder, then):
+    names = ("a", "b", "evaluated", "difference", "drawn")
+    found = {name: xu.Estimate.from_json((folder / f"{name}.json").read_text()) for name in names}
+    assert {name: figures(estimate) for name, estimate in found.items()} == {
+        name: then[name] for name in names
+    }
+    assert (found["a"] - found["b"] - found["difference"]).u.m == 0
+    assert xu.correlation(found).loc["a", "b"] > 0.5

@@ -163,3 +163,9 @@ def test_what_describes_readings_is_passed_over(rng):
 def test_a_clash_of_names_is_an_error():
     with pytest.raises(ValueError, match="'wind_u'"):
         xr.Dataset({name: ("time", [1.0, 2, 4]) for name in ("wind", "wind_u")}).unc.mean()
+
+
+def test_the_coordinates_of_a_table_are_as_cf_asks(tmp_path):
+    timed([1.0, 2, 4, 3, 5]).to_xarray().unc.allan().to_netcdf(tmp_path / "x.nc")
+    tau = xr.load_dataset(tmp_path / "x.nc", decode_cf=False)["tau"]
+    assert tau.attrs == {"long_name": "averaging time", "units": "s"}

@@ -42,6 +42,7 @@ _LONG_NAMES = {
     "upper": "upper confidence bound",
     "edf": "equivalent degrees of freedom",
     "psd": "power spectral density",
+    "tau": "averaging time",
 }
 
 
@@ -314,9 +315,9 @@ class Arrays:
         sizes = {} if groups is None else dict(groups.of.sizes)
         if steps is not None:
             name = steps.labels.name
-            added[name] = xr.Variable(
-                name, steps.labels, {"units": steps.units.text} if steps.units.text else {}
-            )
+            units_attr = {"units": steps.units.text} if steps.units.text else {}
+            long_name = {"long_name": _LONG_NAMES.get(name, name)}
+            added[name] = xr.Variable(name, steps.labels, long_name | units_attr)
             sizes[name] = len(steps.labels)
         variables: dict[Hashable, xr.Variable] = {}
         clashes = [name for name in added if name in coords]
@@ -344,7 +345,7 @@ class Arrays:
                 f"The results would have the same names as others: {listed(clashes)}. Rename the "
                 "variables or coordinates that cause this."
             )
-        coords = {name: _without_bounds(c) for name, c in (coords | added).items()}
+        coords = {name: _for_table(c, name) for name, c in (coords | added).items()}
         table = xr.Dataset(
             variables, coords, {**({} if self.is_array else self.data.attrs), **attrs}
         )
@@ -394,12 +395,14 @@ def _without(attrs: Mapping[Any, Any], *keys: str) -> dict[Any, Any]:
     return {key: value for key, value in attrs.items() if key not in keys}
 
 
-def _without_bounds(coordinate: xr.Variable) -> xr.Variable:
+def _for_table(coordinate: xr.Variable, name: Hashable) -> xr.Variable:
     plain = coordinate.copy(deep=False)
     plain.attrs, plain.encoding = (
         _without(plain.attrs, "bounds", "climatology"),
         _without(plain.encoding, "bounds", "climatology"),
     )
+    if plain.dims == (name,) and plain.dtype.kind == "f":  # CF allows such a coordinate no fill
+        plain.encoding.setdefault("_FillValue", None)
     return plain
 
 

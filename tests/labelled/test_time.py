@@ -22,6 +22,7 @@ def facts(data):
         TIMES - TIMES[0],
         TIMES.to_period("s"),
         pd.Index(TIMES.strftime("%Y-%m-%dT%H:%M:%S+01:00")),
+        pd.Index(TIMES.strftime("%d %b %Y %H:%M:%S")),
         pd.Index(TIMES.to_pydatetime(), dtype=object),
         pd.Index(TIMES, dtype="timestamp[us][pyarrow]"),
         pd.DatetimeIndex(np.datetime64("2400-01-01", "s") + 10 * np.arange(60)),

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import listed, warn
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from . import sources
 from .estimate import Estimate
 from .sources import Errors

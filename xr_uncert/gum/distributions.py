@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 import scipy
 
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from ..units import NONE, Units, read_amount
 from .estimate import Estimate
 from .sources import Errors, Source
@@ -268,4 +268,3 @@ _FROM_UNIFORM: dict[str, Callable[[Array], Array]] = {
     "triangular": lambda x: np.sign(x) * (1 - np.sqrt(1 - np.abs(x))) * math.sqrt(6),
     "arcsine": lambda x: np.sin(x * (math.pi / 2)) * math.sqrt(2),
 }
-BOUNDED = tuple(_FROM_UNIFORM)

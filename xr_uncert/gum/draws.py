@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..errors import listed, warn
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from . import distributions, sources
 from .estimate import Estimate
 from .sources import Errors, Source

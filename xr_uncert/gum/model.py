@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import listed, warn
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from ..units import NONE, Units, application_registry, is_quantity, simplified
 from .estimate import Estimate
 

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from ..errors import listed, warn
-from ..kernels.batch import Array, quantile
+from ..kernels.rows import Array, quantile
 from . import budget, rounding, sources
 from .draws import Sampler, check_count, show_progress
 from .estimate import Estimate, Input

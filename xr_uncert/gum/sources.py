@@ -16,7 +16,8 @@ import numpy as np
 import scipy
 
 from ..kernels import type_a
-from ..kernels.batch import CELLS, Array, dot
+from ..kernels.batch import CELLS
+from ..kernels.rows import Array, dot
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import pandas as pd
 from ..errors import listed
 from ..gum.estimate import Estimate
 from ..gum.propagation import unwrapped
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from ..units import Units, is_quantity
 
 # With these keys there is nothing to add. With NE and C there is, but its amount is unknown.

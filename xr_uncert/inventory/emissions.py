@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,7 +13,7 @@ from ..errors import listed
 from ..gum import sources
 from ..gum.estimate import Estimate
 from ..gum.propagation import inherited_flags
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from ..units import NONE, Units
 from . import cells, gases
 from .cells import Cells
@@ -119,48 +120,51 @@ def figures(table: Table, columns: Columns) -> list[Cells]:
     )
     activity = _figures(table, columns.activity, "activity", of_activity)
     factor = _figures(table, columns.factor, "factor", of_factor)
-    direct = (
-        None
-        if columns.emissions is None
-        else _figures(table, columns.emissions, "emissions", stated)
-    )
-    if direct is not None:  # a row with an emission of its own needs no factor
-        if (both := ~np.isnan(direct.values + activity.values * factor.values)).any():
-            raise ValueError(
-                f"Rows {table.rows(both)} have an emission, and an activity and a factor too. "
-                "Keep one of the two."
-            )
-        activity = activity._replace(
-            values=np.where(np.isnan(direct.values), activity.values, np.nan)
-        )
-    years = [_multiplied(table, activity, factor, stated)]
-    if direct is not None:
-        own = direct.words != "blank"
-        own &= np.isnan(years[0].values)
-        values, words, units = (
-            np.where(own, a, b) for a, b in zip(direct[:3], years[0][:3], strict=True)
-        )
-        years[0] = Cells(values, words, units, years[0].estimates | direct.estimates)
+    if columns.emissions is None:
+        current = _multiplied(table, activity, factor, stated)
+    else:
+        direct = _figures(table, columns.emissions, "emissions", stated)
+        current = _either(table, direct, activity, factor, stated)
     if columns.base is None:
-        return years
+        return [current]
+    return [current, _base_year(table, columns, activity, factor, stated)]
+
+
+def _either(table: Table, direct: Cells, activity: Cells, factor: Cells, stated: Array) -> Cells:
+    """Some rows have an emission of their own, and the others an activity and a factor."""
+    if (both := ~np.isnan(direct.values + activity.values * factor.values)).any():
+        raise ValueError(
+            f"Rows {table.rows(both)} have an emission, and an activity and a factor too. "
+            "Keep one of the two."
+        )
+    needed = activity._replace(values=np.where(np.isnan(direct.values), activity.values, np.nan))
+    product = _multiplied(table, needed, factor, stated)
+    own = (direct.words != "blank") & np.isnan(product.values)
+    values, words, units = (
+        np.where(own, a, b) for a, b in zip(direct[:3], product[:3], strict=True)
+    )
+    return Cells(values, words, units, product.estimates | direct.estimates)
+
+
+def _base_year(
+    table: Table, columns: Columns, activity: Cells, factor: Cells, stated: Array
+) -> Cells:
+    """Beside activity and factor, ``base`` names those two, an emission, or an activity."""
     if isinstance(columns.base, tuple | list) and not table.has(columns.base):
         activity, factor = (
             _figures(table, name, "base", like.units)
             for name, like in zip(columns.base, (activity, factor), strict=True)
         )
-        return [*years, _multiplied(table, activity, factor, stated)]
+        return _multiplied(table, activity, factor, stated)
     declared = table.units.get(columns.base)
-    if _is_emission(declared, direct is None) and declared not in list(activity.units):
-        return [*years, _figures(table, columns.base, "base", stated)]
-    if direct is not None:
+    if _is_emission(declared, columns.emissions is None) and declared not in list(activity.units):
+        return _figures(table, columns.base, "base", stated)
+    if columns.emissions is not None:
         raise ValueError(
             "With both emissions= and activity=, base= must be emissions with declared units, "
             'such as "t CO2e".'
         )
-    return [
-        *years,
-        _multiplied(table, _figures(table, columns.base, "base", activity.units), factor, stated),
-    ]
+    return _multiplied(table, _figures(table, columns.base, "base", activity.units), factor, stated)
 
 
 def _is_emission(units: str | None, needs_gas: bool) -> bool:
@@ -200,65 +204,70 @@ def converted(
     names = {text: gases.gas_name(text) for text in (() if written is None else set(written))}
     gas = [None] * len(counted) if written is None else [names[text] for text in written]
     known = [counted & ~np.isnan(year.values) for year in years]
-    kinds, masses = [], {}
-    for year, present in zip(years, known, strict=True):
-        codes, distinct = pd.factorize(
-            pd.Series(list(zip(year.units, gas, strict=True)), dtype=object)
-        )
-        kinds.append([(kind, (codes == code) & present) for code, kind in enumerate(distinct)])
-        kinds[-1] = [(kind, rows) for kind, rows in kinds[-1] if rows.any()]
-        for kind, rows in kinds[-1]:
-            try:
-                masses[kind] = _mass(*kind)
-            except ValueError as error:
-                raise ValueError(f"Rows {table.rows(rows)}: {error}") from None
-
-    def rows_with(condition: Any) -> str:
-        return table.rows(
-            np.logical_or.reduce(
-                [rows for year in kinds for kind, rows in year if condition(masses[kind])]
-            )
-        )
-
-    if len({bool(mass.symbol) for mass in masses.values()}) > 1:
-        raise ValueError(
-            f"Rows {rows_with(lambda mass: not mass.symbol)} have no units, and others have. Give "
-            "units= for all."
-        )
-    target = _target(table, columns, list(masses.values()))
+    kinds = [_masses(table, *pair, gas) for pair in zip(years, known, strict=True)]
+    masses = [mass for year in kinds for mass, _ in year]
+    target = _target(table, columns, masses)
     potential, report = gases.potentials(columns.gwp)
-    if target.gas == CO2E and (
-        unknown := {mass.gas for mass in masses.values()} - potential.keys()
-    ):
-        where = rows_with(lambda mass: mass.gas in unknown)
-        if None in unknown:
-            raise ValueError(
-                f"Rows {rows_with(lambda mass: mass.gas is None)} do not say what gas they are a "
-                "mass of. Give gas=, or units such as 't CH4'."
-            )
-        cure = (
-            'Give gwp="AR5", or units of CO2e if they are equivalents already'
-            if report is None
-            else f"{report} has no potential for it: check the spelling, or add it with gwp={{...}}"
-        )
-        raise ValueError(
-            f"Rows {where} are masses of {listed(sorted(map(str, unknown)))}, which cannot be "
-            f"added to other gases. {cure}."
-        )
-
+    _check_addable(table, [kind for year in kinds for kind in year], target, potential, report)
     units, results = Units.read(target.text), []
     for year, present, found in zip(years, known, kinds, strict=True):
         scale = np.zeros(len(counted))
-        for kind, rows in found:
-            mass = masses[kind]
+        for mass, rows in found:
             scale[rows] = mass.kilograms / target.kilograms * mass.a_year() / target.a_year()
             scale[rows] *= potential[mass.gas] if target.gas == CO2E else 1
         estimates = {
             row: _scaled(e, scale[row], units) for row, e in year.estimates.items() if present[row]
         }
         results.append(Year(np.nan_to_num(year.values) * scale, present, estimates))
-    used = report if any(mass.gas not in ("CO2", CO2E) for mass in masses.values()) else None
+    used = report if any(mass.gas not in ("CO2", CO2E) for mass in masses) else None
     return results, units, written, used
+
+
+def _masses(
+    table: Table, year: Cells, present: Array, gas: Sequence[str | None]
+) -> list[tuple[Mass, Array]]:
+    """Each kind of mass among a year's figures, with its rows."""
+    pairs = pd.Series(list(zip(year.units, gas, strict=True)), dtype=object)
+    codes, distinct = pd.factorize(pairs)
+    found = []
+    for code in np.unique(codes[present]):
+        rows = (codes == code) & present
+        try:
+            found.append((_mass(*distinct[code]), rows))
+        except ValueError as error:
+            raise ValueError(f"Rows {table.rows(rows)}: {error}") from None
+    return found
+
+
+def _check_addable(
+    table: Table,
+    kinds: list[tuple[Mass, Array]],
+    target: Mass,
+    potential: Mapping[str | None, float],
+    report: str | None,
+) -> None:
+    def rows_with(condition: Callable[[Mass], bool]) -> str:
+        return table.rows(np.logical_or.reduce([rows for mass, rows in kinds if condition(mass)]))
+
+    if len({bool(mass.symbol) for mass, _ in kinds}) > 1:
+        raise ValueError(
+            f"Rows {rows_with(lambda mass: not mass.symbol)} have no units, and others have. "
+            "Give units= for all."
+        )
+    unknown = {mass.gas for mass, _ in kinds if target.gas == CO2E} - potential.keys()
+    if None in unknown:
+        raise ValueError(
+            f"Rows {rows_with(lambda mass: mass.gas is None)} do not say what gas they are a mass "
+            "of. Give gas=, or units such as 't CH4'."
+        )
+    if unknown:
+        cure = 'Give gwp="AR5", or units of CO2e if they are equivalents already'
+        if report is not None:
+            cure = f"{report} has no potential for it: check the spelling, or add it to gwp={{...}}"
+        raise ValueError(
+            f"Rows {rows_with(lambda mass: mass.gas in unknown)} are masses of "
+            f"{listed(sorted(map(str, unknown)))}, which cannot be added to other gases. {cure}."
+        )
 
 
 def _target(table: Table, columns: Columns, masses: list[Mass]) -> Mass:

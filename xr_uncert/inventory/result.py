@@ -13,7 +13,7 @@ from ..errors import choice, warn
 from ..gum import monte_carlo, sources
 from ..gum.draws import check_count
 from ..gum.estimate import Estimate
-from ..kernels.batch import Array, quantile
+from ..kernels.rows import Array, quantile
 from . import gases, report, simulation, worksheet
 from .simulation import Simulation
 from .worksheet import Sums

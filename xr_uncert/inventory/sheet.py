@@ -15,7 +15,7 @@ import xarray as xr
 from ..errors import listed, warn
 from ..gum import sources
 from ..gum.estimate import Estimate
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from ..labelled import record
 from ..units import Units
 from . import cells, emissions
@@ -151,7 +151,8 @@ def read(data: Any, dim: Hashable | None, columns: Columns) -> Sheet:
     current, base = years[0], years[1] if len(years) > 1 else None
     if not current.known.any():
         raise ValueError(
-            f"No row has a figure for the current year: {listed(np.unique(figures[0].words))} only."
+            f"None of the {len(table.frame)} rows has a figure for the current year. Check the "
+            "selection, and the columns that were named."
         )
     _warn_of_a_hidden_total(table, years)
 

@@ -14,7 +14,7 @@ from ..errors import listed
 from ..gum import distributions, sources
 from ..gum.draws import Sampler, show_progress
 from ..gum.sources import Source
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from .sheet import Error, Sheet
 from .worksheet import K95
 

@@ -13,7 +13,7 @@ from ..errors import listed
 from ..gum import sources
 from ..gum.estimate import Estimate, Input
 from ..gum.sources import Errors, Source
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from ..units import Units
 from .emissions import Year
 from .sheet import Error, Sheet

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from .batch import Array, Batch, Fields, Kernel, centred, is_constant, scatter
+from .batch import Batch, Fields, Kernel, scatter
+from .rows import Array, centred, is_constant
 
 # Up to this many lags of a long series, matrix products beat the FFT (tuned on the benchmarks).
 MOST_LAGS_BY_PRODUCT = 512

@@ -14,9 +14,11 @@ import scipy
 
 from . import noise, octaves
 from . import phase as phases
-from .batch import Array, Batch, Fields, Kernel, count_true, dot, in_threads
+from .batch import Batch, Fields, Kernel
 from .edf import edf
 from .phase import FULLEST, Frequency, Phase, Series, averages
+from .rows import Array, count_true, dot
+from .threads import in_threads
 
 KINDS = ("adev", "oadev", "mdev", "tdev", "hdev", "ohdev", "totdev")
 NAMES = ("dev", "lower", "upper", "edf", "alpha", "terms")

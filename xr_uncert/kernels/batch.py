@@ -6,28 +6,21 @@ series gives the same answer alone as among others.
 
 from __future__ import annotations
 
-import os
-import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-Array: TypeAlias = np.ndarray[Any, Any]
+from .rows import Array
+from .threads import in_threads
+
 Fields: TypeAlias = dict[str, Any]
-T = TypeVar("T")
-R = TypeVar("R")
 
 # Readings in one batch, or in one piece of a long series: tuned on the benchmarks, between the
 # cost of a NumPy call and the size of the processor's cache.
 CELLS = 2**17
-MAX_THREADS = min(os.cpu_count() or 1, 4)
-# For more multiplications than these, OpenBLAS starts threads of its own, which stall ours.
-UNTHREADED_DOT, UNTHREADED_PRODUCT = 2**13, 2**18
 # The most grid points, readings and gaps together, that are laid out for one batch.
 MAX_GRID = 2**28
 
@@ -232,44 +225,6 @@ def _count(marked: Array, bounds: Array) -> Array:
     return np.diff(np.searchsorted(np.flatnonzero(marked), edges), axis=1)
 
 
-def group_sums(values: Array, bounds: Array) -> Array:
-    """Sums between bounds along the last axis; zero for an empty group, unlike ``reduceat``."""
-    filled = np.diff(bounds) > 0
-    sums = np.zeros((*values.shape[:-1], len(filled)))
-    if filled.any():
-        sums[..., filled] = np.add.reduceat(values, bounds[:-1][filled], axis=-1, dtype=float)
-    return sums
-
-
-_thread = threading.local()
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """For work that dask already spreads over threads."""
-    was, _thread.busy = getattr(_thread, "busy", False), True
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    finally:
-        _thread.busy = was
-
-
-def in_threads(function: Callable[[T], R], items: Sequence[T], worth_it: bool = True) -> list[R]:
-    """``map``, in a few threads unless this is one of them. NumPy's 0/0 is a quiet NaN in it."""
-    nested = getattr(_thread, "busy", False)
-
-    def call(item: T) -> R:
-        with np.errstate(all="ignore"):
-            return function(item)
-
-    workers = min(MAX_THREADS, len(items))
-    if nested or workers < 2 or not worth_it:
-        return [call(item) for item in items]
-    with ThreadPoolExecutor(workers, initializer=setattr, initargs=(_thread, "busy", True)) as pool:
-        return list(pool.map(call, items))
-
-
 def _plan(counts: Array, lengths: Array) -> Iterator[Array]:
     order = np.lexsort((lengths, counts))
     order = order[counts[order] > 0]
@@ -294,57 +249,3 @@ def _gather(values: Array, layout: Layout, index: Array, n: int) -> Batch:
         rows = start[:, None] + np.arange(length)
         raw[(rows < first[:, None]) | (rows >= stop[:, None])] = np.nan
     return Batch(raw, n, layout, start, channel, group)
-
-
-def dot(a: Array, b: Array) -> Array:
-    """Row-by-row inner products."""
-    length = a.shape[-1]
-    if a.ndim == b.ndim == 1 and length <= UNTHREADED_DOT:
-        return a @ b
-    if length < 64 or a.dtype != float or b.dtype != float:
-        return np.einsum("...i,...i->...", a, b)
-    whole, total = length - length % UNTHREADED_DOT, np.zeros(())
-    if whole < length:
-        total = (a[..., None, whole:] @ b[..., whole:, None])[..., 0, 0]
-    if whole:
-        rows = a[..., :whole].reshape(*a.shape[:-1], -1, 1, UNTHREADED_DOT)
-        columns = b[..., :whole].reshape(*b.shape[:-1], -1, UNTHREADED_DOT, 1)
-        total = total + np.add.reduce((rows @ columns)[..., 0, 0], axis=-1)
-    return total
-
-
-def product(a: Array, b: Array) -> Array:
-    """``a @ b``, a few rows at a time."""
-    out, step = np.empty((len(a), b.shape[1])), max(UNTHREADED_PRODUCT // max(b.size, 1), 1)
-    for start in range(0, len(a), step):
-        np.matmul(a[start : start + step], b, out=out[start : start + step])
-    return out
-
-
-def count_true(marked: Array) -> Array:
-    """By row. NumPy counts a whole array many times faster than along an axis."""
-    if len(marked) == 1:
-        return np.array([np.count_nonzero(marked)])
-    return np.count_nonzero(marked, axis=1)
-
-
-def centred(values: Array) -> Array:
-    """Deviations from each row's mean, free of the rounding error of a large offset."""
-    deviations = values - values[:, :1]
-    deviations -= deviations.mean(axis=1, keepdims=True)
-    return deviations
-
-
-def quantile(ordered: Array, probability: Array) -> Array:
-    """Of values sorted along the last axis. ``probability`` broadcasts with the other axes."""
-    count = ordered.shape[-1]
-    shape = np.broadcast_shapes(ordered.shape[:-1], probability.shape)
-    position = np.broadcast_to(np.clip(probability * count - 0.5, 0, count - 1), shape)
-    ends = np.stack([np.floor(position), np.ceil(position)], axis=-1).astype(int)
-    found = np.take_along_axis(np.broadcast_to(ordered, (*shape, count)), ends, axis=-1)
-    return found[..., 0] + (found[..., 1] - found[..., 0]) * (position % 1)
-
-
-def is_constant(low: Array, high: Array) -> Array:
-    """Whether readings in this range differ by no more than their last binary digit or two."""
-    return high - low <= 2 * np.finfo(float).eps * np.abs(high)

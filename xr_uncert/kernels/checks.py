@@ -9,7 +9,8 @@ import numpy as np
 import scipy
 
 from . import acf, cleaning, digest, estimators, spectrum, stationarity
-from .batch import Array, Batch, Fields, Kernel, centred, group_sums
+from .batch import Batch, Fields, Kernel
+from .rows import Array, centred, group_sums
 from .type_a import Method
 
 TESTS = (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .batch import Array
+from .rows import Array
 
 
 def _about_mean(values: Array, period: float) -> tuple[Array, Array, Array]:

@@ -8,7 +8,8 @@ import numpy as np
 import scipy
 
 from . import digest, spectrum, stationarity
-from .batch import Array, Batch, Layout, centred, dot, for_each_batch, scatter
+from .batch import Batch, Layout, for_each_batch, scatter
+from .rows import Array, centred, dot
 from .type_a import Loss
 
 OUTLIER_LEVEL = 0.05  # the chance that a clean Gaussian record loses a reading

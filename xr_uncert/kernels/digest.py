@@ -12,7 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import screening
-from .batch import CELLS, Array, Batch, dot, group_sums, in_threads, is_constant
+from .batch import CELLS, Batch
+from .rows import Array, dot, group_sums, is_constant
+from .threads import in_threads
 
 HEAD = 4096  # a series up to this length is kept whole; of a longer one, this many readings
 BLOCKS = 1024  # and the means of this many blocks

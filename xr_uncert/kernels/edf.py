@@ -12,7 +12,7 @@ from math import comb
 import numpy as np
 import scipy
 
-from .batch import Array
+from .rows import Array
 
 NODES = 24  # for each averaging time's length of lag, on each side; exact up to m = 16 or so
 # edf = b·T/τ − c for the total variance (NIST SP 1065), by α.

@@ -9,9 +9,10 @@ import numpy as np
 import scipy
 
 from . import acf, circular, cleaning, digest, resolution, screening, spectrum, stationarity, type_a
-from .batch import Array, Batch, Fields, Kernel, Layout, apply, centred, dot, quantile
+from .batch import Batch, Fields, Kernel, Layout, apply
 from .digest import Digest
 from .flags import FEWEST_EFFECTIVE, FEWEST_READINGS, Flag
+from .rows import Array, centred, dot, quantile
 from .type_a import NO_LOSS, Loss, Method, Sum, TypeA
 
 # value, u_a and dof_a are the estimate. `offset` is how far the value moves if every reading

@@ -6,7 +6,7 @@ import enum
 
 import numpy as np
 
-from .batch import Array
+from .rows import Array
 
 # ISO 24185, 4.4.2 asks for 50 readings to estimate an autocorrelation.
 FEWEST_READINGS = 50

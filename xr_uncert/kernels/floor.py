@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .batch import Array, Fields
+from .batch import Fields
+from .rows import Array
 
 
 def find(tau: Array, curve: Fields) -> Fields:

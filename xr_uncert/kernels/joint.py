@@ -8,8 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from .batch import Array, Batch, Layout, count_readings, dot, for_each_batch, group_sums
+from .batch import Batch, Layout, count_readings, for_each_batch
 from .flags import FEWEST_READINGS
+from .rows import Array, dot, group_sums
 
 # In standard errors. Tuned so that under 1 % of pairs with no delay are shifted, AR(1) with r = 0.9
 # among them, and against the widths in tests/labelled/test_joint.py.

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .batch import Array, Fields, count_true, dot
+from .batch import Fields
+from .rows import Array, count_true, dot
 
 FEWEST_POINTS = 64
 LONG = 2**16  # averages; from here on, passes over them cost more than the rest

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .batch import Array, dot, in_threads
+from .rows import Array, dot
+from .threads import in_threads
 
 # Tuned on the benchmarks: readings in a piece, and the octaves that are taken along the record.
 PIECE = 2**18

@@ -8,7 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .batch import Array, Batch, is_constant
+from .batch import Batch
+from .rows import Array, is_constant
 
 FULLEST = 0.5  # a window with gaps counts only if it holds this share of its readings
 

@@ -7,7 +7,8 @@ from functools import cache
 import numpy as np
 import scipy
 
-from .batch import Array, Batch, Fields, Kernel, centred, dot
+from .batch import Batch, Fields, Kernel
+from .rows import Array, centred, dot
 
 LIMITING = 0.46  # beside u_a, a term this large adds 10 % to u
 STEP_TOLERANCE = 0.02

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .batch import Array
+from .rows import Array
 
 _NINES = [999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999]
 # SCPI overload and not-a-number, the netCDF and CMIP defaults, and the largest float32.

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from .batch import Array, dot, product
+from .rows import Array, dot, product
 
 # Tuned together against the coverage and width of asv_bench/benchmarks/coverage.py.
 BAND_GROWTH = 1.5

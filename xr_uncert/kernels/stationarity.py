@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from .batch import Array, dot
+from .rows import Array, dot
 
 # Tuned so that 3 % of white records are flagged and over 90 % of random walks at n = 1000, while
 # the coefficients stay below the knee of a spectrum as red as AR(1) with r = 0.8.

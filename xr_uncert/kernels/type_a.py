@@ -9,7 +9,8 @@ import numpy as np
 import scipy
 
 from . import acf, spectrum
-from .batch import Array, dot, scatter
+from .batch import scatter
+from .rows import Array, dot
 
 METHODS = ("auto", "gum", "warsza", "zhang")
 FIRST_LAGS = 128  # Warsza's rule seldom needs more; it looks further only where it must

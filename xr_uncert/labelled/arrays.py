@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -86,31 +86,7 @@ class Arrays:
                 f"There is no dimension or 1-D coordinate {self.dim!r}; the dimensions are "
                 f"{listed(dims)}."
             )
-        others = [
-            name
-            for name, c in self.data.coords.items()
-            if c.ndim == 1 and name not in dims and not self._is_results(name)
-        ]
-        variables = (
-            []
-            if self.is_array or len(dims) > 1
-            else [n for n, v in self.variables.items() if v.ndim == 1 and v.dtype.kind == "M"]
-        )
-        for candidates in (
-            [
-                dim
-                for dim in dims
-                if self.data[dim].dtype.kind != "m" and stamps.is_time(self.data[dim].values)
-            ],
-            [
-                dim
-                for dim in dims
-                if _is_called_time(self.data[dim]) and (dim in self.data.coords or not others)
-            ],
-            [name for name in others + variables if stamps.is_time(self.data[name].variable)],
-            [dim for dim in dims if _is_called_time(self.data[dim])],
-            dims if len(dims) == 1 else [],
-        ):
+        for candidates in self._candidates(dims):
             if len(candidates) == 1:
                 return self.data[candidates[0]]
             if candidates:
@@ -122,6 +98,23 @@ class Arrays:
             f"No dimension looks like time (there are {listed(dims) or 'none'}). Name it with "
             "dim= or declare(time=...)."
         )
+
+    def _candidates(self, dims: list[Hashable]) -> Iterator[list[Hashable]]:
+        """What may be the axis, the likeliest kind first."""
+        data = self.data
+        yield [d for d in dims if data[d].dtype.kind != "m" and stamps.is_time(data[d].values)]
+        others = [
+            name
+            for name, coordinate in data.coords.items()
+            if coordinate.ndim == 1 and name not in dims and RESULTS not in coordinate.attrs
+        ]
+        called_time = [dim for dim in dims if _is_called_time(data[dim])]
+        yield [dim for dim in called_time if dim in data.coords or not others]
+        if not self.is_array and len(dims) == 1:
+            others += [n for n, v in self.variables.items() if v.ndim and v.dtype.kind == "M"]
+        yield [name for name in others if stamps.is_time(data[name].variable)]
+        yield called_time
+        yield dims if len(dims) == 1 else []
 
     def has_axis(self) -> bool:
         try:
@@ -139,9 +132,6 @@ class Arrays:
             if v.dims and n not in skipped
         )
         return [block for block in found if block]
-
-    def _is_results(self, name: Hashable) -> bool:
-        return RESULTS in self.data.coords[name].attrs
 
     def axis_values(self) -> tuple[Any, Hashable | None]:
         coordinate = self.coordinate()
@@ -323,14 +313,10 @@ class Arrays:
         clashes = [name for name in added if name in coords]
         for out in outputs:
             template = out.block.template
-            named = {
-                field: field
-                if one or self.is_array
-                else template.name
-                if field == "value"
-                else f"{template.name}_{field}"
-                for field in out.fields
-            }
+            named: dict[str, Hashable] = {field: field for field in out.fields}
+            if not (one or self.is_array):
+                named = {field: f"{template.name}_{field}" for field in out.fields}
+                named |= {"value": template.name} if "value" in named else {}
             for field, values in out.fields.items():
                 if named[field] in variables or named[field] in coords or named[field] in added:
                     clashes.append(named[field])

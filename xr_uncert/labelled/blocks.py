@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..kernels import screening
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from ..units import NONE, Units
 from .metadata import Declared
 
@@ -90,23 +90,15 @@ def as_numbers(
     """A column as floats; None if it holds no readings; or why it cannot be read."""
     dtype = values.dtype
     if dtype.kind == "b":
-        return (
-            None,
-            f"{label} holds booleans. Use .astype(float) for the share that is true, or drop it.",
-        )
+        return None, f"{label} holds booleans. For the share that is true, use .astype(float)."
     if dtype.kind == "c":
-        return (
-            None,
-            f"{label} holds complex numbers. Take the real and imaginary parts, or the modulus, "
-            "one at a time.",
-        )
+        return None, f"{label} holds complex numbers. Take their parts, or their modulus, in turn."
     if dtype.kind in "iuf":
         if isinstance(dtype, np.dtype):
             return np.asarray(values, dtype=dtype if dtype == np.float32 else float), None
         return values.to_numpy(dtype=float, na_value=np.nan), None
-    if dtype.kind in "mM" or isinstance(
-        dtype, pd.CategoricalDtype | pd.PeriodDtype | pd.IntervalDtype
-    ):
+    labels = pd.CategoricalDtype | pd.PeriodDtype | pd.IntervalDtype
+    if dtype.kind in "mM" or isinstance(dtype, labels):
         return None, None
     items = pd.Series(np.asarray(values, dtype=object).ravel())
     kinds = {type(item) for item in items.dropna()}
@@ -117,31 +109,25 @@ def as_numbers(
     numbers = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     unread = text[text.notna().to_numpy() & np.isnan(numbers)]
     unread = unread[unread.str.lower() != "nan"]
-    if not len(unread):
-        return numbers.reshape(np.shape(values)), None
-    like_numbers = unread[[bool(_NUMBER_LIKE.match(item)) for item in unread]]
-    present = int(text.notna().sum())
+    if len(unread):
+        return None, _fault_of_text(unread, int(text.notna().sum()), label)
+    return numbers.reshape(np.shape(values)), None
+
+
+def _fault_of_text(unread: pd.Series, present: int, label: str) -> str | None:
+    """What to do about the entries that are no numbers; None if the column is plainly text."""
+    like_numbers = [item for item in unread if _NUMBER_LIKE.match(item)]
     # An overloaded channel may be mostly one word; labels and notes are seldom numbers at all.
-    if present - len(unread) + len(like_numbers) < present * (
-        0.5 if unread.nunique() > 3 else 0.05
-    ):
-        return None, None
-    commas = [item for item in like_numbers if "," in item]
-    if commas:
-        example, cure = (
-            commas[0],
-            'Read the file with decimal="," or thousands=",", whichever it has.',
-        )
-    else:
-        example = unread.iloc[0]
-        cure = (
-            f"Use declare(missing={example!r}) for a code, or skiprows= in read_csv for a row of "
-            "units."
-        )
+    needed = 0.5 if unread.nunique() > 3 else 0.05
+    if present - len(unread) + len(like_numbers) < needed * present:
+        return None
+    example = unread.iloc[0]
+    cure = f"Use declare(missing={example!r}) for a code, or skiprows= for a row of units."
+    if commas := [item for item in like_numbers if "," in item]:
+        example, cure = commas[0], 'Read the file with decimal="," or thousands=",".'
     return (
-        None,
         f"{label} is text that holds numbers, but {len(unread)} of its entries, such as "
-        f"{example!r}, are not. {cure}",
+        f"{example!r}, are not. {cure}"
     )
 
 

@@ -11,7 +11,7 @@ from ..errors import probability
 from ..gum.readings import describe_span
 from ..gum.report import ADVICE
 from ..kernels import checks
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from ..kernels.type_a import Method
 from . import request
 from .blocks import Output, Steps

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..errors import warn
 from ..kernels import cleaning
-from ..kernels.batch import Array, Layout, usable_readings
+from ..kernels.batch import Layout, usable_readings
+from ..kernels.rows import Array
 from . import lazy, record
 from .blocks import Block
 from .grouping import Grouping

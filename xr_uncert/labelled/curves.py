@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..errors import choice, listed, probability, warn
 from ..kernels import acf, allan, noise, psd
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from ..units import NONE, Units
 from .blocks import Block, Output, Steps
 from .record import Record

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import choice, warn
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from . import lazy, record, stamps
 from .blocks import Block
 from .metadata import Amount, Declared, Entry

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..gum import sources
 from ..kernels import estimators, flags
-from ..kernels.batch import Array, Fields
+from ..kernels.batch import Fields
+from ..kernels.rows import Array
 from ..kernels.type_a import Method
 from ..units import Units
 from . import inheritance, lazy, period, record, weights

@@ -11,8 +11,8 @@ import numpy as np
 from ..gum import rounding
 from ..gum.readings import describe_span
 from ..kernels import floor, resolution
-from ..kernels.batch import Array
 from ..kernels.flags import Flag
+from ..kernels.rows import Array
 from ..units import Units, read_amount
 from . import curves, estimates
 from .blocks import Block, Output

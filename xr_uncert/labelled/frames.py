@@ -6,13 +6,14 @@ import sys
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import listed, warn
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from ..units import NONE, Units
 from . import metadata, stamps
 from .blocks import Block, Labels, Output, Steps, as_numbers, masked
@@ -309,36 +310,21 @@ class Frames:
         if one:
             table = pd.DataFrame({field: cells[field][0] for field in fields}, index=index)
         else:
-            table = pd.concat(
-                [pd.DataFrame(cells[field].T, index=index) for field in fields], axis=1
-            )
-            table = table.iloc[:, np.arange(table.shape[1]).reshape(len(fields), -1).T.ravel()]
+            by_field = [pd.DataFrame(cells[field].T, index=index) for field in fields]
+            by_channel = np.arange(len(fields) * len(names)).reshape(len(fields), -1).T.ravel()
+            table = pd.concat(by_field, axis=1).iloc[:, by_channel]
             table.columns = pd.MultiIndex.from_tuples(
                 [_joined(name, field) for name in names for field in fields]
             )
-        columns = {}
         for out, _, name in channels:
-            for field, units in out.units.items():
+            for field, units in out.units.items() if out.block.quantified else ():
                 key = field if one else _joined(name, field)
-                declared = (
-                    out.passed_on if field == "value" and out.passed_on else Declared(units.text)
-                )
-                if declared != Declared() or field == "value":
-                    columns[str(key)] = Entry(declared)
-                if field == "value" and not one:
-                    columns[str(name)] = Entry(declared)
-                if out.block.quantified and units.held:
-                    table[key] = _quantified(table[key].to_numpy(), units)
-        passed_on = {out.passed_on for out in outputs}
-        if len(passed_on) == 1 and (common := passed_on.pop()):
-            columns.setdefault("value", Entry(common))  # for table[channel]["value"]
-        main_units = {
-            str(name): next(iter(out.units.values()), NONE).text for out, _, name in channels
-        }
-        described = {"units": main_units[str(names[0])] if one else main_units}
+                table[key] = _quantified(table[key].to_numpy(), units)
+        texts = {str(name): next(iter(out.units.values()), NONE).text for out, _, name in channels}
+        described = {**attrs, "units": texts[str(names[0])] if one else texts}
         along = steps.units if steps else groups.units if groups else NONE
         axis = AxisDeclared(time_units=along.text, of=index.names[-1] if along.text else None)
-        table.attrs = Metadata(axis, None, columns).into({**attrs, **described})
+        table.attrs = Metadata(axis, None, _entries(outputs, one)).into(described)
         return table
 
     def _labels(self, names: list[Hashable]) -> pd.Index:
@@ -352,6 +338,23 @@ class Frames:
         part = part.copy()
         part.attrs = {}
         return part
+
+
+def _entries(outputs: Sequence[Output], one: bool) -> dict[str, Entry]:
+    """The units of a table's columns, and what ``value`` inherits under each name it may get."""
+    entries = {}
+    for out in outputs:
+        for name, (field, units) in product(out.block.names, out.units.items()):
+            is_value = field == "value"
+            entry = Entry(out.passed_on if is_value and out.passed_on else Declared(units.text))
+            if units.text or is_value:
+                entries[str(field if one else _joined(name, field))] = entry
+            if is_value and not one:
+                entries[str(name)] = entry
+    passed_on = {out.passed_on for out in outputs}
+    if len(passed_on) == 1 and (common := passed_on.pop()):
+        entries.setdefault("value", Entry(common))  # for table[channel]["value"]
+    return entries
 
 
 def _joined(name: Hashable, field: str) -> tuple[Hashable, ...]:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..kernels.batch import CELLS, Array
+from ..kernels.batch import CELLS
+from ..kernels.rows import Array
 from .stamps import Stamps
 
 # Tuned to accept a tenth of a step of jitter and nine readings in ten missing, and to refuse

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,12 +15,16 @@ from ..gum.estimate import Estimate
 from ..gum.model import Model
 from ..gum.sources import Errors, Source
 from ..kernels import batch, cleaning, estimators
-from ..kernels.batch import Array, Fields
+from ..kernels.batch import Fields
 from ..kernels.flags import Flag
 from ..kernels.joint import deviations_in_groups, group_means, shares
-from . import conversion, estimates, record
-from .blocks import Block
+from ..kernels.rows import Array
+from ..kernels.type_a import Method
+from ..units import Units
+from . import conversion, estimates
+from .blocks import Block, Output
 from .estimates import Evaluated
+from .frames import Frames
 from .inheritance import root_mean_square
 from .metadata import Component, Declared
 from .record import Record
@@ -110,66 +114,65 @@ def tables(
     nominal = model.nominal(values, arrays=True)
     slopes = {name: model.slopes(values, name, u[name]) for name in values}
     propagation.warn_if_flat(model, values, u, np.array(list(nominal.values())), slopes)
-    deviations = [
-        deviations_in_groups(_flat(block), found.bounds, block.amount("period"))[1]
-        for block in columns.values()
-    ]
-
     method = request.resolve(found)
-    parts = shares(deviations, found.bounds, align=method.name == "auto")
-    settings = estimators.Settings(
-        method,
-        0.0,
-        turn=0.0,
-        cleaning=common_cleaning(columns.values()),
-        irregular=not found.grid.regular,
-    )
-    layout = found.layout(times=settings.cleaning is not None)
+    type_a = _type_a_of_sums(found, columns, method)
+    attrs = estimates.table_attrs(replace(request, statistic="model"), method)
+    inherited = np.bitwise_or.reduce([e.fields["quality"].astype(int) for e in evaluated.values()])
+    inherited = inherited.reshape(shape) & _OF_THE_READINGS
+    measured = np.isfinite([e.fields["u"].reshape(shape) for e in evaluated.values()]).all(axis=0)
     results, combined_u = {}, []
     for i, (key, value) in enumerate(nominal.items()):
         slope = {name: c[i] for name, c in slopes.items()}
-        weights = np.repeat([slope[name] for name in evaluated], np.diff(found.bounds), axis=2)
-        series = (np.nan_to_num(weights) * parts).sum(axis=0)
-        raw = batch.apply(series, estimators.kernel("mean", settings), layout)
-        fields = {
-            name: column[..., 0] for name, column in record.by_name(raw, estimators.NAMES).items()
-        }
-        bits = fields["flags"].astype(int) & ~int(Flag.fill_value | Flag.constant)
+        fields = type_a([slope[name] for name in evaluated])
         known = np.isfinite(value) & np.isfinite(list(slope.values())).all(axis=0)
+        bits = fields["flags"].astype(int) & ~int(Flag.fill_value | Flag.constant) | inherited
         bits |= Flag.fallback.where(~known & np.isfinite(list(values.values())).all(axis=0))
-        for part in evaluated.values():
-            bits |= part.fields["quality"].reshape(shape).astype(int) & _OF_THE_READINGS
-            known &= np.isfinite(part.fields["u"].reshape(shape))
-        fields |= {"value": value, "flags": bits, "u_a": np.where(known, fields["u_a"], np.nan)}
+        u_a = np.where(known & measured, fields["u_a"], np.nan)
+        fields |= {"value": value, "flags": bits, "u_a": u_a}
         fields |= estimates.combined(fields, *_type_b(evaluated, stated, slope, shape), request.p)
         combined_u.append(fields["u"])
-        fields = {
-            name: column.reshape(*first.values.shape[:-1], -1, 1) for name, column in fields.items()
-        }
-        template = (
-            None if first.template is None else first.template.rename(key).drop_attrs(deep=False)
-        )
-        if template is None and not isinstance(found.source, record.Frames):
-            template = xr.DataArray(0, name=key)
-        block = replace(first, names=[key], template=template, declared=Declared())
-        output = estimates.as_output(
-            block, fields, model.outputs[key], model.outputs[key], _passed_on(fields, key, model)
-        )
-        results[key] = found.table(
-            [output],
-            attrs=estimates.table_attrs(replace(request, statistic="model"), method),
-            one=True,
-        )
+        output = _output(found, first, key, fields, model.outputs[key])
+        results[key] = found.table([output], attrs=attrs, one=True)
     warn_if_curved(found, columns, model, stated, np.array(combined_u))
     return results.get(None, results)
 
 
-def _passed_on(fields: Fields, key: Hashable, model: Model) -> Declared:
-    """Type B does not average down when the values of the table are averaged in turn."""
-    text = model.outputs[key].text
+def _type_a_of_sums(
+    found: Record, columns: Mapping[Hashable, Block], method: Method
+) -> Callable[[Sequence[Array]], Fields]:
+    """From each channel's weights by series and group, to the fields of the weighted sum."""
+    deviations = [
+        deviations_in_groups(_flat(block), found.bounds, block.amount("period"))[1]
+        for block in columns.values()
+    ]
+    parts = np.array(shares(deviations, found.bounds, align=method.name == "auto"))
+    terms = common_cleaning(columns.values())
+    settings = estimators.Settings(
+        method, resolution=0.0, turn=0.0, cleaning=terms, irregular=not found.grid.regular
+    )
+    kernel, layout = estimators.kernel("mean", settings), found.layout(times=terms is not None)
+
+    def evaluate(weights: Sequence[Array]) -> Fields:
+        by_row = np.repeat(np.nan_to_num(weights), np.diff(found.bounds), axis=2)
+        results = batch.apply((by_row * parts).sum(axis=0), kernel, layout)
+        return {name: results[..., i, 0] for i, name in enumerate(kernel.names)}
+
+    return evaluate
+
+
+def _output(found: Record, like: Block, key: Hashable, fields: Fields, units: Units) -> Output:
+    """Its values inherit their Type B, which does not average down, as one component."""
     size = root_mean_square(fields["u_b"])
-    component = Component(sources.identity("model", key, size), "Type B of the inputs", size, text)
-    return Declared(text, type_b=(component,) if size else ())
+    type_b = Component(
+        sources.identity("model", key, size), "Type B of the inputs", size, units.text
+    )
+    passed_on = Declared(units.text, type_b=(type_b,) if size else ())
+    template = None if isinstance(found.source, Frames) else xr.DataArray(0, name=key)
+    if like.template is not None:
+        template = like.template.rename(key).drop_attrs(deep=False)
+    block = replace(like, names=[key], template=template, declared=Declared())
+    shaped = {name: x.reshape(*like.values.shape[:-1], -1, 1) for name, x in fields.items()}
+    return estimates.as_output(block, shaped, units, units, passed_on)
 
 
 def _type_b(

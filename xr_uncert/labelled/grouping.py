@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from .arrays import Arrays
 from .blocks import Labels
 from .frames import PANDAS_3

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..gum.sources import identity
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from ..units import Units
 from .blocks import Block
 from .metadata import Amount, Component, Declared

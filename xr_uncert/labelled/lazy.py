@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..kernels import batch, digest, estimators
-from ..kernels.batch import Array, Kernel, Layout
+from ..kernels.batch import Kernel, Layout
+from ..kernels.rows import Array
+from ..kernels.threads import one_thread
 
 LARGEST_CHUNK = 2**24  # readings; a chunk that must grow along time is split across channels
 # A series shorter than this is taken whole: its summary would be nearly as large as itself.
@@ -51,7 +53,7 @@ def apply(values: Any, kernel: Kernel, layout: Layout) -> Any:
 
 
 def _apply_to_chunk(kernel: Kernel, values: Array, parts: Array) -> Array:
-    with batch.one_thread():
+    with one_thread():
         return batch.apply(values, kernel, parts[0])
 
 
@@ -168,7 +170,7 @@ def _summarise(values: Array, plan: Array, parts: Array) -> Array:
     before, total, origin = plan.reshape(-1, 3).T
     start, slots = parts[0]
     first_row = np.full(len(raw), start if slots is None else 0)
-    with batch.one_thread():
+    with one_thread():
         summary = digest.summarise(
             raw, slots, first_row, before.astype(int), total.astype(int), origin
         )
@@ -181,7 +183,7 @@ def _finish(settings: estimators.Settings, merged: Array) -> Array:
     kernel = estimators.kernel("mean", settings)
     infinite = (summary[:, digest.ADDITIVE : digest.ADDITIVE + 2] == np.inf).any(axis=1)
     out = kernel.blank(infinite)
-    with batch.one_thread():
+    with one_thread():
         for rows, found in digest.from_summaries(summary, np.where(infinite, 0, total), origin):
             kernel.store(out, rows, estimators.mean_of_digest(found, settings))
     return out.reshape(*merged.shape[:-1], 1, *out.shape[1:])

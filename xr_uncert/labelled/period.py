@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import warn
-from ..kernels.batch import MAX_GRID, Array
+from ..kernels.batch import MAX_GRID
+from ..kernels.rows import Array
 from . import grid, lazy, record
 from .grouping import Grouping
 from .record import Record

@@ -14,8 +14,9 @@ import xarray as xr
 from ..errors import warn
 from ..gum.readings import Sampling
 from ..kernels import circular, screening
-from ..kernels.batch import Array, Batch, Fields, Kernel, Layout
+from ..kernels.batch import Batch, Fields, Kernel, Layout
 from ..kernels.joint import group_means
+from ..kernels.rows import Array
 from ..units import Units
 from . import grid, lazy
 from .arrays import Arrays
@@ -95,12 +96,8 @@ class Record:
     @cached_property
     def count(self) -> int:
         """The rows with a reading, in the group that has most."""
-        return int(
-            np.diff(np.searchsorted(np.flatnonzero(~self.read), self.bounds) - self.bounds).min(
-                initial=0
-            )
-            * -1
-        )
+        unread = np.diff(np.searchsorted(np.flatnonzero(~self.read), self.bounds))
+        return int((np.diff(self.bounds) - unread).max(initial=0))
 
     def sampling(self) -> Sampling:
         step, units = self.grid.step, self.stamps.units.text

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from ..units import NONE, Units, read_duration
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -25,6 +25,8 @@ _DATE = re.compile(
     r"\d\d?[/.-]\d\d?[/.-](\d\d|\d{4})(\s|,|T|$)|\d\d?[ -][A-Za-z]{3,9}[ -]\d{2,4}\b"
     r"|[A-Za-z]{3,9} \d\d?,? \d{4}\b"
 )
+_NAMED_MONTH = re.compile(r"(\d\d?[ -][A-Za-z]{3,9}[ -]|[A-Za-z]{3,9} \d\d?,? )\d{4}\b")
+_ZONE = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|[-+]\d\d:?(\d\d)?)$")
 _CLOCK = re.compile(r"\d\d?:\d\d:\d\d(\.\d+)?$")
 _COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _EPOCH = "microseconds since 1970-01-01"
@@ -188,6 +190,9 @@ def _from_text(index: pd.Index, name: Hashable | None, units: object) -> pd.Inde
     text = text.where(text != "", None)
     present = text.dropna()
     some = present[:50]
+    if len(some) and sum(bool(_NAMED_MONTH.match(value)) for value in some) > len(some) / 2:
+        zoned = any(_ZONE.search(value) for value in some)
+        return pd.to_datetime(text, format="mixed", utc=zoned, errors="coerce")
     if ambiguous := [value for value in some if _DATE.match(value)]:
         raise ValueError(
             f"{'The index' if name is None else repr(name)} holds dates such as {ambiguous[0]!r}, "
@@ -202,9 +207,7 @@ def _from_text(index: pd.Index, name: Hashable | None, units: object) -> pd.Inde
             )
         return elapsed
     if is_time(text):
-        zoned = any(
-            re.search(r":\d\d(\.\d+)? ?(Z|UTC|[-+]\d\d:?(\d\d)?)$", value) for value in some
-        )
+        zoned = any(_ZONE.search(value) for value in some)
         plain = text.str.replace(r" ?UTC$", "Z", regex=True) if zoned else text
         times = pd.to_datetime(plain, format="ISO8601", utc=zoned, errors="coerce")
         offsets = {value[-6:] for value in present} if zoned else set()

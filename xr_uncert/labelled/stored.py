@@ -15,7 +15,7 @@ from ..errors import listed, warn
 from ..gum import storage
 from ..gum.estimate import Estimate
 from ..kernels import flags
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from ..units import read_duration
 from . import curves, estimates, metadata, record, summary
 from .arrays import RESULTS, Arrays

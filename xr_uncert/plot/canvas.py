@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..gum.readings import SPANS
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from ..units import Units
 
 try:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..gum.readings import describe_span
 from ..kernels import floor
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from ..labelled import curves, record
 from ..labelled.blocks import Output
 from ..labelled.record import Record

@@ -14,7 +14,7 @@ from ..errors import probability
 from ..gum import report
 from ..gum.estimate import Estimate
 from ..kernels import checks, circular, resolution
-from ..kernels.batch import Array, centred
+from ..kernels.rows import Array, centred
 from ..labelled import cleaning, estimates, record, summary
 from ..labelled.record import UNGROUPED, Record
 from ..labelled.request import Request

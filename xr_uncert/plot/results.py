@@ -12,7 +12,7 @@ from ..gum import report
 from ..gum.estimate import Estimate
 from ..gum.readings import probabilities
 from ..inventory.report import row_labels
-from ..kernels.batch import Array
+from ..kernels.rows import Array
 from . import canvas
 from .canvas import ACCENT, FAINT, INK
 

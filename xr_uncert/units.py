@@ -17,6 +17,8 @@ from typing import Any
 
 import numpy as np
 
+from .errors import warn
+
 _SPELLINGS = {
     r"Δ°C": "delta_degC",
     r"Δ°F": "delta_degF",
@@ -35,7 +37,7 @@ _FRACTIONS = {1e-2: "percent", 1e-3: "permille", 1e-6: "ppm"}
 _MISREAD = {
     "C", "F", "pH", "ppt", "kt", "mt", "MT", "ton", "tons", "Nm", "NA", "na", "N/A", "RH", "U",
     "dB", "dBm", "dBW", "dBu", "Np", "decade", "octave", "AU", "au", "PU", "pu", "ms-1", "ms^-1",
-    "ms**-1", "nan", "inf",
+    "ms**-1", "Mm", "nan", "inf",
 }  # fmt: skip
 _ELEMENTS = {"C", "N", "S", "P", "H", "O", "K"}
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−μ·⋅×", "0123456789--µ***")
@@ -44,6 +46,14 @@ _TOKEN = re.compile(
     rf"\s*(?:(?P<name>[^\W\d]+|[%‰]|\))(?:\s*(?:\^|\*\*)\s*(?P<power>[-+]?\d\d?(?:\.\d+)?)"
     rf"|(?P<bare>-?\d\d?))?(?![\w%])|10(?:\^|\*\*)(?P<decade>[-+]?\d\d?)"
     rf"|(?P<number>{_NUMBER})|(?P<sign>[*/(.]))"
+)
+_GAS_MASS = re.compile(r"([kMGTP]?g|[kMG]?t) (CO2e?|CH4|N2O|SF6|NF3)(/yr|)")
+_TONNES = {"kt": "Gg", "Mt": "Tg", "Gt": "Pg"}
+# Certificates print 50 000.012 3, and 1.5 × 10⁻³.
+_GROUPED = r"[-+]?(?:\d{1,3}(?: \d{3})+|\d+)(?:\.(?:(?:\d{3} )+\d{1,3}|\d+))?(?![\d./eE])"
+_AMOUNT = re.compile(
+    rf"(?P<number>{_GROUPED}|{_NUMBER})(?: ?[x*] ?10(?:\^|\*\*)?(?P<power>[-+]?\d+))?"
+    r" ?(?P<units>(?![x*] ?10)[^\d,. ].*|(?<= )1(?:[/e].*)?|)"
 )
 _ELECTRICAL = ("volt", "ampere", "ohm", "watt", "siemens")
 
@@ -84,10 +94,13 @@ class Units:
     @classmethod
     def of(cls, quantity: Any) -> Units:
         """The units of a pint quantity, in its own registry."""
+        import pint
+
         # pint offers no public way from a quantity to its registry but through its class.
-        registry = _Registry(type(quantity))
-        text = f"{quantity.units:~C}".replace("Δ°", "delta_deg").replace("°", "deg")
-        return cls(text or "1", quantity.units, 1.0, registry)
+        kind = type(quantity)
+        return _of(
+            quantity.units, application_registry() if kind is pint.Quantity else _Registry(kind)
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Units.read, (self.text,)
@@ -124,6 +137,8 @@ class Units:
 
     def like(self, units: object) -> Units:
         """Other units, read in the registry of these."""
+        if isinstance(units, Units) and units.unit is not None and self.registry is not None:
+            return units if _same_registry(self, units) else self.like(units.text)
         return Units.read(units, self.registry)
 
     @property
@@ -152,10 +167,23 @@ class Units:
             return None
         return {"degree": 360.0, "radian": 2 * math.pi, "grade": 400.0}.get(str(self.unit), 0.0)
 
+    @property
+    def as_mass(self) -> Units:
+        """The mass in a label such as "kt CO2e"; other units as they are."""
+        found = _GAS_MASS.fullmatch(self.text or "") if self.is_label else None
+        return self.like(f"{_TONNES.get(found[1], found[1])}{found[3]}") if found else self
+
+    def converts_to(self, other: Units) -> bool:
+        """Whether these are masses of one greenhouse gas, the only labels that convert."""
+        a, b = (_GAS_MASS.fullmatch(side.text or "") for side in (self, other))
+        return bool(a and b and a[2] == b[2] and bool(a[3]) == bool(b[3]))
+
     def to(self, other: Units, what: str = "the values") -> tuple[float, float]:
         """The factor and the shift that turn values in these units into values in the others."""
         if self.text == other.text:
             return 1.0, 0.0
+        if self.is_label and other.is_label and self.converts_to(other):
+            return self.as_mass.to(other.as_mass, what)
         cause = None
         for side in (self, other):
             if side.text is None:
@@ -168,7 +196,7 @@ class Units:
         if cause is None:
             import pint
 
-            source = self if _same_registry(self, other) else other.like(self.text)
+            source = other.like(self)
             try:
                 shift = source.quantity(0.0).m_as(other.unit) / other.scale
                 step = source.difference.quantity(1.0).m_as(other.difference.unit) / other.scale
@@ -189,7 +217,7 @@ class Units:
         if other.text is None:
             return self
         if self.held and other.held:
-            right = other if _same_registry(self, other) else self.like(other.text)
+            right = self.like(other)
             return Units.of(self.difference.quantity(1.0) * right.quantity(1.0) ** power)
         own = "1" if self.text is None else self.text
         if self.text is None and power > 0:
@@ -228,6 +256,13 @@ class _Registry:
     """What is needed of a registry, from the class of one of its quantities."""
 
     Quantity: Any
+
+
+def _of(unit: Any, registry: Any) -> Units:
+    """Its symbol is the text, unless that would be read back as something else, as C would."""
+    text = f"{unit:~C}".replace("Δ°", "delta_deg").replace("°", "deg") or "1"
+    again = _read(text, registry)
+    return Units(text if again.held and again.unit == unit else f"{unit:C}", unit, 1.0, registry)
 
 
 def _same_registry(a: Units, b: Units) -> bool:
@@ -327,9 +362,21 @@ def _build(powers: list[tuple[str, float]], registry: Any) -> Any:
     return unit
 
 
+def warn_if_fraction(given: Units, of: Units, what: str) -> None:
+    """1 % on readings in ppm is 10,000 ppm, which is seldom meant."""
+    if given.text == "%" and of.measures("1") and not of.turn and given.factor(of) >= 1e4:
+        warn(
+            f"{what} is in %, and is taken as {given.factor(of):g} {of.text} for each. For a "
+            "fraction of the value, add relative=True."
+        )
+
+
 def simplified(quantity: Any) -> Any:
     """mV/V as a plain number, and V/mA in ohms."""
     parts = [type(quantity)(1, name) for name, _ in quantity.unit_items()]
+    fractions = [str(part.units) in _FRACTIONS.values() for part in parts]
+    if parts and all(fractions) and [power for _, power in quantity.unit_items()] != [1]:
+        return quantity.to("")
     if len(parts) < 2:
         return quantity
     named = {type(quantity)(1, name).dimensionality: name for name in _ELECTRICAL}
@@ -349,9 +396,10 @@ def read_amount(amount: object, what: str, registry: Any = None) -> tuple[float,
     if is_quantity(amount) and np.ndim(amount.magnitude) == 0:  # type: ignore[attr-defined]
         return float(amount.magnitude), Units.of(amount)  # type: ignore[attr-defined]
     if isinstance(amount, str):
-        parts = re.fullmatch(rf"\s*({_NUMBER})\s*([^\d,.].*|1.*|)", amount.replace("−", "-"))
-        if parts:
-            return float(parts[1]), Units.read(parts[2], registry)
+        plain = re.sub(r"[×·]\s*10\S+", lambda m: m[0].translate(_SUPERSCRIPTS), amount)
+        if parts := _AMOUNT.fullmatch(" ".join(plain.replace("−", "-").split())):
+            number = float(parts["number"].replace(" ", "")) * float(f"1e{parts['power'] or 0}")
+            return number, Units.read(parts["units"], registry)
     elif np.ndim(amount) == 0 and np.asarray(amount).dtype.kind in "iuf":  # type: ignore[arg-type]
         return float(amount), NONE  # type: ignore[arg-type]
     raise ValueError(

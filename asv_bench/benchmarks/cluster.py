@@ -5,6 +5,7 @@ import resource
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import dask.array as da
@@ -22,15 +23,11 @@ CHANNELS, CHUNK = 32, (1_000_000, 4)
 def write(path):
     n = size(31_536_000, 200)  # a year at 1 Hz
     noise = da.random.default_rng(0).standard_normal((n, CHANNELS), chunks=CHUNK)
-    values = noise.map_blocks(lambda x: lfilter([1], [1, -0.8], x, axis=0), dtype=float)
+    values = noise.map_blocks(partial(lfilter, [1], [1, -0.8], axis=0), dtype=float)
     times = pd.date_range("2026", periods=n, freq="s")
     data = xr.Dataset({"x": (("time", "channel"), values, {"units": "V"})}, {"time": times})
     data.to_zarr(path, consolidated=False)
     return values.nbytes
-
-
-def peak_of_worker():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
 
 
 def run():
@@ -53,7 +50,8 @@ def run():
         np.testing.assert_allclose(daily["x"].weighted(daily["x_n"]).mean("time"), whole["x"])
         if client.run(os.getpid) != workers:
             raise RuntimeError("A worker ran out of memory and was restarted.")
-        peak = max(client.run(peak_of_worker).values())
+        usage = client.run(resource.getrusage, resource.RUSAGE_SELF).values()
+        peak = 1024 * max(worker.ru_maxrss for worker in usage)
     return stored / 1e9, middle - start, end - middle, peak / 1e6
 
 

@@ -67,10 +67,10 @@ def score(process, method):
 
 
 class Coverage:
-    params = (list(PROCESSES), list(METHODS))
-    param_names = ("process", "method")
+    params = (list(PROCESSES),)
+    param_names = ("process",)
 
-    def track_coverage(self, process, method):
-        return score(process, method)[0]
+    def track_coverage(self, process):
+        return score(process, "auto")[0]
 
     track_coverage.unit = "%"

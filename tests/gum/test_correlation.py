@@ -35,3 +35,13 @@ def test_a_labelled_matrix_is_matched_by_name():
         17**0.5
     )
     pd.testing.assert_frame_equal(xu.repair_correlation(matrix), matrix.astype(float))
+
+
+def test_correlations_of_separate_calls_must_be_possible_together():
+    x, y, z = (xu.normal(1, u=1) for _ in range(3))
+    a, b = (
+        xu.propagate(lambda v, y: v - y / 2, {"v": v, "y": y}, correlation={("v", "y"): 0.9})
+        for v in (x, z)
+    )
+    with pytest.raises(ValueError, match="impossible together"):
+        a + b

@@ -101,3 +101,22 @@ def test_a_saved_result_keeps_its_intervals():
     assert xu.Estimate.from_json(result.to_json()).interval(0.8, shortest=True) == result.interval(
         0.8, shortest=True
     )
+
+
+def test_a_model_that_mixes_the_draws_is_refused():
+    inputs = {"x": xu.normal(3, u=0.1), "y": xu.normal(4, u=0.1)}
+    with pytest.raises(ValueError, match="axis=0"):
+        simulate(lambda x, y: x - np.mean([x, y]), inputs)
+    assert simulate(lambda x, y: x - np.mean([x, y], axis=0), inputs).linear_valid
+
+
+def test_stated_dof_do_not_count_against_a_linear_model():
+    assert simulate(lambda x: x, {"x": xu.normal(u=25, dof=5)}).linear_valid
+
+
+def test_a_factor_keeps_the_distribution_and_a_sum_says_that_it_does_not():
+    square = simulate(lambda x: x**2, {"x": xu.normal(u=1)})
+    assert (1 - 2 * square).interval() == pytest.approx(
+        [1 - 2 * x for x in square.interval()[::-1]]
+    )
+    assert "only its u is used" in repr(square + xu.normal(u=0.1))

@@ -117,3 +117,51 @@ def test_what_is_doubtful_is_an_error_that_names_the_rows(change, options, messa
 def test_category_names_stay_text_in_html():
     table = pd.DataFrame({"now": [1, 2]}, ["<i>a</i>", "b"])
     assert "<i>" not in table.unc.inventory(emissions="now", **WIDTHS)._repr_html_()
+
+
+def test_subtotals_under_codes_or_names_are_not_counted_twice_in_silence():
+    codes = ["1 Energy", "1.A Fuel", "1.B Fugitive", "2 IPPU", "2A Mineral", "2B Chemical"]
+    table = pd.DataFrame({"now": [300, 100, 200, 110, 50, 60]}, codes)
+    with pytest.warns(xu.UncertaintyWarning, match="'1 Energy', '2 IPPU'"):
+        assert "Drop them" in repr(table.unc.inventory(emissions="now", **WIDTHS))
+    table.index = ["Energy, total", "Fuel", "Fugitive", "Subtotal IPPU", "Mineral", "Chemical"]
+    with pytest.warns(xu.UncertaintyWarning, match="left out"):
+        assert table.unc.inventory(emissions="now", **WIDTHS).total.value == 410
+
+
+def test_a_declared_mass_does_not_hide_that_the_units_are_equivalents():
+    table = pd.DataFrame({"now": [5, 28], "gas": ["CO2", "CH4"]}).unc.declare(units={"now": "Gg"})
+    with pytest.raises(ValueError, match="may be a mass of CH4 or of CO2e"):
+        table.unc.inventory(emissions="now", gas="gas", gwp="AR5", units="Gg CO2e", **WIDTHS)
+    found = table.unc.inventory(emissions="now", gwp="AR5", units="Gg CH4", **WIDTHS)
+    assert found.total.value == 33 * 28
+
+
+def test_the_summary_says_when_the_base_year_is_an_activity():
+    table = pd.DataFrame({"cows": [2], "factor": [100], "then": [1]})
+    table = table.unc.declare(units={"cows": "1000 head", "factor": "kg/head/yr"})
+    found = table.unc.inventory(
+        activity="cows", factor="factor", base="then", units="t CH4/yr", **WIDTHS
+    )
+    assert (found.total.value, found.total.units, found.trend.value.m) == (200, "t CH4/yr", 100)
+    assert "activity 'then'" in repr(found)
+
+
+@pytest.mark.parametrize(("labels", "percent"), [(["-", "-"], 50**0.5), (["gas", "Gas "], 10)])
+def test_group_labels_are_read_as_people_type_them(labels, percent):
+    table = pd.DataFrame({"now": 1, "fuel": labels})
+    found = table.unc.inventory(emissions="now", ad=0, ef=10, ef_group="fuel", method="gum")
+    assert found.level_percent == pytest.approx(percent)
+
+
+def test_rows_are_named_by_their_text_and_summed_by_several_columns():
+    table = pd.DataFrame(
+        {"r": list("YNN"), "name": list("abc"), "sector": list("xxy"), "now": [1, 2, 4]}
+    )
+    found = table.unc.inventory(emissions="now", ef_correlation="r", units="kt CO2e", **WIDTHS)
+    assert found.key_categories()["name"].tolist() == ["c", "b", "a"]
+    assert found.by(["r", "sector"]).loc[("N", "y"), "emissions"] == 4
+    assert found.total.to("t CO2e").value == pytest.approx(7000)
+    assert xu.correlation([found.total, found.monte_carlo(draws=1000).total]).iloc[
+        0, 1
+    ] == pytest.approx(1)

@@ -130,3 +130,22 @@ def test_an_unknown_argument_lists_the_channels(frame):
 
 def test_estimates_equal_the_means_taken_alone(frame):
     assert_same(frame["b"].unc.mean(), frame.unc.estimates()["b"])
+
+
+def test_the_values_of_a_propagated_table_keep_their_sources(rng):
+    levels = timed(np.repeat([1.0, -100], 120) + 1e-4 * rng.normal(size=240), "1min", name="a")
+    inputs = {"k": xu.normal(1, u=0.05), "o": xu.normal(3, u=1)}
+    values = levels.unc.resample("10min").propagate(lambda a, k, o: a * k - o, inputs=inputs)[
+        "value"
+    ]
+    np.testing.assert_allclose(
+        values.unc.resample("2h").mean()["u_b"], np.hypot(1, [0.05, 5]), 1e-4
+    )
+    first, second = values.iloc[:12].unc.mean(), values.iloc[12:].unc.mean()
+    assert (first - second).u == pytest.approx(5.05, rel=1e-4)
+    assert ((second + inputs["o"]) / inputs["k"]).u < 1e-3
+
+
+def test_a_model_that_mixes_the_groups_is_refused(frame):
+    with pytest.raises(ValueError, match="axis=0"):
+        frame.unc.resample("1min").propagate(lambda a, b: a / np.sum([a.m, b.m]))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..units import NONE, Units, is_quantity
+from ..units import is_quantity
 from . import budget, propagation
 from .estimate import Estimate, Input
 from .model import Model
@@ -44,20 +44,46 @@ def calculate(function: Callable[..., Any], *operands: Any) -> Estimate:
             return NotImplemented
     if function is operator.add and type(operands[0]) is int and operands[0] == 0:
         return operands[1]  # the start of sum()
-    given = dict(zip("ab", operands, strict=False))
+    given = dict(zip("ab", _alike(function, operands), strict=False))
     inputs, exact = propagation.split_inputs(given)
-    scaling = len(inputs) == 1 and (
-        function is operator.mul or (function is operator.truediv and "a" in inputs)
-    )
-    keeps_units = function in (*_SUMS, abs) or (
-        scaling and not any(map(is_quantity, exact.values()))
-    )
-    label = _label(inputs, exact, keeps_units)
-    units = {name: NONE if label else e._units for name, e in inputs.items()}
+    units = {name: e._units for name, e in inputs.items()}
+    # A label stays through adding a plain number, which tells nothing against it.
+    stated = {u.text for u in units.values()} - {None}
+    plain = function in _SUMS and len(stated) == 1 and not any(map(is_quantity, exact.values()))
+    label = next((u for u in units.values() if u.is_label and plain), None)
     model = Model(lambda **named: function(*(named[name] for name in given)), units, exact, label)
     result = propagation.linear(model, inputs, analytic=function is not abs, rows=_rows)[None]
-    is_linear = (function in _SUMS or scaling) and not any(e._recipe for e in inputs.values())
+    scaling = function is operator.mul or (function is operator.truediv and "a" in inputs)
+    is_linear = function in _SUMS or (scaling and len(inputs) == 1)
+    if is_linear and len(inputs) == 1:
+        result = _with_distribution(result, *inputs.values())
+    is_linear &= not any(e._recipe for e in inputs.values())
     return replace(result, _kind="arithmetic", _recipe=None if is_linear else result._recipe)
+
+
+def _alike(function: Callable[..., Any], operands: tuple[Any, ...]) -> tuple[Any, ...]:
+    """t CO2e beside kt CO2e are converted, and kelvins that are added to °C are a difference."""
+    if len(operands) < 2 or not all(isinstance(operand, Estimate) for operand in operands):
+        return operands
+    a, b = operands
+    if a._units.is_label and a._units.converts_to(b._units):
+        return a, b.to(a._units)
+    if function is operator.add and bool(a._units.origin) != bool(b._units.origin):
+        level, step = (a, b) if a._units.origin else (b, a)
+        if step._units.measures("K"):
+            units = level._units.difference
+            return level, replace(step.to(units.text), _units=units)
+    return operands
+
+
+def _with_distribution(result: Estimate, of: Estimate) -> Estimate:
+    """A shift or a factor keeps the shape of a simulated distribution."""
+    if not (of._simulation and of._u):
+        return result
+    key = max(of._errors.terms, key=lambda key: abs(of._errors.terms[key]))
+    slope = result._errors.terms[key] / of._errors.terms[key]
+    simulation = of._simulation.scaled(slope, result._value - slope * of._value)
+    return replace(result, _simulation=simulation, _notes=of._notes, _p=of._p)
 
 
 def _rows(inputs: Mapping[str, Estimate], slopes: Mapping[str, float]) -> tuple[Input, ...]:
@@ -68,23 +94,3 @@ def _rows(inputs: Mapping[str, Estimate], slopes: Mapping[str, float]) -> tuple[
         own = e._inputs if e._kind == "arithmetic" else budget.rows({name: e}, {name: 1.0})
         rows += [row._replace(sensitivity=row.sensitivity * slopes[operand]) for row in own]
     return budget.merged(rows, everything=True)
-
-
-def _label(inputs: dict[str, Estimate], exact: dict[str, Any], keeps_units: bool) -> Units | None:
-    """Units that pint cannot hold survive sums of like terms and plain factors, and no more."""
-    units = [e._units for e in inputs.values()]
-    if all(u.held or u.text is None for u in units):
-        return None
-    if (
-        keeps_units
-        and len({u.text for u in units}) == 1
-        and not any(map(is_quantity, exact.values()))
-    ):
-        return units[0]
-    if any(u.is_label for u in units):
-        names = " and ".join(repr(u.text or "no units") for u in units)
-        raise ValueError(
-            f"The units of this calculation cannot be worked out from {names}, because pint cannot "
-            "read them. Use xu.propagate(model, inputs, units=...) and state the result's units."
-        )
-    return None

@@ -56,6 +56,18 @@ def warn_if_taken_apart(errors: Errors, parts: Sequence[Errors]) -> None:
         )
 
 
+def check_together(errors: Errors, inputs: Mapping[str, Estimate]) -> None:
+    """Correlations that were stated in separate calls may be impossible once they meet."""
+    if all(e._errors.stated.keys() != errors.stated.keys() for e in inputs.values()) and inputs:
+        keys = {key for pair in errors.stated for key in pair} & errors.sources.keys()
+        linked = [Errors({key: 1.0}, {key: errors.sources[key]}, errors.stated) for key in keys]
+        if linked and np.linalg.eigvalsh(sources.correlation_matrix(linked))[0] < -0.01:
+            raise ValueError(
+                f"The correlations that were stated for {listed(inputs)} in separate calls are "
+                "impossible together, since those not stated count as zero. State all in one call."
+            )
+
+
 def repair_correlation(matrix: Any, *, decimals: int | None = None) -> Any:
     """A valid correlation matrix in place of one that rounding has made impossible.
 
@@ -173,7 +185,9 @@ def _stated_pairs(stated: Any, names: list[str]) -> Array:
     position = {name: i for i, name in enumerate(names)}
     matrix = np.full((len(names), len(names)), np.nan)
     for (a, b), r in pairs.items():
-        matrix[position[a], position[b]] = np.inf if np.isnan(r) else r
+        if not np.isfinite(r):
+            raise ValueError(f"The correlation of {a!r} and {b!r} is {r}. Give it from -1 to 1.")
+        matrix[position[a], position[b]] = r
     return np.where(np.isnan(matrix), matrix.T, matrix)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from ..kernels.rows import Array
-from ..units import NONE, Units, read_amount
+from ..units import NONE, Units, read_amount, warn_if_fraction
 from .estimate import Estimate
 from .sources import Errors, Source
 
@@ -221,6 +221,7 @@ def _stated(
     elif size_units.text is not None:
         hint = f"the {argument} of {who} (for a fraction of the value, add relative=True)"
         size *= size_units.factor(own, hint)
+        warn_if_fraction(size_units, own, f"The {argument} of {who}")
 
     u, shape = size / divisor, 0.0
     if distribution == "lognormal":

@@ -200,12 +200,6 @@ class Estimate:
                     for name in ("dev", "lower", "upper")
                 }
                 readings = replace(readings, s=readings.s * factor, units=target, allan=allan)
-        if simulation:
-            value, u, dof = simulation.linear
-            linear = (value * factor + shift, u * factor, dof)
-            simulation = replace(
-                simulation, quantiles=simulation.quantiles * factor + shift, linear=linear
-            )
         return replace(
             self,
             _value=self._value * factor + shift,
@@ -216,7 +210,7 @@ class Estimate:
                 row._replace(sensitivity=row.sensitivity * factor) for row in self._inputs
             ),
             _readings=readings,
-            _simulation=simulation,
+            _simulation=simulation and simulation.scaled(factor, shift),
         )
 
     def to_json(self) -> str:
@@ -271,6 +265,11 @@ class Estimate:
         from .report import text
 
         return text(self)
+
+    def __format__(self, spec: str) -> str:
+        if spec:
+            raise TypeError("An Estimate rounds itself when printed. Format its .value or .u.")
+        return repr(self)
 
     def _repr_html_(self) -> str:
         from .report import html

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..errors import listed, warn
 from ..kernels.rows import Array
-from ..units import NONE, Units, application_registry, is_quantity, simplified
+from ..units import Units, application_registry, is_quantity
 from .estimate import Estimate
+from .result_units import Conversion, power_law, settle
 
 Values = Mapping[str, Any]
 EPSILON = np.finfo(float).eps
@@ -38,13 +40,15 @@ class Model:
             u for u in [*quantities, *units.values()]
             if u.unit is not None and u.registry.Quantity is not application_registry().Quantity
         ]  # fmt: skip
-        self.inputs = {name: own[0].like(u.text) if own else u for name, u in units.items()}
+        self.inputs = {name: own[0].like(u) if own else u for name, u in units.items()}
         self.outputs: dict[Hashable, Units] = {}
+        self._conversions: dict[Hashable, Conversion] = {}
 
-    def nominal(self, values: Values, arrays: bool = False) -> dict[Hashable, Array]:
+    def nominal(self, values: Values, u: Values, arrays: bool = False) -> dict[Hashable, Array]:
         """The first evaluation, which settles the units of the outputs."""
         import pint
 
+        self._read_kelvins(values)
         try:
             results = self._raw(values)
         except pint.PintError as error:
@@ -53,7 +57,7 @@ class Model:
             )
             cure = "Check the model and the inputs' units."
             if isinstance(error, pint.OffsetUnitCalculusError):
-                cure = 'Convert temperatures with .to("K"), or take their difference first.'
+                cure = 'Convert temperatures with .to("K"), and state corrections in "delta_degC".'
             raise ValueError(
                 f"The units do not fit the model ({described}): {error}. {cure}"
             ) from error
@@ -61,21 +65,62 @@ class Model:
             if arrays:
                 raise _no_arrays(values, error) from error
             raise
-        labels = [name for name, units in self.inputs.items() if units.is_label]
+        # Away from the estimates, where an input or the result may happen to be zero.
+        probe = {
+            name: values[name] + u[name] / (2.5 + i) ** 0.5 for i, name in enumerate(self.inputs)
+        }
         for key, result in results.items():
             wanted = self.wanted.get(key) if isinstance(self.wanted, Mapping) else self.wanted
-            found = Units.of(simplified(result)) if is_quantity(result) else NONE
-            if wanted is not None and found.text is not None:
-                found.to(found.like(wanted), f"the model's result {key or ''}".rstrip())
-            elif labels and found.text is not None:
-                warn(
-                    f"The units of {listed(labels)} are labels, so they are missing from the "
-                    f"result's units, {found.text!r}. Spell them so that pint can read them."
+            what = f"the model's result {key or ''}".rstrip()
+            degree = partial(self._degree, probe, key)
+            self._conversions[key] = settle(result, self.inputs, degree, wanted, what)
+            self.outputs[key] = self._conversions[key].units
+        shape = np.broadcast_shapes(*map(np.shape, values.values()))
+        found = self._magnitudes(results, shape, real=True)
+        if arrays:
+            self.check_elementwise(values, found)
+        return found
+
+    def _read_kelvins(self, values: Values) -> None:
+        """Beside °C, pint takes kelvins for a temperature. A correction of 0 K is none."""
+        offset = next((units for units in self.inputs.values() if units.origin), None)
+        for name, units in self.inputs.items() if offset else ():
+            if units.held and units.measures("K") and "degree_" not in str(units.unit):
+                kelvins = np.abs(values[name]) * units.factor(units.like("K"))
+                if not kelvins.any() and units.factor(units.like("K")) == 1:
+                    self.inputs[name] = units.like("delta_degC")
+                elif (kelvins < 50).all():
+                    warn(
+                        f"{name!r} is in {units.text}, and counts as a temperature near absolute "
+                        'zero. If it is a difference, give it in "delta_degC".'
+                    )
+
+    def _degree(self, values: Values, key: Hashable, texts: Collection[str | None]) -> float | None:
+        scaled = [name for name, units in self.inputs.items() if units.text in texts]
+
+        def at(factor: float) -> float:
+            try:
+                result = self._raw({**values, **{name: values[name] * factor for name in scaled}})
+                sizes = np.abs(np.ravel(getattr(result[key], "magnitude", result[key])))
+                return float(np.nansum(sizes))
+            except Exception:  # whatever the user's code raises off its domain
+                return np.nan
+
+        return power_law(at)
+
+    def check_elementwise(self, values: Values, results: Mapping[Hashable, Array]) -> None:
+        """np.mean([a, b]) is right for numbers, and on arrays mixes one draw with another."""
+        together = np.array(list(results.values()))
+        for cell in map(tuple, np.argwhere(np.isfinite(together).all(axis=0))[:1]):
+            alone = self.attempt({name: array[cell] for name, array in values.items()})
+            slack = 1e-9 * np.abs(alone) + 1e-6 * np.nanstd(
+                together.reshape(len(alone), -1), axis=1
+            )
+            if (np.abs(alone - together[(slice(None), *cell)]) > slack).any():
+                raise ValueError(
+                    f"The model gives other results on arrays of {listed(values)} than on single "
+                    "values. Give sums, means and norms axis=0, or write them out."
                 )
-            self.outputs[key] = found if wanted is None else found.like(wanted)
-        return self._magnitudes(
-            results, np.broadcast_shapes(*map(np.shape, values.values())), real=True
-        )
 
     def __call__(self, values: Values) -> dict[Hashable, Array]:
         return self._magnitudes(
@@ -102,15 +147,11 @@ class Model:
     ) -> dict[Hashable, Array]:
         out = {}
         for key, result in results.items():
-            if is_quantity(result):
-                units = self.outputs[key]
-                result = result.m_as(units.unit) if units.unit is not None else result.m_as("")
-                result = result if units.scale == 1 else result / units.scale
-            if isinstance(result, Estimate):
+            if isinstance(getattr(result, "magnitude", result), Estimate):
                 raise ValueError(
                     "The model uses an Estimate that is none of its arguments. Pass it as an input."
                 )
-            array = np.asarray(result)
+            array = np.asarray(self._conversions[key](result))
             if array.dtype.kind not in ("biuf" if real else "biufc") or array.shape != shape:
                 raise ValueError(
                     "The model must give one real number for each set of inputs, or a dict of "
@@ -142,8 +183,9 @@ class Model:
         tiny = scale * 2.0**-80
         result = self.attempt({**values, name: x + 1j * tiny})
         exact = np.where(np.isnan(result), np.nan, result.imag / tiny)
-        if analytic and np.isfinite(exact).all():
-            return exact
+        if analytic:  # a shorter step gives the same, but at a branch point such as √0
+            again = self.attempt({**values, name: x + 0.25j * tiny}).imag / (0.25 * tiny)
+            return np.where(np.abs(again - exact) <= 1e-9 * np.abs(exact), exact, np.nan)
         with np.errstate(all="ignore"):
             slope, error = self._by_differences(values, name, scale)
             agrees = (np.abs(exact - slope) <= 10 * error + 1e-9 * np.abs(slope)) | (slope == 0)

@@ -45,7 +45,10 @@ def simulate(
     done, stable = 0, False
     while done < most and not stable:
         drawn = sampler.draw(rng, min(size, most - done))
-        batch = np.array(list(model.on_arrays(drawn).values()))
+        results = model.on_arrays(drawn)
+        batch = np.array(list(results.values()))
+        if not done:
+            model.check_elementwise(drawn, results)
         _refuse_gaps(batch, drawn)
         moments.add(np.vstack([*drawn.values(), batch]))
         outputs.append(batch)
@@ -60,6 +63,8 @@ def simulate(
     notes = []
     if sampler.copula:
         notes.append(f"{listed(sampler.copula)}: correlated through a Gaussian copula.")
+    if any(s.dof < math.inf and s.distribution != "student_t" for s in sampler.sources.values()):
+        notes.append("Of the inputs' dof, only those of student_t widen this interval.")
     if draws is None and not stable:
         notes.append(
             f"The adaptive run stopped at its cap of {most:,} draws, before two digits of u were "
@@ -132,6 +137,15 @@ def summarised(ordered: Array, u: float, linear: Estimate, p: float) -> Simulati
     return Simulation(at(probabilities()), count, summary, bool(valid.all()))
 
 
+def _as_drawn(linear: Estimate) -> Estimate:
+    """The linear result with the degrees of freedom that the draws have: those of Student's t."""
+    drawn = {
+        key: source if source.distribution == "student_t" else replace(source, dof=math.inf)
+        for key, source in linear._errors.sources.items()
+    }
+    return replace(linear, _dof=sources.evaluate(replace(linear._errors, sources=drawn))[1])
+
+
 def _estimates(
     inputs: dict[str, Estimate],
     linear: dict[Hashable, Estimate],
@@ -185,7 +199,7 @@ def _estimates(
             _dof=math.inf,
             _errors=sources.combine((row.sensitivity, row.errors) for row in rows),
             _inputs=rows,
-            _notes=(*first_order._notes, *notes),
-            _simulation=summarised(ordered[i], u, first_order, p),
+            _notes=tuple(notes),
+            _simulation=summarised(ordered[i], u, _as_drawn(first_order), p),
         )
     return results

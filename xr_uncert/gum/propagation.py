@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from ..errors import choice, listed, probability, warn
-from ..units import is_quantity
+from ..units import is_quantity, read_amount
 from . import budget, monte_carlo, sources
-from .correlation import warn_if_taken_apart, with_stated
+from .correlation import check_together, warn_if_taken_apart, with_stated
 from .estimate import Estimate, Input
 from .model import LOST, Model, Recipe
 
 METHODS = ("linear", "monte_carlo")
+SHAPE_LOST = (
+    "An input came from Monte Carlo and is not normal, and only its u is used here. For an "
+    'interval, propagate with method="monte_carlo".'
+)
 DEEPEST_RECIPE = 100  # well within Python's limit on recursion
 
 
@@ -89,7 +94,7 @@ def propagate(
 def split_inputs(inputs: Mapping[str, Any]) -> tuple[dict[str, Estimate], dict[str, Any]]:
     if not isinstance(inputs, Mapping):
         raise ValueError("The inputs must be a dict, from the model's argument names to Estimates.")
-    inputs = {name: unwrapped(value) for name, value in inputs.items()}
+    inputs = {name: _constant(unwrapped(value)) for name, value in inputs.items()}
     uncertain = {name: value for name, value in inputs.items() if isinstance(value, Estimate)}
     if fractions := [name for name, e in uncertain.items() if e._relative and not e._value]:
         raise ValueError(
@@ -97,6 +102,15 @@ def split_inputs(inputs: Mapping[str, Any]) -> tuple[dict[str, Estimate], dict[s
             "or use it as a type_b component."
         )
     return uncertain, {name: value for name, value in inputs.items() if name not in uncertain}
+
+
+def _constant(value: Any) -> Any:
+    """A string such as "2 V" is a quantity, as elsewhere. Other strings are the model's own."""
+    with suppress(ValueError):
+        if isinstance(value, str):
+            size, units = read_amount(value, "")
+            return value if units.unit is None else units.quantity(size)
+    return value
 
 
 def unwrapped(value: Any) -> Any:
@@ -119,12 +133,13 @@ def linear(
             f"{listed(unknown)} has no value or no uncertainty. A mean needs two readings at least."
         )
     values = {name: estimate._value for name, estimate in inputs.items()}
-    nominal = model.nominal(values)
+    nominal = model.nominal(values, {name: e._u for name, e in inputs.items()})
     slopes = {name: model.slopes(values, name, e._u, analytic) for name, e in inputs.items()}
     if strict:
         check_linearity(model, values, {name: e._u for name, e in inputs.items()}, nominal, slopes)
     depth = 1 + max((e._recipe.depth for e in inputs.values() if e._recipe), default=0)
     flagged = inherited_flags(inputs)
+    shape_lost = any(e.linear_valid is False or SHAPE_LOST in e._notes for e in inputs.values())
     results = {}
     for i, (key, value) in enumerate(nominal.items()):
         slope = {
@@ -134,6 +149,7 @@ def linear(
         errors = sources.combine((slope[name], e._errors) for name, e in inputs.items())
         if i == 0:
             warn_if_taken_apart(errors, [e._errors for e in inputs.values()])
+            check_together(errors, inputs)
         recipe = Recipe(model, inputs, key, float(value), depth) if depth < DEEPEST_RECIPE else LOST
         results[key] = Estimate(
             float(value),
@@ -144,6 +160,7 @@ def linear(
             rows(inputs, slope),
             _kind="propagated",
             _flagged=flagged,
+            _notes=(SHAPE_LOST,) if shape_lost else (),
             _recipe=recipe,
         )
     return results

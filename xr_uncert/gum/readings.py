@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -100,6 +100,11 @@ class Simulation:
     draws: int
     linear: tuple[float, float, float]  # the value, u and dof of the linear result
     linear_valid: bool
+
+    def scaled(self, factor: float, shift: float) -> Simulation:
+        value, u, dof = self.linear
+        linear = (value * factor + shift, u * abs(factor), dof)
+        return replace(self, quantiles=np.sort(self.quantiles * factor + shift), linear=linear)
 
     def interval(self, p: float, shortest: bool) -> tuple[float, float]:
         """GUM Supplement 1, 7.7."""

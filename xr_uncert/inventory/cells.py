@@ -110,8 +110,12 @@ def _number(text: str, decimal: str | None) -> float | None:
 
 def label_codes(column: pd.Series) -> Array:
     """A number for each label, and one of its own for each blank."""
-    labels = column.map(lambda cell: (cell.strip() or None) if isinstance(cell, str) else cell)
-    codes = pd.factorize(labels)[0]
+
+    def plain(cell: Any) -> Any:
+        text = cell.strip().upper() if isinstance(cell, str) else None
+        return cell if text is None else None if text in {*_BLANKS, "NA", "NONE"} else text
+
+    codes = pd.factorize(column.astype(object).map(plain))[0]
     codes[codes < 0] = codes.max(initial=-1) + 1 + np.arange(np.count_nonzero(codes < 0))
     return codes
 

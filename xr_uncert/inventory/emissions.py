@@ -29,6 +29,14 @@ class Year(NamedTuple):
     estimates: dict[int, Estimate]  # in the units of the total, by row
 
 
+class InContext(NamedTuple):
+    """A cell's own units, beside those that were given for its row or its column."""
+
+    own: str
+    context: str
+    of_gas: bool = False  # activity × factor is a mass of the row's gas, whatever the context
+
+
 def _texts(table: Table, given: Any) -> Array:
     """A column of text, or one text for all rows."""
     if not table.has(given) and not (isinstance(given, str) and given in table.frame.index.names):
@@ -43,21 +51,21 @@ def _figures(table: Table, name: Any, argument: str, fallback: Array) -> Cells:
     """The cells of a column, in their own units, else the declared ones, else the fallback."""
     found = cells.read(table.column(name, f"{argument}="))
     declared = table.units.get(name)
-    default = np.full(len(fallback), declared, dtype=object) if declared else fallback
-    units = np.where(pd.isna(found.units), default, found.units)
-    for row in np.flatnonzero(pd.notna(found.units) & pd.notna(default) & (found.units != default)):
-        units[row] = (found.units[row], default[row])  # a plain mass takes its gas from the row
+    own = np.where(pd.isna(found.units), np.array(declared, dtype=object), found.units)
+    units = np.where(pd.isna(own), fallback, own)
+    for row in np.flatnonzero(pd.notna(own)):  # a plain mass takes its gas from the others
+        context = fallback[row] or declared
+        units[row] = own[row] if context in (None, own[row]) else InContext(own[row], context)
     return found._replace(units=units)
+
+
+def _own(found: Cells) -> Array:
+    return np.array([u.own if isinstance(u, InContext) else u for u in found.units], dtype=object)
 
 
 def _multiplied(table: Table, activity: Cells, factor: Cells, fallback: Array) -> Cells:
     values, units = activity.values * factor.values, fallback.copy()
-    pairs = pd.Series(
-        [
-            tuple(u[0] if isinstance(u, tuple) else u for u in pair)
-            for pair in zip(activity.units, factor.units, strict=True)
-        ]
-    )
+    pairs = pd.Series(list(zip(_own(activity), _own(factor), strict=True)), dtype=object)
     scales = np.ones(len(values))
     codes, distinct = pd.factorize(pairs)
     for code, (of_activity, of_factor) in enumerate(distinct):
@@ -72,7 +80,9 @@ def _multiplied(table: Table, activity: Cells, factor: Cells, fallback: Array) -
             scales[rows], mass = gases.product(of_activity, of_factor)
         except ValueError as error:
             raise ValueError(f"Rows {table.rows(rows)}: {error}") from None
-        units[rows] = mass.text
+        for row in np.flatnonzero(rows).tolist():
+            context = fallback[row]
+            units[row] = InContext(str(mass.text), context, True) if context else mass.text
     if (
         lone := ~np.isnan(activity.values) & (activity.values != 0) & (factor.words == "blank")
     ).any():
@@ -152,19 +162,20 @@ def _base_year(
     """Beside activity and factor, ``base`` names those two, an emission, or an activity."""
     if isinstance(columns.base, tuple | list) and not table.has(columns.base):
         activity, factor = (
-            _figures(table, name, "base", like.units)
+            _figures(table, name, "base", _own(like))
             for name, like in zip(columns.base, (activity, factor), strict=True)
         )
         return _multiplied(table, activity, factor, stated)
     declared = table.units.get(columns.base)
-    if _is_emission(declared, columns.emissions is None) and declared not in list(activity.units):
+    if _is_emission(declared, columns.emissions is None) and declared not in set(_own(activity)):
         return _figures(table, columns.base, "base", stated)
     if columns.emissions is not None:
         raise ValueError(
             "With both emissions= and activity=, base= must be emissions with declared units, "
             'such as "t CO2e".'
         )
-    return _multiplied(table, _figures(table, columns.base, "base", activity.units), factor, stated)
+    table.notes.append(f"The base year is the activity {columns.base!r} times the current factors.")
+    return _multiplied(table, _figures(table, columns.base, "base", _own(activity)), factor, stated)
 
 
 def _is_emission(units: str | None, needs_gas: bool) -> bool:
@@ -178,20 +189,20 @@ def _is_emission(units: str | None, needs_gas: bool) -> bool:
 
 def _mass(units: Any, gas: str | None) -> Mass:
     """The units of a cell, with the gas that it is a mass of."""
-    own, of_row = units if isinstance(units, tuple) else (units, None)
+    own, of_row, of_gas = units if isinstance(units, InContext) else (units, None, False)
     mass = Mass("", None) if own is None else gases.read_mass(own)
-    if mass.gas is None and of_row is not None:
+    if mass.gas is None and of_row is not None and not (of_gas and gas):
         basis = gases.read_mass(of_row).gas
         if basis == CO2E and gas not in (None, "CO2", CO2E):
             raise ValueError(
-                f"{own!r} may be a mass of {gas} or of CO2e. Name the gas in its units, as in "
-                f"'{own} {gas}'."
+                f"{own!r} may be a mass of {gas} or of CO2e. Name the one that it is in its "
+                f"units; or for masses of each row's gas, leave CO2e out of units= and give gwp=."
             )
         mass = mass._replace(gas=basis)
     if mass.gas and gas and mass.gas != CO2E and not gases.same_gas(mass.gas, gas):
         raise ValueError(
-            f"The units {own!r} are of {mass.gas}, and the gas is {gas}. For equivalents, write "
-            "CO2e."
+            f"The units {own!r} are of {mass.gas}, and the gas is {gas}. Convert a mass of carbon "
+            "or nitrogen to one of the gas first; for equivalents, write CO2e."
         )
     return mass._replace(gas=CO2E if mass.gas == CO2E else gas or mass.gas)
 

@@ -91,6 +91,8 @@ def product(activity: str, factor: str) -> tuple[float, Mass]:
             f"The factor's units, {factor!r}, must be a mass per unit of activity, such as kg/TJ."
         )
     unit, *rest = mass.per
+    count = re.match(r"(\d+(?:\.\d+)?(?:[eE]\d+)?) (?=\D)", amount)  # as in "1000 head"
+    times, amount = (float(count[1]), amount[count.end() :]) if count else (1.0, amount)
     if amount == unit:
         scale = 1.0
     elif (
@@ -103,7 +105,7 @@ def product(activity: str, factor: str) -> tuple[float, Mass]:
         scale = Units.read(amount).factor(
             Units.read(unit), f"the activity, to fit a factor in {factor!r},"
         )
-    return scale, read_mass(Mass(mass.symbol, mass.gas, (*per, *rest)).text or "")
+    return times * scale, read_mass(Mass(mass.symbol, mass.gas, (*per, *rest)).text or "")
 
 
 def potentials(gwp: Any) -> tuple[dict[str | None, float], str | None]:

@@ -6,7 +6,6 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from ..gum import report, rounding
 from . import worksheet
@@ -41,21 +40,13 @@ def row_labels(inventory: Inventory) -> list[str]:
         " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
         for label in table.index
     ]
-    if table.index.name is None and table.index.dtype.kind in "iu":
-        texts = [table[name].dropna() for name in table if table[name].dtype.kind in "OU"]
-        texts = [
-            text
-            for text in texts
-            if len(text)
-            and all(isinstance(cell, str) for cell in text)
-            and pd.to_numeric(text, errors="coerce").isna().all()
+    if sheet.labels is not None:
+        labels = [
+            text if isinstance(text, str) and text.strip() else f"row {label}"
+            for text, label in zip(sheet.labels, labels, strict=True)
         ]
-        if texts:
-            longest = max(texts, key=lambda text: text.str.len().mean()).name
-            labels = [
-                cell if isinstance(cell, str) else f"row {label}"
-                for cell, label in zip(table[longest], labels, strict=True)
-            ]
+    elif table.index.name is None and table.index.dtype.kind in "iu":
+        labels = [f"row {label}" for label in labels]
     if sheet.gas is None:
         return labels
     return [
@@ -93,7 +84,7 @@ def lines(inventory: Inventory) -> list[str]:
             else f"±{inventory.trend_points:.1f} percentage points"
         )
         found.append(f"Trend: {trend._value:+.1f} %, {spread}, on a base year of {base}")
-    found += cautions(inventory)
+    found += [*cautions(inventory), *sheet.notes]
     labels, variance = row_labels(inventory), inventory.table["level_variance"].fillna(0).to_numpy()
     if variance.sum() > 0 and sheet.used.sum() > 1:
         largest = [i for i in np.argsort(-variance)[:3] if variance[i] > 0]

@@ -82,20 +82,16 @@ class Inventory:
         """Why each row that adds nothing, to one year or to both, was left out."""
         return self._sums.sheet.left_out.copy()
 
-    def by(self, column: Hashable) -> pd.DataFrame:
-        """Subtotals for each label of a column, each with its own uncertainty and trend.
+    def by(self, column: Hashable | list[Hashable]) -> pd.DataFrame:
+        """Subtotals by a column or a list of them, each with its own uncertainty and trend.
 
         ``lower`` and ``upper`` are the ends of the 95 % interval. A label without figures has NaN.
         """
         sheet = self._sums.sheet
-        labels = sheet.column(column)
-        if sheet.gas is not None and np.array_equal(
-            labels.fillna("").astype(str).str.strip(), pd.Series(sheet.gas).fillna("")
-        ):
-            labels = labels.groupby(labels.map(gases.gas_name).to_numpy(), dropna=False).transform(
-                "first"
-            )  # CO₂ is co2
-        codes, names = pd.factorize(labels, use_na_sentinel=False)
+        keys = [_labels(sheet, name) for name in (column if isinstance(column, list) else [column])]
+        index = pd.Index(keys[0]) if len(keys) == 1 else pd.MultiIndex.from_arrays(keys)
+        names = index.unique()
+        codes = names.get_indexer(index)
         sums = Sums(sheet, self._sums.method, codes)
         if self._simulation:
             runs = [
@@ -114,7 +110,7 @@ class Inventory:
         percent, points = _headlines(sums, (high - low) / 2, (last - first) / 2)
         table = pd.DataFrame(
             {"emissions": sums.current, "lower": low, "upper": high, "level_percent": percent},
-            pd.Index(names, name=column),
+            names,
         )
         table[sums.add(sheet.current.known) == 0] = np.nan
         if sheet.base:
@@ -125,7 +121,8 @@ class Inventory:
         table.attrs["units"] = dict.fromkeys(
             ("base", "emissions", "lower", "upper"), sheet.units.text
         )
-        return table[table.index.notna() | (sums.add(sheet.used) > 0)]
+        named = names.to_frame().notna().any(axis=1).to_numpy()
+        return table[named | (sums.add(sheet.used) > 0)]
 
     def key_categories(self) -> pd.DataFrame:
         """The rows ranked by level and by trend, each weighted by its uncertainty (IPCC, 4.3.2).
@@ -184,6 +181,15 @@ class Inventory:
 
     def _repr_html_(self) -> str:
         return report.html(self)
+
+
+def _labels(sheet: Sheet, column: Hashable) -> pd.Series:
+    """A column's labels. In that of the gases, CO₂ is co2."""
+    labels = sheet.column(column)
+    written = None if sheet.gas is None else pd.Series(sheet.gas).fillna("")
+    if written is None or not np.array_equal(labels.fillna("").astype(str).str.strip(), written):
+        return labels
+    return labels.groupby(labels.map(gases.gas_name).to_numpy(), dropna=False).transform("first")
 
 
 def _headlines(sums: Sums, level: Array, trend: Array) -> tuple[Array, Array]:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numbers
-import re
+import uuid
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,11 +18,8 @@ from ..gum.estimate import Estimate
 from ..kernels.rows import Array
 from ..labelled import record
 from ..units import Units
-from . import cells, emissions
+from . import cells, emissions, subtotals
 from .emissions import Year
-
-_TOTAL = re.compile(r"(?i)^\W*(?:(?:grand|net|national|sub)[ -]?)?(?:totals?|sum)\b|\btotal\W*$")
-TOTAL_TOLERANCE = 0.005  # a printed total is the sum of unrounded figures
 
 
 class Columns(NamedTuple):
@@ -63,6 +60,9 @@ class Sheet:
     gas: Array | None
     gwp: str | None
     left_out: pd.Series
+    labels: pd.Series | None  # the column that names the rows, where the index only counts them
+    notes: tuple[str, ...]
+    identity: str = field(default_factory=lambda: uuid.uuid4().hex[:20])
 
     @property
     def used(self) -> Array:
@@ -76,6 +76,11 @@ class Sheet:
 class Table:
     frame: pd.DataFrame
     units: Mapping[Hashable, str | None]  # as declared
+    notes: list[str] = field(default_factory=list)  # for the summary
+
+    def caution(self, message: str) -> None:
+        warn(message)
+        self.notes.append(message)
 
     def has(self, name: Any) -> bool:
         return isinstance(name, Hashable) and name in self.frame.columns
@@ -125,9 +130,9 @@ def _table(data: Any, dim: Hashable | None, columns: Columns) -> Table:
             "Select along the others first."
         )
     along = {
-        name: getattr(v.data, "magnitude", None) if hasattr(v.data, "units") else v.to_numpy()
+        name: getattr(v.data, "magnitude", None) if hasattr(v.data, "units") else v.to_numpy()[()]
         for name, v in data.variables.items()
-        if v.dims == dims and name != dims[0]
+        if v.dims in (dims, ()) and name != dims[0]
     }
     index = (
         data.get_index(dims[0]).rename(dims[0])
@@ -146,7 +151,8 @@ def read(data: Any, dim: Hashable | None, columns: Columns) -> Sheet:
         _half_widths(table, given, name)
         for (given, _, _), name in zip(columns.errors, ("ad", "ef"), strict=True)
     ]
-    totals = _labelled_totals(table, figures[0].values, widths)
+    unstated = np.isnan(widths[0][1]) & np.isnan(widths[1][1])
+    totals = subtotals.labelled(table, figures[0].values, unstated)
     years, units, gas, gwp = emissions.converted(table, columns, figures, ~totals)
     current, base = years[0], years[1] if len(years) > 1 else None
     if not current.known.any():
@@ -154,7 +160,7 @@ def read(data: Any, dim: Hashable | None, columns: Columns) -> Sheet:
             f"None of the {len(table.frame)} rows has a figure for the current year. Check the "
             "selection, and the columns that were named."
         )
-    _warn_of_a_hidden_total(table, years)
+    subtotals.warn_of_hidden(table, [year.values for year in years])
 
     # An Estimate brings its own uncertainty, and nothing is uncertain of nothing.
     needed = np.logical_or.reduce([year.values != 0 for year in years])
@@ -174,7 +180,27 @@ def read(data: Any, dim: Hashable | None, columns: Columns) -> Sheet:
         gas,
         gwp,
         _left_out(table, figures, totals),
+        _labels(table.frame, columns),
+        tuple(table.notes),
     )
+
+
+def _labels(frame: pd.DataFrame, columns: Columns) -> pd.Series | None:
+    """The text with the most distinct entries, among the columns that are no arguments."""
+    if frame.index.name is not None or frame.index.dtype.kind not in "iu":
+        return None
+    given = [*columns[:-1], *(item for error in columns.errors for item in error)]
+    given += [item for pair in given if isinstance(pair, tuple | list) for item in pair]
+    texts = [
+        column
+        for name, column in frame.items()
+        if column.dtype.kind in "OU"
+        and not any(isinstance(item, Hashable) and item == name for item in given)
+        and all(isinstance(cell, str) for cell in column.dropna())
+        and pd.to_numeric(column, errors="coerce").isna().all()
+        and column.nunique() > len(frame) / 3
+    ]
+    return max(texts, key=lambda text: (text.nunique(), text.str.len().mean()), default=None)
 
 
 def _half_widths(table: Table, given: Any, argument: str) -> tuple[Array, Array]:
@@ -245,50 +271,6 @@ def _like_current(base: Year | None, current: Year) -> Year | None:
     return base._replace(estimates=estimates)
 
 
-def _labelled_totals(table: Table, values: Array, widths: list[tuple[Array, Array]]) -> Array:
-    """Rows called a total are left out if they add up as one, or state no uncertainty."""
-    frame = table.frame
-    texts = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)] + [
-        frame[name] for name in frame
-    ]
-    called = np.zeros(len(frame), dtype=bool)
-    for text in texts:
-        if text.dtype.kind in "OU":
-            labels = pd.Series(np.asarray(text, dtype=object)).map(
-                lambda cell: cell if isinstance(cell, str) else ""
-            )
-            called |= labels.isin(
-                [label for label in labels.unique() if _TOTAL.search(label)]
-            ).to_numpy()
-    called &= ~np.isnan(values)
-    if called.all(where=~np.isnan(values)):
-        return called & False
-    rest = np.nansum(values[~called])
-    unstated = np.isnan([upper for _, upper in widths]).all(axis=0)
-    totals = called & (unstated | (np.abs(values - rest) <= TOTAL_TOLERANCE * abs(rest)))
-    if totals.any():
-        warn(f"Rows {table.rows(totals)} look like a total of the others, and are left out.")
-    if (called & ~totals).any():
-        warn(
-            f"Rows {table.rows(called & ~totals)} are called a total, and are counted as "
-            "categories. Drop them if they sum other rows."
-        )
-    return totals
-
-
-def _warn_of_a_hidden_total(table: Table, years: list[Year]) -> None:
-    like = np.logical_and.reduce(
-        [np.abs(2 * y.values - y.values.sum()) <= TOTAL_TOLERANCE * np.abs(y.values) for y in years]
-    )
-    like &= years[0].values != 0
-    # Among three rows, one is the sum of the others too often by chance.
-    if like.any() and np.count_nonzero(years[0].values) + len(years) > 4:
-        warn(
-            f"Row {table.rows(like)} looks like the total of the others, and is counted as a "
-            "category. Drop it if it is one."
-        )
-
-
 def _left_out(table: Table, figures: list[cells.Cells], totals: Array) -> pd.Series:
     words = np.array([year.words for year in figures])
     absent = words != ""
@@ -303,7 +285,7 @@ def _left_out(table: Table, figures: list[cells.Cells], totals: Array) -> pd.Ser
     if unknown := [
         row for row in partly if not set("".join(words[:, row]).split(",")) <= cells.NOTHING_TO_ADD
     ]:
-        warn(
+        table.caution(
             f"Rows {table.rows(np.array(unknown))} have a figure for one year and an unknown "
             "amount for the other. That adds nothing to its year, which biases the trend: "
             "estimate it, or write NO if there was none."

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import uuid
 from typing import NamedTuple
 
 import numpy as np
@@ -97,7 +96,10 @@ class Sums:
         units, percent = self.sheet.units, Units.read("%")
         for name, parts in self.parts.items():
             level, trend, both = (self.add(values)[which] for values in parts[:3])
-            a, b = (Source(uuid.uuid4().hex[:20], _NAMES[name]) for _ in range(2))
+            a, b = (
+                Source(sources.identity(self.sheet.identity, name, which, of), _NAMES[name])
+                for of in ("level", self.method)
+            )
             links = (
                 {sources.pair(a.key, b.key): float(np.clip(both / math.sqrt(level * trend), -1, 1))}
                 if level > 0 and trend > 0
@@ -233,6 +235,8 @@ def key_categories(sums: Sums, worksheet: pd.DataFrame) -> pd.DataFrame:
     result = worksheet.loc[
         used, worksheet.columns.intersection(["gas", "base", "emissions", "combined_percent"])
     ].copy()
+    if (labels := sums.sheet.labels) is not None and labels.name not in result:
+        result.insert(0, labels.name, labels[used])
     result["key"] = False
     for name, score in scores.items():
         # A row that keeps step with the total has no part in the trend, rounding aside.

@@ -77,7 +77,9 @@ def _of_differences(block: Block, weights: Array) -> Declared:
         text,
         resolution=Amount(step, text) if step else None,
         repeatability=Amount(single * math.hypot(*weights), text) if single else None,
-        type_b=tuple(replace(part, units=text) for part in block.declared.type_b if part.relative),
+        type_b=tuple(
+            replace(part, units=text, offset=0.0) for part in block.declared.type_b if part.relative
+        ),
         differences=bool(step),
         cleaning=block.declared.cleaning
         and replace(block.declared.cleaning, ends=(), coefficients=()),

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import choice, listed
 from ..gum.estimate import Estimate
-from ..units import Units, read_amount, read_duration
+from ..units import Units, read_amount, read_duration, warn_if_fraction
 from . import record
 from .arrays import Arrays
 from .blocks import Block
@@ -146,6 +146,8 @@ def _declared(block: Block, given: Mapping[str, Any]) -> Any:
             raise ValueError(
                 f"{error}{' For a fraction of the reading, add relative=True.' * fraction}"
             ) from None
+        if not part.relative and "type_b" in given:
+            warn_if_fraction(units.like(part.units), units, f"The component {part.name!r} of {who}")
     return checked.declared
 
 

@@ -21,7 +21,7 @@ from ..kernels.joint import deviations_in_groups, group_means, shares
 from ..kernels.rows import Array
 from ..kernels.type_a import Method
 from ..units import Units
-from . import conversion, estimates
+from . import conversion, estimates, inheritance
 from .blocks import Block, Output
 from .estimates import Evaluated
 from .frames import Frames
@@ -111,7 +111,7 @@ def tables(
     u = {name: np.nan_to_num(part.fields["u"].reshape(shape)) for name, part in evaluated.items()}
     values |= {name: np.full(shape, e._value) for name, e in stated.items()}
     u |= {name: np.full(shape, e._u) for name, e in stated.items()}
-    nominal = model.nominal(values, arrays=True)
+    nominal = model.nominal(values, u, arrays=True)
     slopes = {name: model.slopes(values, name, u[name]) for name in values}
     propagation.warn_if_flat(model, values, u, np.array(list(nominal.values())), slopes)
     method = request.resolve(found)
@@ -129,9 +129,13 @@ def tables(
         bits |= Flag.fallback.where(~known & np.isfinite(list(values.values())).all(axis=0))
         u_a = np.where(known & measured, fields["u_a"], np.nan)
         fields |= {"value": value, "flags": bits, "u_a": u_a}
-        fields |= estimates.combined(fields, *_type_b(evaluated, stated, slope, shape), request.p)
+        type_b = _type_b(evaluated, stated, slope, shape)
+        sizes, dofs = [size for _, size, _ in type_b], [dof for _, _, dof in type_b]
+        fields |= estimates.combined(fields, sizes, dofs, request.p)
+        units = model.outputs[key]
+        passed_on = inheritance.of_model(value, units, [(part, size) for part, size, _ in type_b])
         combined_u.append(fields["u"])
-        output = _output(found, first, key, fields, model.outputs[key])
+        output = _output(found, first, key, fields, units, passed_on)
         results[key] = found.table([output], attrs=attrs, one=True)
     warn_if_curved(found, columns, model, stated, np.array(combined_u))
     return results.get(None, results)
@@ -160,13 +164,9 @@ def _type_a_of_sums(
     return evaluate
 
 
-def _output(found: Record, like: Block, key: Hashable, fields: Fields, units: Units) -> Output:
-    """Its values inherit their Type B, which does not average down, as one component."""
-    size = root_mean_square(fields["u_b"])
-    type_b = Component(
-        sources.identity("model", key, size), "Type B of the inputs", size, units.text
-    )
-    passed_on = Declared(units.text, type_b=(type_b,) if size else ())
+def _output(
+    found: Record, like: Block, key: Hashable, fields: Fields, units: Units, passed_on: Declared
+) -> Output:
     template = None if isinstance(found.source, Frames) else xr.DataArray(0, name=key)
     if like.template is not None:
         template = like.template.rename(key).drop_attrs(deep=False)
@@ -180,31 +180,34 @@ def _type_b(
     stated: Mapping[str, Estimate],
     slope: Mapping[str, Array],
     shape: tuple[int, int],
-) -> tuple[list[Array], list[Any]]:
-    """Independent contributions and their dof. Those of one source add before they are squared."""
+) -> list[tuple[Component, Array, Any]]:
+    """Independent components, with their contributions and dof. Those of one source add."""
     terms: dict[str, Array] = {}
-    known: dict[str, Source] = {}
-    for name, part in evaluated.items():
-        for component in part.parts[1:]:
-            key = component.key or f"{name}:{component.name}"
-            size = part.fields[f"part {component.key or component.name}"].reshape(shape)
-            terms[key] = terms.get(key, 0) + slope[name] * size
-            known[key] = Source(key, component.name, component.dof)
+    parts: dict[str, Component] = {}
+    for name, channel in evaluated.items():
+        for part in channel.parts[1:]:
+            size = channel.fields[f"part {part.key or part.name}"].reshape(shape)
+            key = part.key or sources.identity(name, part.name, root_mean_square(size))
+            terms[key], parts[key] = terms.get(key, 0) + slope[name] * size, replace(part, key=key)
     errors = sources.combine((1.0, e._errors) for e in stated.values())
-    known |= errors.sources
     for name, e in stated.items():
         for key, term in e._errors.terms.items():
             terms[key] = terms.get(key, 0) + slope[name] * term
+    for key, s in errors.sources.items():
+        parts.setdefault(key, Component(key, s.name, 0, None, s.dof, s.distribution, s.shape))
+    known = {key: Source(key, part.name, part.dof) for key, part in parts.items()}
+    known.update(errors.sources)
     if not (errors.stated or sources.ensembles(known)):
-        return list(terms.values()), [known[key].dof for key in terms]
+        return [(parts[key], size, parts[key].dof) for key, size in terms.items()]
     cells = np.array(list(terms.values())).reshape(len(terms), -1).T
-    found = np.array(
+    u, dof = np.transpose(
         [
             sources.evaluate(Errors(dict(zip(terms, cell, strict=True)), known, errors.stated))
             for cell in cells
         ]
-    )
-    return [found[:, 0].reshape(shape)], [found[:, 1].reshape(shape)]
+    ).reshape(2, *shape)
+    key = sources.identity(sorted(terms), root_mean_square(u))
+    return [(Component(key, "Type B of the inputs", 0, None), u, dof)]
 
 
 def warn_if_curved(

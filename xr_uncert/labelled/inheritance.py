@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -47,7 +47,7 @@ def passed_on(block: Block, statistic: str, units: Units, typical: Typical) -> D
     declared, text = block.declared, units.text
     cleaning = declared.cleaning and replace(declared.cleaning, coefficients=())
     if statistic == "trend":  # an offset cancels in a slope
-        gains = (replace(part, units=text) for part in declared.type_b if part.relative)
+        gains = (replace(part, units=text, offset=0.0) for part in declared.type_b if part.relative)
         return Declared(text, type_b=tuple(gains), cleaning=cleaning)
     type_b = declared.type_b
     if statistic == "integral":
@@ -66,6 +66,29 @@ def passed_on(block: Block, statistic: str, units: Units, typical: Typical) -> D
 
 
 def _of_total(part: Component, block: Block, text: str | None, duration: float) -> Component:
-    if part.relative:
-        return replace(part, units=text)
-    return replace(part, u=part.within(block.units, block.label())[0] * duration, units=text)
+    offset = part.within(block.units, block.label())[0] * duration
+    return replace(part, units=text, **{"offset" if part.relative else "u": offset})  # type: ignore[arg-type]
+
+
+def of_model(values: Array, units: Units, terms: Sequence[tuple[Component, Array]]) -> Declared:
+    """Each source's contribution to the values of a model, as a straight line in the value.
+
+    That is exact for offsets and gains, and for the mean of all values. What a line cannot follow
+    is added as a component of its own.
+    """
+    type_b, left = [], 0.0
+    for part, sizes in terms:
+        known = np.isfinite(values + sizes)
+        x, y = values[known], sizes[known]
+        if not y.any():
+            continue
+        varies = np.ptp(x) > 1e-12 * np.abs(x).max() and np.ptp(y) > 1e-9 * np.abs(y).max()
+        gain = float(np.cov(x, y)[0, 1] / x.var(ddof=1)) if varies else 0.0
+        offset = float(y.mean() - gain * x.mean())
+        line = {"u": gain, "offset": offset} if varies else {"u": offset, "offset": 0.0}
+        type_b.append(replace(part, units=units.text, relative=bool(varies), **line))  # type: ignore[arg-type]
+        if (rest := root_mean_square(y - offset - gain * x)) > 1e-6 * root_mean_square(y):
+            left = math.hypot(left, rest)
+    if left:
+        type_b.append(Component(identity("rest", left), "varying sensitivity", left, units.text))
+    return Declared(units.text, type_b=tuple(type_b))

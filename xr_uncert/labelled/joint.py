@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
@@ -158,7 +159,9 @@ def propagate(
     function = Model(
         model, {name: e._units for name, e in {**read, **stated}.items()}, exact, options["units"]
     )
-    function.outputs = {key: result._units for key, result in several.items()}
+    with warnings.catch_warnings(action="ignore"):  # they were given a moment ago
+        used = read | stated
+        function.nominal({k: e._value for k, e in used.items()}, {k: e._u for k, e in used.items()})
     u = np.array([result._u for result in several.values()]).reshape(-1, 1, 1)
     grouped_model.warn_if_curved(found, columns, function, stated, u)
     return results

@@ -32,7 +32,10 @@ class Amount(NamedTuple):
 
 @dataclass(frozen=True)
 class Component:
-    """A Type B component. If ``relative``, u is a fraction of the reading in ``units``."""
+    """A Type B component. If ``relative``, u is a fraction of the reading in ``units``.
+
+    One that a model passes on has the sign of its sensitivity.
+    """
 
     key: str
     name: str
@@ -43,6 +46,7 @@ class Component:
     shape: float = 0.0
     relative: bool = False
     per: tuple[str, ...] = ()  # the dimensions along which each channel has a source of its own
+    offset: float = 0.0  # in ``units``: what a relative component adds to every reading besides
 
     def within(self, units: Units, channel: str) -> tuple[float, float]:
         """The error of a reading x is ``a + b·x``: this gives a and b."""
@@ -53,7 +57,8 @@ class Component:
         zero = (
             declared.to(units, what)[1] if declared.origin or (units.origin and self.units) else 0
         )
-        return -self.u * zero, self.u
+        offset = Amount(self.offset, self.units).within(units, what) if self.offset else 0.0
+        return offset - self.u * zero, self.u
 
 
 @dataclass(frozen=True)
@@ -200,7 +205,7 @@ def _entry(stored: dict[str, Any]) -> Entry:
     item["type_b"] = tuple(
         Component(
             **part
-            | {"u": _size(part["u"]), "dof": float(part["dof"])}
+            | {name: float(part[name]) for name in ("u", "dof", "shape", "offset")}
             | {"units": _text(part["units"]), "per": tuple(part["per"])}
         )
         for part in item.get("type_b", ())

@@ -112,3 +112,20 @@ def test_pint_pandas_columns_are_read_and_kept():
     assert readings.unc.resample("2s").mean()["u"].pint.m_as("mV").tolist() == pytest.approx(
         [0.5, 0.5]
     )
+
+
+@pytest.mark.parametrize("in_xarray", [False, True])
+def test_differences_of_temperatures_convert_as_differences(in_xarray):
+    readings = timed([20, 20.5, 20.5, 20] * 6).rename_axis("time").unc.declare(units="degC")
+    readings = readings.unc.to_xarray() if in_xarray else readings
+    differences = readings.unc.cycles("ABBA")
+    assert differences.attrs["units"] == "K"
+    np.testing.assert_allclose(differences.unc.to("degF"), 0.9)
+    assert differences.unc.mean().to("degC").value.m == pytest.approx(0.5)
+    table = (
+        readings.unc.resample(time="12s") if in_xarray else readings.unc.resample("12s")
+    ).mean()
+    np.testing.assert_allclose(table["u"].unc.to("degF"), 1.8 * table["u"])
+    converted = table.unc.to("degF")
+    np.testing.assert_allclose(converted["u"], 1.8 * table["u"])
+    np.testing.assert_allclose(converted["value"], 68.45)

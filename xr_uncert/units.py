@@ -147,8 +147,25 @@ class Units:
         if not self.held or self.origin == 0:
             return self
         unit = (self.quantity(1.0) - self.quantity(0.0)).units
-        text = {"degree_Celsius": "K", "degree_Fahrenheit": "degR"}.get(str(self.unit), str(unit))
-        return Units(text, unit, 1.0, self.registry)
+        return _of(unit, self.registry)
+
+    @property
+    def written(self) -> str | None:
+        """For a ``units`` attribute. CF has no word for a difference of temperatures."""
+        return self.text and self.text.replace("delta_degC", "K").replace("delta_degF", "degR")
+
+    @classmethod
+    def of_attribute(cls, attribute: object, declared: str | None) -> Units:
+        """The attribute outranks the declaration, unless it is only how that is written."""
+        own = attribute is None or (
+            isinstance(attribute, str) and attribute == cls(declared).written
+        )
+        return cls.read(declared if own else attribute)
+
+    def target(self, units: object) -> Units:
+        """The units to convert to: a difference in °C becomes a difference in °F."""
+        other = self.like(units)
+        return other.difference if (self.text or "").startswith("delta_") else other
 
     @property
     def origin(self) -> float:
@@ -353,7 +370,9 @@ def _build(powers: list[tuple[str, float]], registry: Any) -> Any:
         if name in _MISREAD or (after_mass and name in _ELEMENTS and power == 1):
             raise ValueError(name)
         one = registry.Quantity(1.0, _NAMES.get(name, name))
-        if name not in _NAMES and name == f"{one.units:~C}s":  # "cms" is no plural of cm
+        if (
+            name not in _NAMES and len(name) < 5 and name == f"{one.units:~C}s"
+        ):  # "cms" is no plural of cm
             raise ValueError(name)
         if len(powers) > 1 or power != 1:
             one = one - registry.Quantity(0.0, one.units)

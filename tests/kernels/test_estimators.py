@@ -151,3 +151,43 @@ def test_the_interval_of_a_direction_holds(x):
     table = records((2 + 40 * x) % 360).unc.declare(period=360).unc.mean()
     table["value"] = (table["value"] + 180) % 360 - 180
     assert 92 <= coverage(table, 2) <= 99
+
+
+def test_a_scanners_channels_each_have_their_own_interval():
+    one = timed(np.ones(360), "10s")
+    long = pd.concat({"a": one, "b": one.shift(freq="5s")}, names=["id", "t"])
+    with pytest.warns(xu.UncertaintyWarning, match="take turns"):
+        assert long.unc.groupby("id").integral()["value"].tolist() == [3600, 3600]
+    for interval, total in (("10 s", 3600), ("5 s", 1800)):
+        table = long.unc.declare(interval=interval).unc.groupby("id").integral()
+        assert table["value"].tolist() == [total, total]
+
+
+def test_totals_by_the_hour_of_the_day_add_up():
+    flow = timed(np.ones(240), "1h").rename_axis("time").unc.declare(units="kg/h")
+    frame = flow.reset_index()
+    for table in (
+        flow.unc.groupby(flow.index.hour).integral(),
+        flow.unc.to_xarray().unc.groupby("time.hour").integral(),
+        frame.unc.groupby(frame["time"].dt.hour)["x"].integral(),
+    ):
+        np.testing.assert_allclose(table["value"], np.full(24, 10))
+
+
+def test_a_day_counts_its_own_hours():
+    flow = timed(np.ones(5), "1D", start="2026-03-27", tz="Europe/Berlin").unc.declare(units="kg/h")
+    assert flow.unc.integral().value.m == pytest.approx(119)
+
+
+def test_hours_chain_into_a_total_with_the_error_of_their_gaps(rng):
+    flow = timed(rng.normal(size=6000)).mask(np.arange(6000) % 5 == 2)
+    minutes = flow.unc.resample("1min").mean(of="period", method="gum")["value"]
+    assert minutes.unc.integral().u.m == pytest.approx(
+        6000 * (1 / 4800 - 1 / 6000) ** 0.5, rel=0.03
+    )
+
+
+def test_weights_of_the_other_library_are_matched_by_label():
+    readings, weights = (timed(x).rename_axis("time") for x in ([1.0, 2, 3], [1.0, 0, 0]))
+    assert readings.to_xarray().unc.mean(weights=weights.iloc[::-1]).value == 1
+    assert readings.unc.mean(weights=weights.to_xarray()[::-1]).value == 1

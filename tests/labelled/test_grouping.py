@@ -136,3 +136,34 @@ def test_groups_have_the_labels_of_xarray(rng):
 def test_a_billion_bins_are_refused():
     with pytest.raises(ValueError, match="limit"):
         timed([1.0, 2.0], "400D").unc.resample("10ms").mean()
+
+
+def test_a_regular_bin_of_an_irregular_record_is_not_flagged(rng):
+    seconds = np.r_[np.delete(np.arange(100), 7), 100 + np.sort(rng.uniform(0, 100, 300))]
+    readings = pd.Series(rng.normal(size=399), pd.to_datetime(seconds, unit="s"))
+    table = readings.unc.resample("100s").mean()
+    assert_same(readings.iloc[:99].unc.mean(), table.iloc[0])
+    assert_same(readings.iloc[99:].unc.mean(), table.iloc[1])
+    assert "irregular" in table["quality"].iloc[1]
+
+
+def test_tables_of_frames_go_to_xarray_with_their_names(rng, tmp_path):
+    frame = pd.DataFrame({"a": logger(rng), "b": logger(rng)}).unc.declare(units="V")
+    frame.unc.resample("1D").mean().unc.to_xarray().to_netcdf(tmp_path / "x.nc")
+    xr.testing.assert_allclose(
+        xr.load_dataset(tmp_path / "x.nc"), frame.unc.to_xarray().unc.resample(time="1D").mean()
+    )
+    assert frame.unc.mean().unc.to_xarray().unc.to_pandas().index.tolist() == ["a", "b"]
+
+
+def test_groups_that_we_cannot_form_are_refused(rng):
+    readings = xr.DataArray(
+        rng.normal(size=(400, 2)), {"time": pd.date_range("2025", periods=400)}, ("time", "y")
+    )
+    with pytest.raises(ValueError, match="along the time dimension"):
+        readings.unc.groupby(readings > 0)
+    with pytest.raises(ValueError, match="one axis"):
+        readings.unc.mean(dim=["time", "y"])
+    if hasattr(xr.groupers, "SeasonGrouper"):
+        with pytest.raises(ValueError, match="overlap"):
+            readings.unc.groupby(time=xr.groupers.SeasonGrouper(["DJFM", "MAMJ"]))

@@ -1,6 +1,7 @@
 import dask
 import numpy as np
 import pandas as pd
+import pint
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
@@ -85,3 +86,16 @@ def test_a_store_goes_to_daily_means_on_a_cluster(rng, tmp_path):
     found = xr.open_zarr(tmp_path / "out.zarr", consolidated=False).load()
     xr.testing.assert_allclose(found, eager.unc.resample(time="1D").mean())
     np.testing.assert_allclose(found["x"], eager["x"].resample(time="1D").mean())
+
+
+def test_quantified_lazy_data_gives_a_table_that_computes(rng):
+    readings = sensors(rng, 1000)[0]
+    lazy = readings.copy(data=pint.Quantity(readings.chunk(time=300).data, "V"))
+    table = lazy.unc.resample(time="5min").mean().compute()
+    assert table["u"].attrs["units"] == "V"
+    np.testing.assert_allclose(table["u"], readings.unc.resample(time="5min").mean()["u"])
+
+
+def test_the_default_segment_of_a_spectrum_sees_the_gaps(rng):
+    readings = sensors(rng, 2000)[1]
+    xr.testing.assert_allclose(readings.chunk(time=500).unc.psd(), readings.unc.psd())

@@ -119,3 +119,32 @@ def test_a_column_taken_without_its_time_column_warns():
     with pytest.warns(xu.UncertaintyWarning, match=r"frame\.unc\["):
         frame["x"].unc.sampling()
     assert facts(frame.unc["x"]) == (10, 60, 0, True)
+
+
+def test_totals_over_mere_rows_point_to_the_times_that_were_overlooked():
+    frame = pd.DataFrame({"t": TIMES, "x": np.arange(60.0)}).unc.declare(units="kg/s")
+    assert frame["x"].unc.mean().n == 60
+    with pytest.warns(xu.UncertaintyWarning, match="counts rows.*'t'"):
+        frame["x"].unc.integral()
+    with pytest.warns(xu.UncertaintyWarning, match="declare.time='time'"):
+        pd.DataFrame({"time": 5.0 * np.arange(60), "x": np.arange(60.0)}).unc.allan()
+
+
+def test_a_declared_interval_sees_through_a_coarse_clock(rng):
+    times = pd.to_datetime(np.floor(1.25 * np.arange(400)), unit="s")
+    readings = pd.Series(rng.normal(size=400), times).drop(times[100:110])
+    assert facts(readings.unc.declare(interval="1.25 s")) == (1.25, 390, 10, True)
+
+
+def test_times_of_day_and_plural_months_are_read(rng):
+    assert facts(pd.Series(1.0, TIMES.time).drop(TIMES.time[5])) == (10, 59, 1, True)
+    assert len(timed(rng.normal(size=50), "MS").unc.acf(max_lag="12 months")) == 13
+
+
+def test_a_slower_channel_is_pointed_out(rng):
+    frame = pd.DataFrame(
+        {"fast": timed(rng.normal(size=300)), "slow": timed(rng.normal(size=30), "10s")}
+    )
+    assert_same(frame["slow"].unc.mean(), frame.unc.mean().loc["slow"])
+    with pytest.warns(xu.UncertaintyWarning, match="'slow' is read less often"):
+        frame.unc.allan()

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
+from ..labelled import record
 from .statistics import Data, Statistics, Table
 
 
@@ -13,6 +16,13 @@ class Grouped(Statistics[Data, Table, Table]):
     Type A is evaluated in each group, and Type B does not average down. ``table["value"]`` keeps
     the declarations, so hours chain into days.
     """
+
+    def __getitem__(self, name: Hashable) -> Grouped[Any, Table]:
+        """One column or variable, in the same groups."""
+        column = record.container(self._data, self._grouping.dim, self._grouping.keys).select(name)
+        return Grouped(column, replace(self._grouping, keys=()))
+
+    __iter__ = None
 
     def plot(self, *, ax: Any = None, **options: Any) -> Any:
         """Draw each group's mean with its interval. ``options`` go to `mean`. Returns the Axes."""

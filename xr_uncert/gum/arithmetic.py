@@ -71,8 +71,7 @@ def _alike(function: Callable[..., Any], operands: tuple[Any, ...]) -> tuple[Any
     if function is operator.add and bool(a._units.origin) != bool(b._units.origin):
         level, step = (a, b) if a._units.origin else (b, a)
         if step._units.measures("K"):
-            units = level._units.difference
-            return level, replace(step.to(units.text), _units=units)
+            return level, step.to(level._units.difference)
     return operands
 
 

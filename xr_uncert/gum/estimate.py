@@ -189,7 +189,7 @@ class Estimate:
 
     def to(self, units: Any) -> Estimate:
         """The same estimate in other units."""
-        target = self._units.like(units)
+        target = self._units.target(units)
         factor, shift = self._units.to(target, repr(self._name or "the estimate"))
         readings, simulation = self._readings, self._simulation
         if readings:

@@ -33,10 +33,11 @@ class Settings:
     turn: float | None = None  # a full turn in the readings' units; 0 if they are no angle
     cleaning: cleaning.Terms | None = None
     irregular: bool = False
+    grid_by_group: bool = False  # a group of an irregular record may have a grid of its own
 
     @property
     def digest_suffices(self) -> bool:
-        return not (self.method.uses_lags or self.period or self.cleaning)
+        return not (self.method.uses_lags or self.period or self.cleaning or self.grid_by_group)
 
 
 def _kernel(function: Callable[[Batch], Fields]) -> Kernel:
@@ -86,10 +87,13 @@ def mean_of_digest(
             periodic, stationarity.peak(spectrum.cosine_power(centred(summary.head)))[2]
         )
     drift = stationarity.drift(power, int(n[0]), loss.kept)[1]
+    irregular, gaps = np.full(len(n), settings.irregular), summary.gaps
+    if settings.grid_by_group and batch is not None:
+        irregular, gaps = screening.own_grid(batch.times())
     flags = (
         Flag.constant.where((summary.variance == 0) & (n > 1))
-        | Flag.gaps.where(summary.gaps & (not settings.irregular))
-        | Flag.irregular.where(settings.irregular)
+        | Flag.gaps.where(gaps & ~irregular)
+        | Flag.irregular.where(irregular)
         | Flag.drift.where(varies & (drift < stationarity.DRIFT_LEVEL))
         | Flag.periodic.where(varies & (periodic < stationarity.PERIODIC_LEVEL))
         | Flag.fill_value.where(~np.isnan(screening.fill_value(summary.ends)))

@@ -1,4 +1,4 @@
-"""Signs that numbers are not what they seem: fill values, and angles that wrap."""
+"""Signs that numbers are not what they seem: fill values, stray times, and angles that wrap."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from .rows import Array
 
+# In steps. Tuned to accept a tenth of a step of jitter, and to refuse Poisson times.
+MOST_JITTER = 0.2
 _NINES = [999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999]
 # SCPI overload and not-a-number, the netCDF and CMIP defaults, and the largest float32.
 _HUGE = [1e20, 1e30, 1e35, 1e36, 9.96921e36, 9.9e37, 9.91e37, 3.4028235e38]
@@ -67,6 +69,15 @@ def fill_value(ends: Array) -> Array:
     below &= only_suspects | (inner_low - low > 0.05 * np.abs(low))
     above = np.where(only_suspects, high >= 9999, high - inner_high > np.maximum(width, 0.1 * high))
     return np.where(below & is_suspect(low), _code(low), np.where(above, _code(high), np.nan))
+
+
+def own_grid(times: Array) -> tuple[Array, Array]:
+    """Whether each row of times is off the grid of its median step, and whether it has gaps."""
+    steps = np.diff(times, axis=1) if times.shape[1] > 1 else np.ones((len(times), 1))
+    ratio = steps / np.quantile(steps, 0.5, axis=1, keepdims=True, method="lower")
+    counts = np.maximum(np.rint(ratio), 1)
+    jitter = np.sqrt(np.mean((ratio - counts) ** 2, axis=1))
+    return jitter > MOST_JITTER * (counts == 1).mean(axis=1), counts.max(axis=1) > 1
 
 
 def wraps(head: Array, low: Array, high: Array, turn: float | None) -> Array:

@@ -13,7 +13,7 @@ from ..errors import listed
 from ..units import Units, is_quantity
 from . import metadata, stamps
 from .blocks import Block, Labels, Output, Steps, as_numbers, masked
-from .metadata import AxisDeclared, Entry, Metadata
+from .metadata import AxisDeclared, Declared, Entry, Metadata
 from .stamps import Stamps
 
 RESULTS = "xr_uncert_results"  # the attribute that marks a coordinate of stored results
@@ -123,9 +123,10 @@ class Arrays:
             return False
         return True
 
-    def blocks_without_axis(self) -> list[Block]:
+    def blocks_without_axis(self, only: Collection[Hashable] | None = None) -> list[Block]:
         """Every variable of numbers, with its last dimension standing in for time."""
         skipped = set() if self.is_array else self._describe_others()
+        skipped = skipped if only is None else set(self.names) - set(only)
         found = (
             self._block(n, v, v.dims[-1])
             for n, v in self.variables.items()
@@ -166,7 +167,9 @@ class Arrays:
         variable = self.variables[name]
         if is_quantity(variable.data):
             return Units.of(variable.data), True
-        return Units.read(variable.attrs.get("units", self.entry(name).declared.units)), False
+        return Units.of_attribute(
+            variable.attrs.get("units"), self.entry(name).declared.units
+        ), False
 
     def _describe_others(self) -> set[Hashable]:
         """Bounds, flags and other ancillary variables, which are no readings."""
@@ -255,7 +258,7 @@ class Arrays:
             variables[block.names[0]] = new.transpose(*old.dims)
         for name, entry in (entries or {}).items():
             variable = variables[name]
-            units = {"units": entry.declared.units} if entry.declared.units else {}
+            units = {"units": Units(entry.declared.units).written} if entry.declared.units else {}
             attrs = _without(variable.attrs, "units") | (
                 {} if is_quantity(variable.data) else units
             )
@@ -322,7 +325,8 @@ class Arrays:
                     clashes.append(named[field])
                 values = values.reshape((*template.shape, *sizes.values()))
                 units = out.units.get(field)
-                if units and out.block.quantified and units.held:
+                # xarray cannot compute a Dataset in which only some dask arrays are quantified.
+                if units and out.block.quantified and units.held and isinstance(values, np.ndarray):
                     values, units = units.attach(values), None
                 described = _described(out, field, units, named, attrs)
                 variables[named[field]] = xr.Variable((*template.dims, *sizes), values, described)
@@ -359,7 +363,9 @@ def _described(
         "long_name": what if subject is None else f"{what} of {subject}"
     }
     if units and units.text:
-        described["units"] = units.text.replace("delta_degC", "K").replace("delta_degF", "degR")
+        described["units"] = units.written
+        if units.written != units.text:
+            described = Metadata(own=Entry(Declared(units.text))).into(described)
     if field in ("expanded", "k", "lower", "upper", "band", "white_band") and "p" in attrs:
         described["coverage_probability"] = attrs["p"]
     if field == "value":

@@ -14,6 +14,7 @@ from ..kernels import screening
 from ..kernels.rows import Array
 from ..units import NONE, Units
 from .metadata import Declared
+from .stamps import is_date
 
 _NUMBER_LIKE = re.compile(
     r"\s*[<>~]?\s*[-+−]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?"
@@ -116,7 +117,7 @@ def as_numbers(
 
 def _fault_of_text(unread: pd.Series, present: int, label: str) -> str | None:
     """What to do about the entries that are no numbers; None if the column is plainly text."""
-    like_numbers = [item for item in unread if _NUMBER_LIKE.match(item)]
+    like_numbers = [item for item in unread if _NUMBER_LIKE.match(item) and not is_date(item)]
     # An overloaded channel may be mostly one word; labels and notes are seldom numbers at all.
     needed = 0.5 if unread.nunique() > 3 else 0.05
     if present - len(unread) + len(like_numbers) < needed * present:

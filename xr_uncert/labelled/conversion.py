@@ -32,9 +32,9 @@ def to_xarray(data: Any) -> Any:
     attrs = {"units": stamps.units.text} if stamps.kind == "number" and stamps.units.text else {}
     counted = stamps.kind == "rows" and stamps.index.equals(pd.RangeIndex(len(data)))
     coords: dict[Hashable, Any] = {} if counted else {dim: (dim, np.asarray(index), attrs)}
-    if isinstance(data.index, pd.MultiIndex) or (
-        stamps.kind == "rows" and data.index.dtype.kind not in "iu"
-    ):
+    if stamps.kind == "rows" and data.index.nlevels == 1 and data.index.dtype.kind not in "iu":
+        coords = {dim: (dim, np.asarray(data.index, dtype=object))}
+    if isinstance(data.index, pd.MultiIndex):
         levels = data.index.to_frame(index=False)
         coords |= {
             str(level): (dim, levels[level].to_numpy()) for level in levels if level not in (dim, 0)
@@ -66,7 +66,19 @@ def to_xarray(data: Any) -> Any:
     entries = {
         name: replace(source.entry(name), declared=block.declared) for name, block in blocks.items()
     }
-    return Arrays(converted, axis=axis).rebuilt(entries=entries)
+    converted = Arrays(converted, axis=replace(axis, column=None)).rebuilt(entries=entries)
+    return converted if source.single or data.columns.nlevels == 1 else _flattened(converted)
+
+
+def _flattened(table: xr.Dataset) -> xr.Dataset:
+    """(column, field) columns under the names that a Dataset's own table would have."""
+    pairs: list[Any] = list(table.data_vars)
+    names = {pair: "_".join(map(str, pair[:-1] if pair[-1] == "value" else pair)) for pair in pairs}
+    for pair in pairs:
+        if pair[-1] == "value":
+            others = [names[other] for other in pairs if other[:-1] == pair[:-1] and other != pair]
+            table[pair].attrs["ancillary_variables"] = " ".join(others)
+    return table.rename(names)
 
 
 def _zone_name(zone: Any) -> str | None:
@@ -84,7 +96,9 @@ def to_pandas(data: Any) -> Any:
         return data.copy()
     source = Arrays(data.compute())
     stamps = source.stamps()
-    index = stamps.index if stamps.kind == "rows" else stamps.index.rename(stamps.name)
+    index = stamps.index.rename(stamps.name)
+    if stamps.kind == "rows":
+        index = data.indexes.get(source.time, stamps.index)
     if source.axis.zone and isinstance(index, pd.DatetimeIndex) and index.tz is None:
         index = index.tz_localize("UTC").tz_convert(source.axis.zone)
     columns: dict[Hashable, Any] = {}

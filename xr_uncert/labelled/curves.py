@@ -172,12 +172,26 @@ def allan_outputs(
     supported = np.logical_or.reduce(
         [(out.fields["terms"] > 0).reshape(-1, len(tau)).any(axis=0) for out in outputs]
     )
+    _warn_of_slow_channels(found, outputs)
     if named and found.single and not supported.all():
         raise ValueError(
             f"The gaps in {found.blocks[0].label()} leave no term at tau = "
             f"{tau[~supported][0]:g}. Ask for shorter taus."
         )
     return (outputs, steps) if named else _only(outputs, steps, supported)
+
+
+def _warn_of_slow_channels(found: Record, outputs: Sequence[Output]) -> None:
+    for out in outputs if found.labels is None and found.alone else ():
+        idle = ~out.fields["terms"].reshape(out.block.channels, -1).any(axis=1)
+        for i in np.flatnonzero(idle):
+            read = np.isfinite(out.block.flat[i])
+            if np.count_nonzero(read) > 3 and not (read[1:] & read[:-1]).any():
+                warn(
+                    f"{out.block.label(int(i))} is read less often than the other channels, so it "
+                    "has no deviation at their taus. Select it, and call allan() on it alone."
+                )
+                return
 
 
 def _only(outputs: Sequence[Output], steps: Steps, which: Array) -> tuple[list[Output], Steps]:
@@ -210,6 +224,7 @@ def noise_outputs(found: Record, data: str, taus: Any) -> tuple[list[Output], St
 
 
 def psd_outputs(found: Record, segment: Any, p: float) -> tuple[list[Output], Steps]:
+    found = found.loaded() if segment is None else found  # the default depends on the gaps
     _check(found, "psd()", 4)
     size = (
         _default_segment(found) if segment is None else lags(found, segment, "segment", found.span)

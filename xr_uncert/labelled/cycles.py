@@ -70,8 +70,7 @@ def _subtract(values: Array, rows: Array, weights: Array, period: float | None) 
 
 def _of_differences(block: Block, weights: Array) -> Declared:
     """An offset cancels, and an error of gain does not."""
-    units = block.units.difference
-    text = "delta_degF" if units.text == "degR" and block.units.origin else units.text
+    text = block.units.difference.text
     step, single = block.amount("resolution"), block.amount("repeatability")
     return Declared(
         text,

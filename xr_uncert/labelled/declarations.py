@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ..errors import choice, listed
 from ..gum.estimate import Estimate
@@ -229,9 +230,10 @@ def convert(data: Any, units: Any) -> Any:
     _check_names(source, blocks, "units", units)
     changed, entries, faults = [], {}, []
     for name, block in blocks.items():
-        if isinstance(units, Mapping) and name not in units:
+        counts = block.units.text is None and "statistic" in data.attrs  # n, k and dof of a table
+        if name not in units if isinstance(units, Mapping) else counts:
             continue
-        target = block.units.like(units[name] if isinstance(units, Mapping) else units)
+        target = block.units.target(units[name] if isinstance(units, Mapping) else units)
         try:
             factor, shift = block.units.to(target, block.label())
             if block.problem or (block.quantified and not target.held):
@@ -249,4 +251,18 @@ def convert(data: Any, units: Any) -> Any:
         entries[name] = replace(source.entry(name), declared=declared)
     if faults:
         raise ValueError("\n".join(faults))
+    for block in list(changed) if isinstance(data, xr.Dataset) else ():
+        for spread in _spreads(source, blocks[block.names[0]]):
+            target = block.units.difference
+            values = spread.values * spread.units.factor(target)
+            changed.append(replace(spread, values=values, units=target))
+            entries[spread.names[0]] = Entry(replace(spread.declared, units=target.text))
     return source.rebuilt(changed, entries)
+
+
+def _spreads(source: Container, block: Block) -> list[Block]:
+    """The ancillary variables in the units of a variable's spread, such as its u."""
+    names = str(block.template.attrs.get("ancillary_variables", "")).split()
+    assert isinstance(source, Arrays)
+    found = source.blocks(names) if source.has_axis() else source.blocks_without_axis(names)
+    return [other for other in found if other.units == block.units.difference]

@@ -45,7 +45,9 @@ class Evaluated:
     def output(self, grouped: bool) -> Output:
         passed_on = None
         if grouped:
-            typical = self.assumed if self.block.lazy else Typical.measured(self.fields)
+            typical = (
+                self.assumed if self.block.lazy else Typical.measured(self.fields, self.request.of)
+            )
             statistic = self.request.statistic
             passed_on = inheritance.passed_on(self.block, statistic, self.units, typical)
         return as_output(self.block, self.fields, self.units, self.block.units, passed_on)
@@ -100,6 +102,7 @@ def of_block(
     """``widths`` is the time that each row stands for, in a record from `period.read`."""
     method, units, factor = request.resolve(found), block.units, 1.0
     if request.statistic == "trend":
+        found.warn_if_untimed("trend()")
         units = block.units.difference.times(found.stamps.units, -1)
     elif request.statistic == "integral":
         if block.declared.period:
@@ -119,7 +122,8 @@ def _type_a(
 ) -> Any:
     """What the kernels give: (..., group, estimators.NAMES, 1), lazily for lazy readings."""
     chosen, statistic, values = settings(found, block, method), request.statistic, block.values
-    layout = found.layout(statistic == "trend" or bool(chosen.cleaning) or widths is not None)
+    timed = statistic == "trend" or chosen.cleaning or chosen.grid_by_group or widths is not None
+    layout = found.layout(bool(timed))
     shape = (layout.groups, len(estimators.NAMES), 1)
     if widths is not None:
         over_period = partial(

@@ -159,8 +159,9 @@ def _why_never(
         ),
         "floor": (
             f"its Allan deviation has a floor of {rounding.two_digits(best['dev'][0], symbol)} at "
-            f"tau = {describe_span(best['tau'][0], axis)}. Remove the drift, or interleave a "
-            "reference and use cycles()"
+            f"tau = {describe_span(best['tau'][0], axis)}. Its mean may show a smaller u, but "
+            "would not repeat to that. Remove the drift, or interleave a reference and use "
+            "cycles()"
         ),
     }
     return f"Averaging {block.label()} will never reach u = {u}: {causes[reason]}."

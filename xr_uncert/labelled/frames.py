@@ -80,9 +80,22 @@ class Frames:
         if len(times) > 1:
             raise ValueError(
                 f"The time axis is ambiguous: {listed(times)} all hold times. Choose one with "
-                "declare(time=...) or dim=."
+                "declare(time=...) or dim=; or join a date and a time of day with pd.to_datetime."
             )
         return times[0] if times else None
+
+    def overlooked_axis(self) -> str | None:
+        """Where the rows only count, what to do about a column that holds or held their times."""
+        if self.axis.column is not None and self.axis.column not in self.names:
+            return (
+                f"The times are in the column {self.axis.column!r}, which is not here. Take a "
+                'column with frame.unc["name"], which keeps its times.'
+            )
+        for name in [] if self.single else self.names:
+            called = str(name).lower().startswith(("time", "epoch"))
+            if called and self.data[name].dropna().is_monotonic_increasing:
+                return f"If {name!r} holds the times, use declare(time={name!r}, time_units=...)."
+        return None
 
     def _named(self) -> Hashable | None:
         return self.axis.time if self.dim is None else self.dim
@@ -143,7 +156,7 @@ class Frames:
             stated = stated.get(name, stated.get(str(name)))
         if self.metadata.columns:
             stated = declared
-        return Units.read(declared if stated is None else stated), False
+        return Units.of_attribute(stated, declared), False
 
     def blocks(self, only: Collection[Hashable] | None = None) -> list[Block]:
         skipped = {*self.keys, self.axis_column()} - {None}
@@ -239,7 +252,7 @@ class Frames:
         every = {name: entries.get(name) or self._with_units(name) for name in self.names}
         if self.single:
             own = every[self.names[0]]
-            attrs |= {"units": own.declared.units} if own.declared.units else {}
+            attrs |= {"units": Units(own.declared.units).written} if own.declared.units else {}
             return Metadata(self.axis, own).into(attrs)
         skipped = self.axis_column()
         if (
@@ -250,6 +263,8 @@ class Frames:
             self.axis = replace(
                 self.axis, time_units=self.data.attrs["units"].get(skipped), of=skipped
             )
+        if skipped is not None and self.axis.time is None:
+            self.axis = replace(self.axis, column=skipped)
         columns = {str(name): entry for name, entry in every.items() if name != skipped}
         return Metadata(self.axis, None, columns).into(attrs)
 
@@ -259,7 +274,7 @@ class Frames:
 
     def select(self, name: Hashable) -> Any:
         """A column with metadata of its own, and on the frame's time axis."""
-        if self.single or name not in self.data.columns:
+        if self.single or isinstance(name, list) or name not in self.data.columns:
             raise KeyError(f"There is no column {name!r}; there are {listed(self.names)}.")
         part = self.data[name].copy()
         if isinstance(part, pd.DataFrame):  # a channel of a table with (column, field) columns
@@ -320,7 +335,9 @@ class Frames:
             for field, units in out.units.items() if out.block.quantified else ():
                 key = field if one else _joined(name, field)
                 table[key] = _quantified(table[key].to_numpy(), units)
-        texts = {str(name): next(iter(out.units.values()), NONE).text for out, _, name in channels}
+        texts = {
+            str(name): next(iter(out.units.values()), NONE).written for out, _, name in channels
+        }
         described = {**attrs, "units": texts[str(names[0])] if one else texts}
         along = steps.units if steps else groups.units if groups else NONE
         axis = AxisDeclared(time_units=along.text, of=index.names[-1] if along.text else None)

@@ -10,11 +10,10 @@ import pandas as pd
 
 from ..kernels.batch import CELLS
 from ..kernels.rows import Array
+from ..kernels.screening import MOST_JITTER
 from .stamps import Stamps
 
-# Tuned to accept a tenth of a step of jitter and nine readings in ten missing, and to refuse
-# Poisson times and steps that vary by half.
-MOST_JITTER = 0.2
+# Tuned to accept nine readings in ten missing, and to refuse steps that vary by half.
 FEWEST_SINGLE_STEPS = 0.08
 MOST_STRAYS = 0.01
 NEAR = 4  # across a longer gap, a wandering step loses count, so it is no evidence
@@ -111,17 +110,30 @@ def _by_spacing(
 ) -> tuple[Array, Grid]:
     sample = steps[:: max(1, len(steps) // 5000) | 1]
     typical = float(np.quantile(sample, 0.5, method="lower"))
+    near = declared and 0.6 < typical / (declared * per_unit) < 1.6
+    if near and declared and (found := _on_declared(steps / (declared * per_unit))):
+        return found[0], Grid(declared, jitter=found[1])
     guesses = [typical, *np.quantile(sample, [0.2, 0.04], method="lower"), steps.min()]
     guesses += [declared * per_unit] if declared else []
     for guess in dict.fromkeys(guesses):
         stated = declared is not None and guess == declared * per_unit
-        if found := _try_step(steps, float(guess), stated):
-            counts, step, jitter = found
+        if fitted := _try_step(steps, float(guess), stated):
+            counts, step, jitter = fitted
             return counts, Grid(step / per_unit, jitter=jitter)
     if rows:  # a selection of rows is on their grid, however sparse
         return steps, Grid(1 / per_unit)
     jitter = float(np.sqrt(np.mean((steps / typical - 1) ** 2)))
     return np.ones(len(steps), dtype=int), Grid(typical / per_unit, jitter=jitter, regular=False)
+
+
+def _on_declared(steps: Array) -> tuple[Array, float] | None:
+    """The counts and the jitter, if every stamp is a point of that grid, cut to a coarse clock."""
+    positions = np.r_[0, steps.cumsum()]
+    positions -= np.angle(np.exp(2j * np.pi * positions).sum()) / (2 * np.pi)
+    counts = np.diff(np.rint(positions)).astype(np.int64)
+    if counts.min() < 1 or np.abs(positions - np.rint(positions)).max() > 0.45:
+        return None
+    return counts, float(np.sqrt(np.mean((steps - counts) ** 2)))
 
 
 def _try_step(steps: Array, guess: float, stated: bool) -> tuple[Array, float, float] | None:

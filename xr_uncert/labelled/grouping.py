@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,10 @@ from .frames import PANDAS_3
 from .stamps import Stamps
 
 MOST_BINS = 10_000_000
+_PARTS_OF_TIME = {
+    "year", "season", "quarter", "month", "week", "day", "dayofyear", "dayofweek", "weekday",
+    "hour", "minute", "second",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class Keyed:
 
     labels: Labels
     codes: Array
+    of_time: bool = False  # whether the keys were made from the times, as the hour of the day is
 
 
 # Takes sorted stamps; gives the labels of the bins and how many rows each holds.
@@ -161,9 +166,11 @@ def groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Groupi
             if isinstance(key, str | xr.DataArray)
         )
         time = Arrays(data, dim).time
-        return Grouping(
-            dim, keys, _by_xarray(data, time, lambda rows: rows.groupby(*args, **options), keys)
-        )
+        if any(isinstance(key, xr.DataArray) and key.dims != (time,) for key in named):
+            raise ValueError(f"A key must lie along the time dimension {time!r}, and no other.")
+        keyed = _by_xarray(data, time, lambda rows: rows.groupby(*args, **options), keys)
+        of_time = all(str(key).split(".")[0] == time or key in _PARTS_OF_TIME for key in keys)
+        return Grouping(dim, keys, replace(keyed, of_time=of_time))
 
     by = args[0] if args else options.get("by")
     frame = data.to_frame() if isinstance(data, pd.Series) else data
@@ -194,7 +201,19 @@ def groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Groupi
     )
     leader[row] = lead
     keys = tuple(key for key in keys if key not in grouped_by_time)
-    return Grouping(dim, keys, Keyed(Labels(first.index), owner[leader[:-1]]))
+    of_time = all(_is_of_time(key, data) for key in (by if isinstance(by, list) else [by]))
+    return Grouping(dim, keys, Keyed(Labels(first.index), owner[leader[:-1]], of_time))
+
+
+def _is_of_time(key: Any, data: Any) -> bool:
+    """``index.hour``, ``column.dt.hour``, a function of the index, or a Grouper of bins."""
+    if isinstance(key, pd.Index):
+        return key.name == data.index.name and data.index.dtype.kind in "mM"
+    if isinstance(key, pd.Series):
+        return isinstance(data, pd.DataFrame) and key.name in data.select_dtypes(
+            ["datetime", "datetimetz"]
+        )
+    return callable(key) or getattr(key, "freq", None) is not None
 
 
 def _key_column(data: Any, key: Any) -> Hashable | None:
@@ -229,5 +248,9 @@ def _by_xarray(
     order = np.arange(len(rows))
     for members in grouped.groups.values():
         if len(inside := order[members]):
+            if (codes[inside] >= 0).any():
+                raise ValueError(
+                    "The groups overlap. Take those that share readings in separate calls."
+                )
             codes[inside] = cell[inside.min()]
     return Keyed(Labels(first), codes)

@@ -22,13 +22,15 @@ class Typical(NamedTuple):
     offset: float  # how far it moves if every reading moves by one
     averaging: float  # the same for an independent error of one in each reading
     rounding: float
+    filling: float = 0.0  # the error of filling its gaps, for what happened in a period
 
     @classmethod
-    def measured(cls, fields: Mapping[str, Any]) -> Typical:
+    def measured(cls, fields: Mapping[str, Any], of: str) -> Typical:
         with np.errstate(all="ignore"):
             averaging = fields["offset"] / np.sqrt(fields["n"])
         rounding = fields.get("part resolution", np.zeros(0))
-        return cls(*map(root_mean_square, (fields["offset"], averaging, rounding)))
+        filling = fields["u_a"] * (of == "period")
+        return cls(*map(root_mean_square, (fields["offset"], averaging, rounding, filling)))
 
     @classmethod
     def assumed(cls, block: Block, rows: float, offset: float) -> Typical:
@@ -55,11 +57,11 @@ def passed_on(block: Block, statistic: str, units: Units, typical: Typical) -> D
     if typical.rounding > 0:
         key = identity("rounding", block.names, typical.rounding)
         type_b += (Component(key, "resolution", typical.rounding, text, math.inf, "rectangular"),)
-    single = block.amount("repeatability")
+    single = math.hypot((block.amount("repeatability") or 0) * typical.averaging, typical.filling)
     return Declared(
         text,
         period=declared.period,
-        repeatability=Amount(single * typical.averaging, text) if single else None,
+        repeatability=Amount(single, text) if single else None,
         type_b=type_b,
         cleaning=cleaning,
     )

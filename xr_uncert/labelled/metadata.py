@@ -112,6 +112,7 @@ class AxisDeclared:
     interval: Amount | None = None
     duplicates: str | None = None
     of: Hashable | None = None  # the axis that time_units and interval describe
+    column: Hashable | None = None  # the time column that a frame had, though none was declared
     zone: str | None = None  # of times that to_xarray() turned into UTC
 
 
@@ -168,7 +169,7 @@ def _decode(text: str) -> Metadata:
     if unknown := content.keys() - {"version", "axis", "own", "columns"}:
         raise ValueError(f"unknown keys {sorted(unknown)}")
     axis = dict(content.get("axis", {}))
-    for name in ("time", "of"):
+    for name in ("time", "of", "column"):
         if isinstance(axis.get(name), list):
             axis[name] = tuple(axis[name])
     axis["interval"] = _amount(axis.get("interval"))

@@ -7,8 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..errors import warn
+from ..gum.readings import describe_span
 from ..kernels.batch import MAX_GRID
 from ..kernels.rows import Array
 from . import grid, lazy, record
@@ -28,23 +30,14 @@ def read(data: Any, dim: Hashable | None, grouping: Grouping, what: str) -> tupl
             raise
         whole = None
     grouped = record.read(data, dim, grouping)
-    if whole is None or (grouping.keyed and not whole.grid.regular):  # each group has its own axis
+    if whole is None or _are_streams(whole, grouped, grouping, what):
         grouped.require_grid(what)
         filled, _, _ = _filled(grouped)
         return filled, np.full(len(filled.stamps.ticks), grouped.grid.step)
     whole.require_grid(what)
     _warn_of_open_ends(whole)
     filled, absent, place = _filled(whole)
-    widths = np.full(len(absent), whole.grid.step)
-    if whole.grid.months == 1:
-        start = whole.stamps.index[0]
-        widths = (
-            grid.DAY
-            * 1.0
-            * grid.month_lengths(
-                whole.stamps, 12 * start.year + start.month + np.arange(len(absent))
-            )
-        )
+    widths = _widths(filled)
     if grouping.binning and absent.any():
         sizes = grouping.binning(filled.stamps)[1]
         known = np.searchsorted(grouped.bounds, 0, side="right") - 1  # the bin of the first reading
@@ -67,6 +60,37 @@ def read(data: Any, dim: Hashable | None, grouping: Grouping, what: str) -> tupl
         bounds=bounds,
         labels=grouped.labels,
     ), widths[order]
+
+
+def _are_streams(whole: Record, grouped: Record, grouping: Grouping, what: str) -> bool:
+    """Whether the groups are records of their own, as a scanner's channels are, or parts of one."""
+    if grouping.keyed is None or not whole.grid.regular:
+        return grouping.keyed is not None
+    own, common = grouped.grid.step, whole.grid.step
+    if grouping.keyed.of_time or not (grouped.grid.regular and own > 1.5 * common):
+        return False
+    if declared := record.axis_of(whole.source)[1]:
+        return abs(declared - own) < abs(declared - common)
+    own_text, common_text = (describe_span(step, whole.stamps.units) for step in (own, common))
+    warn(
+        f"The groups' rows take turns. In {what}, each reading stands for its group's interval of "
+        f"{own_text}, and not for the {common_text} between rows. Choose with "
+        "declare(interval=...)."
+    )
+    return True
+
+
+def _widths(filled: Record) -> Array:
+    """The time that each row stands for: a month its own days, and a day its own hours."""
+    index, step = filled.stamps.index, filled.grid.step
+    if filled.grid.months == 1:
+        months = 12 * index[0].year + index[0].month + np.arange(len(index))
+        return grid.month_lengths(filled.stamps, months) * float(grid.DAY)
+    if getattr(index, "tz", None) and step % grid.DAY == 0:
+        wall = index.tz_localize(None) + pd.Timedelta(step, "s")
+        ends = wall.tz_localize(index.tz, ambiguous="NaT", nonexistent="NaT")
+        return np.nan_to_num((ends - index).total_seconds().to_numpy(), nan=step)
+    return np.full(len(index), step)
 
 
 def _filled(found: Record) -> tuple[Record, Array, Array]:

@@ -37,6 +37,8 @@ def container(
     keys: Collection[Hashable] = (),
     axis: AxisDeclared | None = None,
 ) -> Container:
+    if isinstance(dim, list | set):
+        raise ValueError(f"dim={dim!r} must name one axis, along which the readings are a series.")
     if isinstance(data, pd.Series | pd.DataFrame):
         return Frames(data, dim, keys, axis)
     if isinstance(data, xr.DataArray | xr.Dataset):
@@ -109,7 +111,13 @@ class Record:
             float(step), units, self.count, missing, self.grid.jitter, self.grid.regular
         )
 
+    def warn_if_untimed(self, what: str) -> None:
+        counted = self.stamps.kind == "rows" and self.stamps.units.text is None
+        if counted and isinstance(self.source, Frames) and (cure := self.source.overlooked_axis()):
+            warn(f"{what} counts rows here, not time. {cure}")
+
     def require_grid(self, what: str) -> None:
+        self.warn_if_untimed(what)
         if not self.grid.regular:
             raise ValueError(
                 f"{what} needs readings on a regular grid, and {self.stamps.label} has none: its "

@@ -90,5 +90,6 @@ def settings(found: Record, block: Block, method: Method) -> estimators.Settings
         block.amount("period"),
         block.units.turn,
         cleaning.Terms(done.degree, done.periods, done.extent) if done else None,
-        not found.grid.regular,
+        irregular=not found.grid.regular,
+        grid_by_group=not found.grid.regular and found.labels is not None,
     )

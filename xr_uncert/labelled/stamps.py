@@ -117,10 +117,10 @@ def is_time(values: Any) -> bool:
     if values.dtype.kind not in "OUS":
         return False
     some = [value for value in np.asarray(values[:50], dtype=object) if pd.isna(value) is not True]
-    return bool(some) and sum(map(_is_date, some)) > len(some) / 2
+    return bool(some) and sum(map(is_date, some)) > len(some) / 2
 
 
-def _is_date(value: object) -> bool:
+def is_date(value: object) -> bool:
     if isinstance(value, str):
         return any(pattern.match(value.strip()) for pattern in (_ISO, _YEAR_FIRST, _DATE))
     return isinstance(value, datetime.date | np.datetime64) or hasattr(value, "calendar")
@@ -178,7 +178,7 @@ def _parsed(index: pd.Index, name: Hashable | None, units: object) -> pd.Index:
         if getattr(present[0], "tzinfo", None):
             return pd.to_datetime(index, utc=True)
         return pd.DatetimeIndex(np.array([None if pd.isna(t) else t for t in index], "M8[us]"))
-    if isinstance(present[0], str) or is_time(present):
+    if isinstance(present[0], str | datetime.time) or is_time(present):
         return _from_text(index, name, units)
     return index if isinstance(index, pd.CategoricalIndex) else index.infer_objects()
 

@@ -37,6 +37,11 @@ def of_readings(found: Record, block: Block, weights: Any) -> Array:
 def _by_label(found: Record, block: Block, weights: Any) -> Array:
     """Plain numbers in the order of the data; weights with labels are aligned by them."""
     source = found.source
+    if isinstance(source, Arrays):
+        if isinstance(weights, pd.Series) and source.time in source.data.indexes:
+            weights = weights.rename_axis(source.time).to_xarray()
+    elif isinstance(weights, xr.DataArray) and weights.ndim == 1 and weights.indexes:
+        weights = weights.to_series()
     if isinstance(weights, xr.DataArray) and isinstance(source, Arrays):
         variable = xr.align(weights, source.data, join="right")[0].variable
         if variable.dims != (source.time,):

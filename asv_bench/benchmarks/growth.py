@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from . import ar, frame, peak_bytes, seconds, series, size
@@ -30,6 +31,12 @@ def more_channels():
 
 def with_nan(method):
     return slower(method, partial(series, size(1e7)), partial(series, size(1e7), 0.05))
+
+
+def channels_with_nan(method):
+    complete = frame(size(3e3), 1000)
+    gaps = np.random.default_rng(1).random(complete.shape) < 0.05
+    return slower(method, lambda: complete, lambda: complete.mask(gaps))
 
 
 def memory(method, missing=0.0):
@@ -62,6 +69,10 @@ CASES = {
     **{f"{m}: time, 1e7 / 1e6 readings": (partial(tenfold, m), 13) for m in METHODS},
     "mean: time, 10,000 / 1,000 channels": (more_channels, 13),
     **{f"{m}: time, 5 % NaN / none": (partial(with_nan, m), 3) for m in METHODS},
+    **{
+        f"{m}, 3,000 channels: time, 5 % NaN / none": (partial(channels_with_nan, m), 3)
+        for m in ("mean", "allan")
+    },
     "mean: extra memory / input": (partial(memory, "mean"), 2),
     "mean: extra memory / input, 5 % NaN": (partial(memory, "mean", 0.05), 2),
     "allan: extra memory / input": (partial(memory, "allan"), 4),

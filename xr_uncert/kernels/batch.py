@@ -197,7 +197,8 @@ def for_each_batch(
     def act(index: Array) -> None:
         action(_gather(values, layout, index, int(sizes[index[0]])))
 
-    in_threads(act, plan, values.size > 4 * CELLS)
+    # On small batches, threads spend their time waiting for the interpreter.
+    in_threads(act, plan, values.size > CELLS * max(4, len(plan) / 2))
 
 
 def count_readings(values: Array, bounds: Array) -> Array:

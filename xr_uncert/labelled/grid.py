@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -53,11 +53,12 @@ def find(stamps: Stamps, breaks: Array | None = None, declared: float | None = N
     if found is None:
         found = _by_spacing(real, stamps.per_unit, declared, stamps.kind == "rows")
     counts, grid = found
-    if len(real) == len(steps) and counts.max() == 1:
+    if within.all() and counts.max() == 1:
         return grid
-    strides = np.full(len(steps), APART)
-    strides[within] = counts
-    return Grid(grid.step, np.r_[0, strides.cumsum()], grid.jitter, grid.regular, grid.months)
+    del steps, real  # each is as large as the readings
+    slots = np.full(len(within) + 1, APART)
+    slots[0], slots[1:][within] = 0, counts
+    return replace(grid, slots=np.cumsum(slots, out=slots))
 
 
 def _by_calendar(stamps: Stamps, within: Array, least: float) -> tuple[Array, Grid] | None:
@@ -138,24 +139,23 @@ def _on_declared(steps: Array) -> tuple[Array, float] | None:
 
 def _try_step(steps: Array, guess: float, stated: bool) -> tuple[Array, float, float] | None:
     """How many steps of about ``guess`` each spacing makes, the step, and the jitter."""
-    ratio = steps / guess
-    counts = np.rint(ratio)
-    exact = np.array_equal(counts, ratio)
+    off = steps / guess
+    counts = np.rint(off)
+    exact = np.array_equal(counts, off)
     step, jitter = guess, 0.0
-    if not exact:
-        for _ in range(1 if stated else 2):
-            near = counts <= NEAR
-            if not stated and counts[near].any():
-                step = float(steps[near].sum() / counts[near].sum())
-            ratio = steps / step
-            counts = _without_collisions(np.rint(ratio))
+    for _ in range(0 if exact else 1 if stated else 2):
+        near = counts <= NEAR
+        if not stated and (total := counts.sum(where=near)):
+            step = float(steps.sum(where=near) / total)
+        _undo_collisions(np.rint(np.divide(steps, step, out=off), out=counts))
     singles = 1.0 if stated else float(np.mean(counts == 1))
     strays = np.count_nonzero(counts == 0)
     if not exact:
         evidence = counts <= (NEAR if singles > 0.5 and not stated else 1e3)
-        jitter = float(np.sqrt(np.mean((ratio - counts)[evidence] ** 2))) if evidence.any() else 0.0
+        np.square(np.subtract(off, counts, out=off), out=off)
+        jitter = float(np.sqrt(off.sum(where=evidence) / max(np.count_nonzero(evidence), 1)))
         # Stamps that mostly step by exactly the guess, and slip by less than that in all, mean it.
-        slip = abs(step - guess) * counts[counts <= NEAR].sum()
+        slip = abs(step - guess) * counts.sum(where=counts <= NEAR)
         step = guess if np.mean(steps == guess) > 0.5 and slip < guess else step
     if (
         singles < FEWEST_SINGLE_STEPS
@@ -163,14 +163,13 @@ def _try_step(steps: Array, guess: float, stated: bool) -> tuple[Array, float, f
         or strays > MOST_STRAYS * len(steps)
     ):
         return None
-    return np.maximum(counts, 1).astype(np.int64), step, jitter
+    return np.maximum(counts, 1, out=off.view(np.int64), casting="unsafe"), step, jitter
 
 
-def _without_collisions(counts: Array) -> Array:
+def _undo_collisions(counts: Array) -> None:
     """One late stamp makes a double step and then none: both are single steps."""
     for neighbour in (-1, 1):
         at = np.flatnonzero(counts == 0)
         other = np.clip(at + neighbour, 0, len(counts) - 1)
         lends = counts[other] == 2
         counts[at[lends]] = counts[other[lends]] = 1
-    return counts

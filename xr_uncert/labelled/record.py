@@ -204,6 +204,8 @@ def read(
     if rows is not None:
         assert step is not None
         found, own = Grid(step / stamps.per_unit), stamps.take(rows)
+    elif codes is None and _rises(stamps) and _rows_read(blocks, size).all():
+        rows, own, found = slice(None), stamps, grid.find(stamps, None, declared)
     else:
         rows, merged = _ordered(stamps, blocks, codes, keep_empty, source.axis.duplicates)
         leading = rows if merged is None else rows[merged[:-1]]
@@ -320,7 +322,13 @@ def _trimmed(blocks: Sequence[Block], size: int) -> slice | None:
     return slice(int(head.argmax()), size - int(tail[::-1].argmax()))
 
 
-def _stamped_in_order(stamps: Stamps) -> Array:
+def _rises(stamps: Stamps) -> bool:
+    return bool((stamps.ticks[1:] > stamps.ticks[:-1]).all() and not stamps.absent().any())
+
+
+def _stamped_in_order(stamps: Stamps) -> Array | slice:
+    if _rises(stamps):
+        return slice(None)
     rows = np.flatnonzero(~stamps.absent())
     return rows[np.argsort(stamps.ticks[rows], kind="stable")]
 

@@ -115,12 +115,14 @@ def test_pint_pandas_columns_are_read_and_kept():
 
 
 @pytest.mark.parametrize("in_xarray", [False, True])
-def test_differences_of_temperatures_convert_as_differences(in_xarray):
+@pytest.mark.parametrize("units", ["degC", "K"])
+def test_differences_of_temperatures_convert_as_differences(in_xarray, units):
     readings = timed([20, 20.5, 20.5, 20] * 6).rename_axis("time").unc.declare(units="degC")
+    readings = readings.unc.to(units)
     readings = readings.unc.to_xarray() if in_xarray else readings
     differences = readings.unc.cycles("ABBA")
     assert differences.attrs["units"] == "K"
-    np.testing.assert_allclose(differences.unc.to("degF"), 0.9)
+    np.testing.assert_allclose(differences.unc.to("mK").unc.to("degF"), 0.9)
     assert differences.unc.mean().to("degC").value.m == pytest.approx(0.5)
     table = (
         readings.unc.resample(time="12s") if in_xarray else readings.unc.resample("12s")
@@ -129,3 +131,9 @@ def test_differences_of_temperatures_convert_as_differences(in_xarray):
     converted = table.unc.to("degF")
     np.testing.assert_allclose(converted["u"], 1.8 * table["u"])
     np.testing.assert_allclose(converted["value"], 68.45)
+
+
+def test_a_table_that_has_lost_its_units_is_not_passed_through_unconverted():
+    table = pd.DataFrame({"a": READINGS}).unc.declare(units="V").unc.mean()
+    with pytest.raises(ValueError, match="Declare the units"):
+        table.unc.to("mV")

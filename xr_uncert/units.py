@@ -11,7 +11,8 @@ import math
 import numbers
 import re
 import sys
-from dataclasses import dataclass, field
+import unicodedata
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -47,7 +48,7 @@ _TOKEN = re.compile(
     rf"|(?P<bare>-?\d\d?))?(?![\w%])|10(?:\^|\*\*)(?P<decade>[-+]?\d\d?)"
     rf"|(?P<number>{_NUMBER})|(?P<sign>[*/(.]))"
 )
-_GAS_MASS = re.compile(r"([kMGTP]?g|[kMG]?t) (CO2e?|CH4|N2O|SF6|NF3)(/yr|)")
+_GAS_MASS = re.compile(r"([kMGTP]?g|[kMG]?t) (CO2e?|CH4|N2O|SF6|NF3)(/yr|/a|/year|)")
 _TONNES = {"kt": "Gg", "Mt": "Tg", "Gt": "Pg"}
 # Certificates print 50 000.012 3, and 1.5 × 10⁻³.
 _GROUPED = r"[-+]?(?:\d{1,3}(?: \d{3})+|\d+)(?:\.(?:(?:\d{3} )+\d{1,3}|\d+))?(?![\d./eE])"
@@ -144,15 +145,23 @@ class Units:
     @property
     def difference(self) -> Units:
         """The units of a spread: the same, but for temperatures on a scale with an offset."""
-        if not self.held or self.origin == 0:
+        if not self.held or self.is_difference:
             return self
+        if self.origin == 0:  # kelvins: the same unit, but never to be shifted by 273.15
+            temperature = self.unit.dimensionality == {"[temperature]": 1}
+            return replace(self, text=f"delta_{self.text}") if temperature else self
         unit = (self.quantity(1.0) - self.quantity(0.0)).units
         return _of(unit, self.registry)
 
     @property
     def written(self) -> str | None:
         """For a ``units`` attribute. CF has no word for a difference of temperatures."""
-        return self.text and self.text.replace("delta_degC", "K").replace("delta_degF", "degR")
+        text = self.text and self.text.replace("delta_degC", "K").replace("delta_degF", "degR")
+        return text and text.replace("delta_", "")
+
+    @property
+    def is_difference(self) -> bool:
+        return (self.text or "").startswith("delta_")
 
     @classmethod
     def of_attribute(cls, attribute: object, declared: str | None) -> Units:
@@ -165,7 +174,7 @@ class Units:
     def target(self, units: object) -> Units:
         """The units to convert to: a difference in °C becomes a difference in °F."""
         other = self.like(units)
-        return other.difference if (self.text or "").startswith("delta_") else other
+        return other.difference if self.is_difference else other
 
     @property
     def origin(self) -> float:
@@ -187,12 +196,21 @@ class Units:
     @property
     def as_mass(self) -> Units:
         """The mass in a label such as "kt CO2e"; other units as they are."""
-        found = _GAS_MASS.fullmatch(self.text or "") if self.is_label else None
+        found = _gas_mass(self.text) if self.is_label else None
         return self.like(f"{_TONNES.get(found[1], found[1])}{found[3]}") if found else self
+
+    def split(self) -> tuple[str | None, Units]:
+        """A label, and the rest that pint can hold: "kg N/ha" is "kg N" and 1/ha."""
+        if not self.is_label:
+            return None, self
+        head, _, rest = str(self.text).partition("/")
+        if rest and self.like(head).is_label and (per := self.like(f"1/{rest}")).held:
+            return head.strip(), per
+        return self.text, NONE
 
     def converts_to(self, other: Units) -> bool:
         """Whether these are masses of one greenhouse gas, the only labels that convert."""
-        a, b = (_GAS_MASS.fullmatch(side.text or "") for side in (self, other))
+        a, b = (_gas_mass(side.text) for side in (self, other))
         return bool(a and b and a[2] == b[2] and bool(a[3]) == bool(b[3]))
 
     def to(self, other: Units, what: str = "the values") -> tuple[float, float]:
@@ -282,6 +300,11 @@ def _of(unit: Any, registry: Any) -> Units:
     return Units(text if again.held and again.unit == unit else f"{unit:C}", unit, 1.0, registry)
 
 
+def _gas_mass(text: str | None) -> re.Match[str] | None:
+    plain = unicodedata.normalize("NFKC", text or "")
+    return _GAS_MASS.fullmatch(re.sub(r"CO2[ -]?eq?\b\.?", "CO2e", plain))
+
+
 def _same_registry(a: Units, b: Units) -> bool:
     return a.registry.Quantity is b.registry.Quantity
 
@@ -302,6 +325,8 @@ def _read(text: str, registry: Any) -> Units:
         scale, powers = _split(text)
         unit = _build(powers, registry)
     except (pint.PintError, ValueError, TypeError, OverflowError, ZeroDivisionError):
+        if text.startswith("delta_") and (level := _read(text[6:], registry)).measures("K"):
+            return level.difference
         return Units(text, registry=registry)
     if scale in _FRACTIONS and not powers:
         scale, unit = 1.0, registry.Quantity(1, _FRACTIONS[scale]).units

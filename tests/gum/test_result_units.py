@@ -5,6 +5,7 @@ import pint
 import pytest
 
 import xr_uncert as xu
+from xr_uncert.gum.arithmetic import ELEMENTARY
 
 
 def stated(value, units):
@@ -42,6 +43,18 @@ def test_other_spellings_are_refused(text):
         (lambda: stated(8, "kg N") / stated(2, "ha"), 4, "kg N/ha"),
         (lambda: stated(8, "kg N") / stated(2, "kg N"), 4, None),
         (lambda: stated(7, "pH") + 0.1, 7.1, "pH"),
+        (lambda: stated(7, "kg N/ha") + 1, 8, "kg N/ha"),
+        (lambda: (stated(2, "GJ") * stated(56000, "kg CO2/TJ")).to("t CO2"), 0.112, "t CO2"),
+        (lambda: (stated(4, "kt CO2e") / stated(2, "yr")).to("t CO2-eq/yr"), 2000, "t CO2-eq/yr"),
+        (lambda: stated(1900, "ppb") * stated(98, "%"), 1862, "ppb"),
+        (lambda: stated(1900, "ppb") / stated(10, "day"), 190, "ppb/d"),
+        (lambda: stated(1900, "ppb") + stated(1, "ppm"), 2900, "ppb"),
+        (lambda: 1 - stated(45, "%"), 0.55, "dimensionless"),
+        (
+            lambda: xu.propagate(lambda a, b: a * b, {"a": stated(3, None), "b": "2 kg N"}),
+            6,
+            "kg N",
+        ),
         (lambda: stated(1900, "ppb") - stated(1800, "ppb"), 100, "ppb"),
         (lambda: stated(1900, "ppb") / stated(400, "ppm"), 0.00475, "dimensionless"),
         (lambda: stated(400, "umol/mol") * 2, 800, "micromole / mole"),
@@ -95,11 +108,26 @@ def test_units_of_the_users_own_registry_are_checked():
     [
         (lambda: stated(20, "degC") - stated(0.3, "K"), "delta_degC"),
         (lambda: xu.normal(400, u="1 %", units="ppm"), "relative=True"),
+        (lambda: stated(400, "ppm") - 280, "pure number"),
+        (lambda: stated(400, "ppm") + stated(0, None), "pure number"),
     ],
 )
 def test_a_likely_slip_of_units_warns(calculate, message):
     with pytest.warns(xu.UncertaintyWarning, match=message):
         calculate()
+
+
+def test_a_zero_without_units_is_still_a_fault_of_units():
+    with pytest.raises(ValueError, match="do not fit"):
+        stated(10, "V") + stated(0, None)
+
+
+@pytest.mark.parametrize("name", sorted(ELEMENTARY))
+def test_every_elementary_function_has_the_slope_of_a_difference_quotient(name):
+    function, x = getattr(np, name), 1.5 if name == "arccosh" else 0.4
+    rest = [0.7] * (function.nin - 1)
+    slope = (function(x + 1e-6, *rest) - function(x - 1e-6, *rest)) / 2e-6
+    assert function(xu.normal(x, u=0.01), *rest).u == pytest.approx(0.01 * abs(slope))
 
 
 def test_a_root_at_zero_has_no_derivative():

@@ -124,7 +124,7 @@ def test_subtotals_under_codes_or_names_are_not_counted_twice_in_silence():
     table = pd.DataFrame({"now": [300, 100, 200, 110, 50, 60]}, codes)
     with pytest.warns(xu.UncertaintyWarning, match="'1 Energy', '2 IPPU'"):
         assert "Drop them" in repr(table.unc.inventory(emissions="now", **WIDTHS))
-    table.index = ["Energy, total", "Fuel", "Fugitive", "Subtotal IPPU", "Mineral", "Chemical"]
+    table.index = ["Energy, total", "Fuel", "Fugitive", "IPPU subtotal", "Mineral", "Chemical"]
     with pytest.warns(xu.UncertaintyWarning, match="left out"):
         assert table.unc.inventory(emissions="now", **WIDTHS).total.value == 410
 
@@ -145,6 +145,11 @@ def test_the_summary_says_when_the_base_year_is_an_activity():
     )
     assert (found.total.value, found.total.units, found.trend.value.m) == (200, "t CH4/yr", 100)
     assert "activity 'then'" in repr(found)
+    with pytest.warns(xu.UncertaintyWarning, match="base year's emissions"):
+        found = table.assign(then=160).unc.inventory(
+            activity="cows", factor="factor", base="then", units="t CH4/yr", **WIDTHS
+        )
+    assert found.trend.value.m == pytest.approx(25)
 
 
 @pytest.mark.parametrize(("labels", "percent"), [(["-", "-"], 50**0.5), (["gas", "Gas "], 10)])

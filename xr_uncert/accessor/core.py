@@ -255,7 +255,7 @@ class Accessor(Statistics[Data, Result, Table]):
             In place of ``emissions``, which is then their product.
         base : column, or (activity, factor) pair of columns
             The base year's emissions, for the trend. With ``activity``, one column is the base
-            year's activity unless its declared units are those of an emission.
+            year's activity, unless its declared units or its size are those of an emission.
         units : str or column
             Such as "Gg CO2e" or "t CH4/yr". With ``activity`` and ``factor``, a pair for those two,
             unless they are declared; one string then sets the units of the result.

@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import warn
 from ..units import is_quantity
 from . import budget, propagation
 from .estimate import Estimate, Input
 from .model import Model
+from .result_units import is_fraction
 
 _FUNCTIONS = (
     "sin", "cos", "tan", "arcsin", "arccos", "arctan", "arctan2", "hypot", "sinh", "cosh", "tanh",
@@ -51,6 +53,9 @@ def calculate(function: Callable[..., Any], *operands: Any) -> Estimate:
     stated = {u.text for u in units.values()} - {None}
     plain = function in _SUMS and len(stated) == 1 and not any(map(is_quantity, exact.values()))
     label = next((u for u in units.values() if u.is_label and plain), None)
+    number = next((x for x in exact.values() if not is_quantity(x) and abs(x) not in (0, 1)), None)
+    if function in _SUMS and number and any(map(is_fraction, units.values())):
+        warn(f"{number} has no units, so it is added as a pure number, not in {stated.pop()}.")
     model = Model(lambda **named: function(*(named[name] for name in given)), units, exact, label)
     result = propagation.linear(model, inputs, analytic=function is not abs, rows=_rows)[None]
     scaling = function is operator.mul or (function is operator.truediv and "a" in inputs)

@@ -15,7 +15,7 @@ from ..errors import listed, warn
 from ..kernels.rows import Array
 from ..units import Units, application_registry, is_quantity
 from .estimate import Estimate
-from .result_units import Conversion, power_law, settle
+from .result_units import Conversion, power_law, powers_of_labels, settle, warn_of_plain_terms
 
 Values = Mapping[str, Any]
 EPSILON = np.finfo(float).eps
@@ -40,7 +40,9 @@ class Model:
             u for u in [*quantities, *units.values()]
             if u.unit is not None and u.registry.Quantity is not application_registry().Quantity
         ]  # fmt: skip
-        self.inputs = {name: own[0].like(u) if own else u for name, u in units.items()}
+        self.given = {name: own[0].like(u) if own else u for name, u in units.items()}
+        self.inputs = dict(self.given)  # as the function gets them
+        self._quantities = quantities
         self.outputs: dict[Hashable, Units] = {}
         self._conversions: dict[Hashable, Conversion] = {}
 
@@ -48,12 +50,19 @@ class Model:
         """The first evaluation, which settles the units of the outputs."""
         import pint
 
+        # Away from the estimates, where an input or the result may happen to be zero.
+        probe = {
+            name: values[name] + u[name] / (2.5 + i) ** 0.5 for i, name in enumerate(self.inputs)
+        }
         self._read_kelvins(values)
+        labels = self._split_labels(probe)
         try:
             results = self._raw(values)
+            if error := self._fault_of_units(probe):  # pint lets a zero pass in any units
+                raise error
         except pint.PintError as error:
             described = ", ".join(
-                f"{name} in {u.text or 'no units'}" for name, u in self.inputs.items()
+                f"{name} in {u.text or 'no units'}" for name, u in self.given.items()
             )
             cure = "Check the model and the inputs' units."
             if isinstance(error, pint.OffsetUnitCalculusError):
@@ -65,15 +74,15 @@ class Model:
             if arrays:
                 raise _no_arrays(values, error) from error
             raise
-        # Away from the estimates, where an input or the result may happen to be zero.
-        probe = {
-            name: values[name] + u[name] / (2.5 + i) ** 0.5 for i, name in enumerate(self.inputs)
-        }
+        kinds = {name: labels.get(name, units.text) for name, units in self.inputs.items()}
+        known = [*self.inputs.values(), *self._quantities]
         for key, result in results.items():
             wanted = self.wanted.get(key) if isinstance(self.wanted, Mapping) else self.wanted
             what = f"the model's result {key or ''}".rstrip()
-            degree = partial(self._degree, probe, key)
-            self._conversions[key] = settle(result, self.inputs, degree, wanted, what)
+            degree = partial(self._degree, probe, key, kinds)
+            powers = powers_of_labels(labels.values(), kinds, degree)
+            warn_of_plain_terms(self.inputs, degree)
+            self._conversions[key] = settle(result, known, powers, degree, wanted, what)
             self.outputs[key] = self._conversions[key].units
         shape = np.broadcast_shapes(*map(np.shape, values.values()))
         found = self._magnitudes(results, shape, real=True)
@@ -81,13 +90,33 @@ class Model:
             self.check_elementwise(values, found)
         return found
 
+    def _split_labels(self, values: Values) -> dict[str, str]:
+        """The label of each input that has one. pint gets the 1/ha of kg N/ha, if the model can."""
+        whole = self.inputs
+        parts = {name: units.split() for name, units in whole.items()}
+        self.inputs = {name: rest for name, (_, rest) in parts.items()}
+        if self.inputs != whole and self._fault_of_units(values):
+            self.inputs = whole
+            return {name: str(units.text) for name, units in whole.items() if units.is_label}
+        return {name: label for name, (label, _) in parts.items() if label}
+
+    def _fault_of_units(self, values: Values) -> Exception | None:
+        import pint
+
+        try:
+            self._raw(values)
+        except Exception as error:  # whatever the user's code raises off its domain
+            return error if isinstance(error, pint.PintError) else None
+        return None
+
     def _read_kelvins(self, values: Values) -> None:
         """Beside °C, pint takes kelvins for a temperature. A correction of 0 K is none."""
         offset = next((units for units in self.inputs.values() if units.origin), None)
         for name, units in self.inputs.items() if offset else ():
             if units.held and units.measures("K") and "degree_" not in str(units.unit):
                 kelvins = np.abs(values[name]) * units.factor(units.like("K"))
-                if not kelvins.any() and units.factor(units.like("K")) == 1:
+                is_step = units.is_difference or not kelvins.any()
+                if is_step and units.factor(units.like("K")) == 1:
                     self.inputs[name] = units.like("delta_degC")
                 elif (kelvins < 50).all():
                     warn(
@@ -95,8 +124,10 @@ class Model:
                         'zero. If it is a difference, give it in "delta_degC".'
                     )
 
-    def _degree(self, values: Values, key: Hashable, texts: Collection[str | None]) -> float | None:
-        scaled = [name for name, units in self.inputs.items() if units.text in texts]
+    def _degree(
+        self, values: Values, key: Hashable, kinds: Values, texts: Collection[str | None]
+    ) -> float | None:
+        scaled = [name for name, kind in kinds.items() if kind in texts]
 
         def at(factor: float) -> float:
             try:
@@ -183,7 +214,8 @@ class Model:
         tiny = scale * 2.0**-80
         result = self.attempt({**values, name: x + 1j * tiny})
         exact = np.where(np.isnan(result), np.nan, result.imag / tiny)
-        if analytic:  # a shorter step gives the same, but at a branch point such as √0
+        if analytic and np.isfinite(exact).all():
+            # A shorter step gives the same, but at a branch point such as √0.
             again = self.attempt({**values, name: x + 0.25j * tiny}).imag / (0.25 * tiny)
             return np.where(np.abs(again - exact) <= 1e-9 * np.abs(exact), exact, np.nan)
         with np.errstate(all="ignore"):

@@ -109,6 +109,8 @@ def _constant(value: Any) -> Any:
     with suppress(ValueError):
         if isinstance(value, str):
             size, units = read_amount(value, "")
+            if units.is_label and " " in value:  # only an Estimate can carry a label
+                return Estimate(size, 0.0, np.inf, units, None, sources.Errors())
             return value if units.unit is None else units.quantity(size)
     return value
 

@@ -31,10 +31,14 @@ class Conversion(NamedTuple):
 
 
 def settle(
-    result: Any, inputs: Mapping[str, Units], degree: Degree, wanted: Any, what: str
+    result: Any,
+    inputs: Collection[Units],
+    powers: Mapping[str, float | None],
+    degree: Degree,
+    wanted: Any,
+    what: str,
 ) -> Conversion:
-    own = _by_pint(result, inputs.values())
-    powers = _powers_of_labels(inputs, degree)
+    own = _by_pint(result, inputs)
     if any(powers.values()):
         own = NONE if own.measures("1") else own
         found = Units(_joined(powers, own), registry=own.registry)
@@ -61,7 +65,8 @@ def _by_pint(result: Any, inputs: Collection[Units]) -> Units:
     """The units of an input if the result has those, or those times a per cent; else simplified."""
     if not is_quantity(result):
         return NONE
-    held = [units for units in inputs if units.held]
+    # A temperature plus a difference, both in kelvins, is a temperature.
+    held = sorted((units for units in inputs if units.held), key=lambda units: units.is_difference)
     fractions = [units.unit for units in held if units.measures("1") and not units.turn]
     for units in held:
         if result.units == units.unit or any(result.units == units.unit * f for f in fractions):
@@ -69,19 +74,36 @@ def _by_pint(result: Any, inputs: Collection[Units]) -> Units:
     return Units.of(simplified(result))
 
 
-def _powers_of_labels(inputs: Mapping[str, Units], degree: Degree) -> dict[str, float | None]:
-    texts = dict.fromkeys(units.text for units in inputs.values() if units.text)
-    labels = [str(units.text) for units in inputs.values() if units.is_label]
+def powers_of_labels(
+    labels: Collection[str], kinds: Mapping[str, str | None], degree: Degree
+) -> dict[str, float | None]:
+    """``kinds`` has each input's label, or else its units."""
     powers = {label: degree([label]) for label in labels}
     for label in (label for label, power in powers.items() if power is None):
-        for other in texts:
-            if other != label and degree([other]) is None and degree([label, other]) is not None:
-                names = [name for name, units in inputs.items() if units.text in (label, other)]
+        for other in dict.fromkeys(filter(None, kinds.values())):
+            if _are_added(label, other, degree):
+                names = [name for name, kind in kinds.items() if kind in (label, other)]
                 raise ValueError(
                     f"The model adds or compares {listed(names)}, in {label!r} and in {other!r}. "
                     "Convert them to the same units first, with .to()."
                 )
     return powers
+
+
+def _are_added(a: str | None, b: str | None, degree: Degree) -> bool:
+    return a != b and degree([a]) is None and degree([b]) is None and degree([a, b]) is not None
+
+
+def is_fraction(units: Units) -> bool:
+    """Per cent, ppm and the like."""
+    return units.measures("1") and not units.turn and units.quantity(1.0).m_as("") != 1
+
+
+def warn_of_plain_terms(inputs: Mapping[str, Units], degree: Degree) -> None:
+    plain = [name for name, units in inputs.items() if units.text is None]
+    for text in {units.text for units in inputs.values() if plain and is_fraction(units)}:
+        if _are_added(text, None, degree):
+            warn(f"{listed(plain)} has no units, so it is added as a pure number, not in {text}.")
 
 
 def _joined(powers: Mapping[str, float | None], rest: Units) -> str:
@@ -90,13 +112,15 @@ def _joined(powers: Mapping[str, float | None], rest: Units) -> str:
     return text.replace(" 1/", "/")
 
 
-def _in_scaled_units(own: Units, inputs: Mapping[str, Units], degree: Degree) -> Conversion:
+def _in_scaled_units(own: Units, inputs: Collection[Units], degree: Degree) -> Conversion:
     """ppb reach the model as a number times 1e-9; a result of their kind goes back to them."""
-    for units in inputs.values():
-        scaled = units.scale != 1 and units.unit == own.unit
-        others = {other.text for other in inputs.values()} - {units.text, None}
-        if scaled and degree([units.text]) == 1 and not any(degree([text]) for text in others):
-            return Conversion(units, 1 / units.scale, units)
+    for units in (units for units in inputs if units.scale != 1 and own.unit is not None):
+        alike = [u.text for u in inputs if u.measures(str(units.text)) and u.text != "%"]
+        rest = NONE if own.measures(str(units.text)) else own
+        if degree(alike) == 1 and (rest is NONE or units.measures("1")):
+            target = units.like(_joined({str(units.text): 1}, rest))
+            if target.unit is not None:
+                return Conversion(target, 1 / target.scale, target)
     return Conversion(own, 1, own)
 
 

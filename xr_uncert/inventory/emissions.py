@@ -174,8 +174,19 @@ def _base_year(
             "With both emissions= and activity=, base= must be emissions with declared units, "
             'such as "t CO2e".'
         )
+    before = _figures(table, columns.base, "base", _own(activity))
+    with np.errstate(all="ignore"):
+        decades = np.abs(np.log10(before.values / activity.values))
+    decades = decades[np.isfinite(decades)]
+    if declared is None and np.count_nonzero(decades > 1) > len(decades) / 2:
+        table.caution(
+            f"{columns.base!r} is far from the activity, and is taken as the base year's "
+            "emissions. Declare its units to say which it is."
+        )
+        units = _multiplied(table, activity, factor, stated).units
+        return _figures(table, columns.base, "base", np.where(pd.isna(stated), units, stated))
     table.notes.append(f"The base year is the activity {columns.base!r} times the current factors.")
-    return _multiplied(table, _figures(table, columns.base, "base", _own(activity)), factor, stated)
+    return _multiplied(table, before, factor, stated)
 
 
 def _is_emission(units: str | None, needs_gas: bool) -> bool:

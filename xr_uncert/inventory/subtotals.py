@@ -15,7 +15,9 @@ from ..kernels.rows import Array
 if TYPE_CHECKING:
     from .sheet import Table
 
-_TOTAL = re.compile(r"(?i)^\W*(?:(?:grand|net|national|sub)[ -]?)?(?:totals?|sum)\b|\btotal\W*$")
+_TOTAL = re.compile(
+    r"(?i)^\W*(?:(?:grand|net|national|sub)[ -]?)?(?:totals?|sum)\b|\b(?:sub)?total\W*$"
+)
 _CODE = re.compile(
     r"\s*(\d(?:\.?[A-Za-z]\b|\.?[A-Z](?=\d)|\.\d+|(?<=[A-Z])\d+|[a-z]\b)*)\.?(?:\s|$)"
 )

@@ -22,6 +22,8 @@ from .frames import Frames
 from .metadata import Amount, AxisDeclared, Component, Entry
 from .record import Container
 
+_COUNTS = {"k", "dof", "n", "n_eff", "quality", "m", "edf", "alpha", "terms"}  # of a table
+
 
 def declare(data: Any, axis: Mapping[str, Any], channels: Mapping[str, Any], shared: Any) -> Any:
     source = record.container(data, axis=_axis(data, axis))
@@ -230,7 +232,8 @@ def convert(data: Any, units: Any) -> Any:
     _check_names(source, blocks, "units", units)
     changed, entries, faults = [], {}, []
     for name, block in blocks.items():
-        counts = block.units.text is None and "statistic" in data.attrs  # n, k and dof of a table
+        field = str(name[-1] if isinstance(name, tuple) else name)
+        counts = block.units.text is None and "p" in data.attrs and field in _COUNTS
         if name not in units if isinstance(units, Mapping) else counts:
             continue
         target = block.units.target(units[name] if isinstance(units, Mapping) else units)
@@ -265,4 +268,4 @@ def _spreads(source: Container, block: Block) -> list[Block]:
     names = str(block.template.attrs.get("ancillary_variables", "")).split()
     assert isinstance(source, Arrays)
     found = source.blocks(names) if source.has_axis() else source.blocks_without_axis(names)
-    return [other for other in found if other.units == block.units.difference]
+    return [other for other in found if other.units.difference == block.units.difference]

@@ -315,7 +315,7 @@ class Frames:
             main = next((field for field in fields if field in outputs[0].units), None)
             if main is not None:
                 table["units"] = pd.array(
-                    [out.units[main].text for out, _, _ in channels], dtype=object
+                    [out.units[main].written for out, _, _ in channels], dtype=object
                 )
             table.attrs = dict(attrs)
             return table

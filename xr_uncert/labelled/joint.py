@@ -106,7 +106,7 @@ def matrix(data: Any, dim: Hashable | None, request: Request, covariance: bool) 
     if covariance:
         u = np.array([estimate._u for estimate in found.values()])
         table = table * np.outer(u, u)
-        table.attrs["units"] = {str(name): e._units.difference.text for name, e in found.items()}
+        table.attrs["units"] = {str(name): e._units.difference.written for name, e in found.items()}
     if isinstance(data, pd.Series | pd.DataFrame):
         return table
     source = Arrays(data, dim)
@@ -119,7 +119,7 @@ def matrix(data: Any, dim: Hashable | None, request: Request, covariance: bool) 
     units = {e._units.difference for e in found.values()}
     attrs = (
         {"units": text}
-        if covariance and len(units) == 1 and (text := units.pop().squared().text)
+        if covariance and len(units) == 1 and (text := units.pop().squared().written)
         else {}
     )
     return xr.DataArray(

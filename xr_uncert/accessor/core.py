@@ -91,8 +91,8 @@ class Accessor(Statistics[Data, Result, Table]):
         >>> import pandas as pd, xr_uncert as xu
         >>> calibration = xu.normal(u="3 mV", name="calibration")
         >>> volts = pd.Series([1.001, 0.997, 1.002]).unc.declare(units="V", type_b=[calibration])
-        >>> volts.unc.mean().u_b
-        <Quantity(0.003, 'volt')>
+        >>> print(volts.unc.mean().u_b)
+        0.003 volt
         """
         axis = {
             "time": time,

@@ -194,8 +194,8 @@ class Statistics(Generic[Data, Result, Table]):
         >>> import pandas as pd
         >>> frame = pd.DataFrame({"V": [5.01, 4.99, 5.02, 4.98], "I": [20.1, 19.9, 20.0, 20.0]})
         >>> frame = frame.unc.declare(units={"V": "V", "I": "mA"})
-        >>> frame.unc.propagate(lambda V, I: V / I).value
-        <Quantity(250.0, 'ohm')>
+        >>> print(f"{frame.unc.propagate(lambda V, I: V / I).value:.1f}")
+        250.0 ohm
         """
         options = {"correlation": correlation, "method": method, "units": units, "name": name}
         options |= {"draws": draws, "seed": seed, "progress": progress}

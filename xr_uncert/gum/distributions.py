@@ -64,8 +64,8 @@ def normal(
     Examples
     --------
     >>> import xr_uncert as xu
-    >>> xu.normal("10 V", expanded="4 uV", k=2).u.to("uV").round(6)
-    <Quantity(2.0, 'microvolt')>
+    >>> print(xu.normal("10 V", expanded="4 mV", k=2).u)
+    0.002 volt
     """
     if (u is None) == (expanded is None) or (expanded is None) != (k is None):
         raise ValueError(

@@ -6,6 +6,8 @@ differences of the same pairs. So one piece of the record yields many octaves on
 
 from __future__ import annotations
 
+import threading
+
 import numpy as np
 
 from .rows import Array, dot
@@ -25,9 +27,20 @@ def sums_of_squares(steps: Array, read: Array | None, count: int) -> Array:
     sums = np.empty(max(len(steps) - 2**near + 1, 0))
     complete = None if read is None else np.zeros(len(sums), dtype=bool)
 
+    rows, longer = divmod(len(sums), width)
+    columns = max(PIECE // (rows + 1), 8)
+    local = threading.local()
+
+    def buffers() -> Array:
+        """Each thread keeps its own, because fresh memory costs as much as the arithmetic."""
+        if not hasattr(local, "buffers"):
+            local.buffers = np.empty((2, max(PIECE + width, columns * (rows + 1))))
+        return local.buffers
+
     def along(start: int) -> Array:
         part, own = slice(start, start + PIECE + 2**near - 1), slice(start, start + PIECE)
-        found, last = _doubled(steps[part], None if read is None else read[part], 1, near, PIECE)
+        mask = None if read is None else read[part]
+        found, last = _doubled(steps[part], mask, 1, near, PIECE, buffers())
         if count > near:
             sums[own] = 0 if last is None else last[0]
         if count > near and last is not None and complete is not None:
@@ -39,8 +52,6 @@ def sums_of_squares(steps: Array, read: Array | None, count: int) -> Array:
         return np.pad(first, ((0, count - near), (0, 0)))
 
     # Longer lags are whole rows of a matrix of that width, so its columns are independent.
-    rows, longer = divmod(len(sums), width)
-    columns = max(PIECE // (rows + 1), 8)
     tiles = [
         (slice(start, min(start + columns, stop)), height)
         for begin, stop, height in ((0, longer, rows + 1), (longer, width, rows))
@@ -50,20 +61,22 @@ def sums_of_squares(steps: Array, read: Array | None, count: int) -> Array:
     def across(tile: tuple[slice, int]) -> Array:
         def of(values: Array) -> Array:
             windows = np.lib.stride_tricks.sliding_window_view(values[tile[0].start :], size)
-            return windows[::width][: tile[1]].ravel()
+            return windows[::width][: tile[1]]
 
         size = tile[0].stop - tile[0].start
-        mask = None if complete is None else of(complete)
-        return _doubled(of(sums), mask, size, count - near, size * tile[1])[0]
+        mask = None if complete is None else of(complete).ravel()
+        packed = buffers()[1, : size * tile[1]]  # the first octave writes to the other
+        packed.reshape(-1, size)[:] = of(sums)
+        return _doubled(packed, mask, size, count - near, len(packed), buffers())[0]
 
     return np.vstack([first, np.sum(in_threads(across, tiles, threads), axis=0)])
 
 
 def _doubled(
-    sums: Array, complete: Array | None, lag: int, count: int, own: int
+    sums: Array, complete: Array | None, lag: int, count: int, own: int, buffers: Array
 ) -> tuple[Array, tuple[Array, Array | None] | None]:
     """The first ``own`` terms at ``count`` octaves, and the last moving sums if any is complete."""
-    found, buffers = np.zeros((count, 2)), np.empty((2, len(sums)))
+    found = np.zeros((count, 2))
     if complete is not None and complete.all():
         complete = None
     power = _squares(sums[:own])

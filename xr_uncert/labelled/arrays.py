@@ -204,12 +204,9 @@ class Arrays:
         values = variable.variable.transpose(..., time).data
         values = values.magnitude if quantified else values
         label, problem, shape = "The array" if name is None else repr(name), None, np.shape(values)
-        if (
-            isinstance(values, np.ndarray)
-            or variable.dtype.kind not in "iuf"
-            or variable.chunks is None
-        ):
-            lazy_text = variable.chunks is not None and variable.dtype.kind not in "bc"
+        lazy = hasattr(values, "chunks")  # xarray cannot see those inside every pint's quantity
+        if not lazy or variable.dtype.kind not in "iuf":
+            lazy_text = lazy and variable.dtype.kind not in "bc"
             values, problem = (
                 (None, None) if lazy_text else as_numbers(values, label, declared.missing)
             )

@@ -103,7 +103,7 @@ def month_lengths(stamps: Stamps, months: Array) -> Array:
     if year:
         months = (months - 1) % 12 + 1 + 12 * (2000 if year == 366 else 2001)
     first = (months - 1 - 12 * 1970).astype("M8[M]")
-    return ((first + 1).astype("M8[D]") - first.astype("M8[D]")).astype(int)
+    return ((first + np.timedelta64(1, "M")).astype("M8[D]") - first.astype("M8[D]")).astype(int)
 
 
 def _by_spacing(

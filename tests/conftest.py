@@ -1,9 +1,7 @@
-import os
-from pathlib import Path
-
 import matplotlib
 import numpy as np
 import pytest
+import validate
 from hypothesis import settings
 
 import xr_uncert  # noqa: F401
@@ -21,8 +19,6 @@ def rng():
 @pytest.fixture(scope="session")
 def data():
     """The folder of other people's data files, which are no part of this repository."""
-    beside = Path(__file__).resolve().parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("XR_UNCERT_DATA", beside))
-    if not folder.is_dir():
+    if not validate.DATA.is_dir():
         pytest.skip("the reference data is absent")
-    return folder
+    return validate.DATA

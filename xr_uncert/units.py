@@ -194,6 +194,11 @@ class Units:
         return {"degree": 360.0, "radian": 2 * math.pi, "grade": 400.0}.get(str(self.unit), 0.0)
 
     @property
+    def is_ratio(self) -> bool:
+        """Of dimension one, and no angle."""
+        return self.measures("1") and not self.turn
+
+    @property
     def as_mass(self) -> Units:
         """The mass in a label such as "kt CO2e"; other units as they are."""
         found = _gas_mass(self.text) if self.is_label else None
@@ -408,7 +413,7 @@ def _build(powers: list[tuple[str, float]], registry: Any) -> Any:
 
 def warn_if_fraction(given: Units, of: Units, what: str) -> None:
     """1 % on readings in ppm is 10,000 ppm, which is seldom meant."""
-    if given.text == "%" and of.measures("1") and not of.turn and given.factor(of) >= 1e4:
+    if given.text == "%" and of.is_ratio and given.factor(of) >= 1e4:
         warn(
             f"{what} is in %, and is taken as {given.factor(of):g} {of.text} for each. For a "
             "fraction of the value, add relative=True."

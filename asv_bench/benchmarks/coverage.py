@@ -25,9 +25,14 @@ def _telegraph(rng, n):
     return flips.cumsum(axis=1) % 2 - 0.5
 
 
-def _flicker(rng, n):
+def response(alpha, n):
+    """The filter that turns 2n white readings into noise with a spectrum of f^α."""
     k = np.arange(1, 2 * n)
-    return lfilter(np.r_[1, np.cumprod((k - 0.5) / k)], 1, rng.normal(size=(RECORDS, 2 * n)))[:, n:]
+    return np.r_[1, np.cumprod((k - 1 - alpha / 2) / k)]
+
+
+def _flicker(rng, n):
+    return lfilter(response(-1, n), 1, rng.normal(size=(RECORDS, 2 * n)))[:, n:]
 
 
 # Each has mean zero. The last four are outside what any method can promise.

@@ -7,10 +7,8 @@ import numpy as np
 import xarray as xr
 from scipy.signal import fftconvolve
 
-from . import size
-from .coverage import filtered
+from .coverage import RECORDS, filtered, response
 
-RECORDS = size(2000, 20)
 T = np.arange(300)
 
 
@@ -26,14 +24,9 @@ def _ar(rng, n=300, r=0.8):
     return filtered(rng, n, [r])
 
 
-def _response(alpha, n):
-    k = np.arange(1, 2 * n)
-    return np.r_[1, np.cumprod((k - 1 - alpha / 2) / k)]
-
-
 def _power_law(rng, alpha, n):
     white = rng.standard_normal((RECORDS, 2 * n))
-    return fftconvolve(white, _response(alpha, n)[None], axes=1)[:, n : 2 * n]
+    return fftconvolve(white, response(alpha, n)[None], axes=1)[:, n : 2 * n]
 
 
 def cleaned(rng):
@@ -67,7 +60,7 @@ def allan(alphas, missing, rng):
     for alpha in alphas:
         table = _unc(np.where(missing, np.nan, _power_law(rng, alpha, 2048))).allan()
         for m in 2 ** np.arange(6):
-            term = np.convolve(_response(alpha, 2048), np.repeat([1, -1], m) / m)[:4096]
+            term = np.convolve(response(alpha, 2048), np.repeat([1, -1], m) / m)[:4096]
             truth, row = np.sqrt(term @ term / 2), table.sel(tau=m)
             yield ((row["lower"] <= truth) & (truth <= row["upper"])).mean()
 

@@ -60,8 +60,8 @@ def check_together(errors: Errors, inputs: Mapping[str, Estimate]) -> None:
     """Correlations that were stated in separate calls may be impossible once they meet."""
     if all(e._errors.stated.keys() != errors.stated.keys() for e in inputs.values()) and inputs:
         keys = {key for pair in errors.stated for key in pair} & errors.sources.keys()
-        linked = [Errors({key: 1.0}, {key: errors.sources[key]}, errors.stated) for key in keys]
-        if linked and np.linalg.eigvalsh(sources.correlation_matrix(linked))[0] < -0.01:
+        linked = [errors.sources[key] for key in keys]
+        if linked and np.linalg.eigvalsh(sources.correlation_of_sources(linked, errors))[0] < -0.01:
             raise ValueError(
                 f"The correlations that were stated for {listed(inputs)} in separate calls are "
                 "impossible together, since those not stated count as zero. State all in one call."

@@ -207,12 +207,7 @@ def _stated(
             size *= given.factor(given.like("1"), f"the relative {argument} of {who}")
         size, own = (size * abs(centre), own) if centre else (size, NONE)
     elif own.text is None:
-        if (
-            centre
-            and size_units.text is not None
-            and size_units.measures("1")
-            and not size_units.turn
-        ):
+        if centre and size_units.text is not None and size_units.is_ratio:
             raise ValueError(
                 f"{who} has {argument}={amount!r} and a value without units. Add relative=True "
                 "for a fraction of the value, or units= if the value is in these units too."

@@ -52,9 +52,7 @@ class Sampler:
         self.copula = [
             s.name for s in self.joint if s.key not in together and s.distribution != "normal"
         ]
-        covariance = sources.correlation_matrix(
-            [Errors({s.key: 1.0}, {s.key: s}, merged.stated) for s in self.joint]
-        )
+        covariance = sources.correlation_of_sources(self.joint, merged)
         self.dof = {
             name: self._match(covariance, members, linear)
             for name, members in self.ensembles.items()

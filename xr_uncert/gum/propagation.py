@@ -76,6 +76,22 @@ def propagate(
     R = (250.00 ± 0.49) Ω   (p = 95 %, k = 1.96, dof = ∞)
       u = 0.25 Ω
     """
+    return evaluate(model, inputs, correlation, method, units, name, p, draws, seed, progress)[1]
+
+
+def evaluate(
+    model: Callable[..., Any],
+    inputs: Mapping[str, Any],
+    correlation: Any,
+    method: str,
+    units: Any,
+    name: str | None,
+    p: float,
+    draws: int | None,
+    seed: int | np.random.Generator | None,
+    progress: bool,
+) -> tuple[Model, Any]:
+    """The model with its units settled, and what `propagate` returns."""
     choice("method", method, METHODS)
     p = probability(p)
     if method == "linear" and draws is not None:
@@ -88,7 +104,7 @@ def propagate(
     if method == "monte_carlo":
         results = monte_carlo.simulate(function, uncertain, results, p, draws, seed, progress)
     results = {key: replace(result, _p=p) for key, result in results.items()}
-    return replace(results[None], _name=name) if None in results else results
+    return function, replace(results[None], _name=name) if None in results else results
 
 
 def split_inputs(inputs: Mapping[str, Any]) -> tuple[dict[str, Estimate], dict[str, Any]]:
@@ -135,10 +151,11 @@ def linear(
             f"{listed(unknown)} has no value or no uncertainty. A mean needs two readings at least."
         )
     values = {name: estimate._value for name, estimate in inputs.items()}
-    nominal = model.nominal(values, {name: e._u for name, e in inputs.items()})
+    u = {name: estimate._u for name, estimate in inputs.items()}
+    nominal = model.nominal(values, u)
     slopes = {name: model.slopes(values, name, e._u, analytic) for name, e in inputs.items()}
     if strict:
-        check_linearity(model, values, {name: e._u for name, e in inputs.items()}, nominal, slopes)
+        check_linearity(model, values, u, nominal, slopes)
     depth = 1 + max((e._recipe.depth for e in inputs.values() if e._recipe), default=0)
     flagged = inherited_flags(inputs)
     shape_lost = any(e.linear_valid is False or SHAPE_LOST in e._notes for e in inputs.values())

@@ -67,7 +67,7 @@ def _by_pint(result: Any, inputs: Collection[Units]) -> Units:
         return NONE
     # A temperature plus a difference, both in kelvins, is a temperature.
     held = sorted((units for units in inputs if units.held), key=lambda units: units.is_difference)
-    fractions = [units.unit for units in held if units.measures("1") and not units.turn]
+    fractions = [units.unit for units in held if units.is_ratio]
     for units in held:
         if result.units == units.unit or any(result.units == units.unit * f for f in fractions):
             return units
@@ -96,7 +96,7 @@ def _are_added(a: str | None, b: str | None, degree: Degree) -> bool:
 
 def is_fraction(units: Units) -> bool:
     """Per cent, ppm and the like."""
-    return units.measures("1") and not units.turn and units.quantity(1.0).m_as("") != 1
+    return units.is_ratio and units.quantity(1.0).m_as("") != 1
 
 
 def warn_of_plain_terms(inputs: Mapping[str, Units], degree: Degree) -> None:

@@ -133,6 +133,11 @@ def coverage_factor(dof: Array | float, p: float) -> Array:
     return k[which.ravel()].reshape(np.shape(dof))
 
 
+def correlation_of_sources(several: Iterable[Source], errors: Errors) -> Array:
+    """The correlations between sources themselves, with those that ``errors`` states."""
+    return correlation_matrix([Errors({s.key: 1.0}, {s.key: s}, errors.stated) for s in several])
+
+
 def correlation_matrix(several: Sequence[Errors]) -> Array:
     """The correlations between errors. One that is zero is correlated with nothing."""
     merged = combine((1.0, errors) for errors in several)

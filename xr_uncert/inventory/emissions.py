@@ -137,7 +137,7 @@ def figures(table: Table, columns: Columns) -> list[Cells]:
         current = _either(table, direct, activity, factor, stated)
     if columns.base is None:
         return [current]
-    return [current, _base_year(table, columns, activity, factor, stated)]
+    return [current, _base_year(table, columns, activity, factor, stated, current)]
 
 
 def _either(table: Table, direct: Cells, activity: Cells, factor: Cells, stated: Array) -> Cells:
@@ -157,7 +157,7 @@ def _either(table: Table, direct: Cells, activity: Cells, factor: Cells, stated:
 
 
 def _base_year(
-    table: Table, columns: Columns, activity: Cells, factor: Cells, stated: Array
+    table: Table, columns: Columns, activity: Cells, factor: Cells, stated: Array, current: Cells
 ) -> Cells:
     """Beside activity and factor, ``base`` names those two, an emission, or an activity."""
     if isinstance(columns.base, tuple | list) and not table.has(columns.base):
@@ -183,8 +183,8 @@ def _base_year(
             f"{columns.base!r} is far from the activity, and is taken as the base year's "
             "emissions. Declare its units to say which it is."
         )
-        units = _multiplied(table, activity, factor, stated).units
-        return _figures(table, columns.base, "base", np.where(pd.isna(stated), units, stated))
+        units = np.where(pd.isna(stated), current.units, stated)
+        return _figures(table, columns.base, "base", units)
     table.notes.append(f"The base year is the activity {columns.base!r} times the current factors.")
     return _multiplied(table, before, factor, stated)
 

@@ -174,8 +174,8 @@ def _noise_types(series: Series, factors: Array) -> tuple[Array, Array, Array]:
     return np.where(here, own[:, at], carried(own)[:, at]), here, from_complete
 
 
-def _curve(series: Series, kind: str, factors: Array) -> tuple[Array, Array, Array, Array]:
-    """By series and factor: the variance, its terms, α, and whether α was found there."""
+def _curve(series: Series, kind: str, factors: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """By series and factor: the variance, its terms, and the three results of `_noise_types`."""
     variance, terms = _variances(series, kind, factors)
     alpha, here, from_complete = _noise_types(series, factors)
     independent = terms if kind in ("adev", "hdev") else terms / factors
@@ -185,7 +185,7 @@ def _curve(series: Series, kind: str, factors: Array) -> tuple[Array, Array, Arr
         rough, more = _variance(series, kind, int(factors[i]), white=alpha[:, i] >= 0)
         better = wanting[:, i] & (more > GAIN * terms[:, i])
         variance[better, i], terms[better, i] = rough[better], more[better]
-    return variance, terms, np.clip(alpha, -4 if "h" in kind else -2, 2) + 0.0, here
+    return variance, terms, np.clip(alpha, -4 if "h" in kind else -2, 2) + 0.0, here, from_complete
 
 
 def _degrees_of_freedom(
@@ -221,7 +221,7 @@ def kernel(
     """``scale`` turns the deviation at each factor into the units of the result."""
 
     def table(batch: Batch) -> Fields:
-        variance, terms, alpha, here = _curve(phases.of(batch, data, longest_gap), kind, factors)
+        variance, terms, alpha, here, _ = _curve(phases.of(batch, data, longest_gap), kind, factors)
         if kind == "totdev":  # a series shorter than the common axis cannot reach as far
             terms = np.where(2 * factors <= terms + 1, terms, 0)
         variance[terms == 0] = alpha[terms == 0] = np.nan
@@ -246,9 +246,9 @@ def _noise_at(series: Series, m: int, may_average: Array) -> Fields:
 def noise_kernel(data: str, factors: Array, longest_gap: int | None) -> Kernel:
     def table(batch: Batch) -> Fields:
         series, both = phases.of(batch, data, longest_gap), np.union1d(factors, 2 * factors)
-        variance = _curve(series, "oadev", both)[0]
-        first, second = (variance[:, np.searchsorted(both, k * factors)] for k in (1, 2))
-        from_complete = _noise_types(series, factors)[2]
+        variance, *_, from_complete = _curve(series, "oadev", both)
+        at, doubled = (np.searchsorted(both, k * factors) for k in (1, 2))
+        first, second, from_complete = variance[:, at], variance[:, doubled], from_complete[:, at]
         found = [
             _noise_at(series, m, from_complete[:, i] <= 0) for i, m in enumerate(factors.tolist())
         ]

@@ -68,7 +68,8 @@ def fill_value(ends: Array) -> Array:
     below = np.where(only_suspects, low <= -200, (low < 0) & (inner_low - low > clearance))
     below &= only_suspects | (inner_low - low > 0.05 * np.abs(low))
     above = np.where(only_suspects, high >= 9999, high - inner_high > np.maximum(width, 0.1 * high))
-    return np.where(below & is_suspect(low), _code(low), np.where(above, _code(high), np.nan))
+    lowest = _code(low)
+    return np.where(below & ~np.isnan(lowest), lowest, np.where(above, _code(high), np.nan))
 
 
 def own_grid(times: Array) -> tuple[Array, Array]:

@@ -95,6 +95,14 @@ def _flat(block: Block) -> Array:
     return np.asarray(block.flat, dtype=float)
 
 
+def shares_of(found: Record, blocks: Iterable[Block], method: Method) -> list[Array]:
+    deviations = [
+        deviations_in_groups(_flat(block), found.bounds, block.amount("period"))[1]
+        for block in blocks
+    ]
+    return shares(deviations, found.bounds, align=method.name == "auto")
+
+
 def tables(
     found: Record,
     columns: Mapping[Hashable, Block],
@@ -145,11 +153,7 @@ def _type_a_of_sums(
     found: Record, columns: Mapping[Hashable, Block], method: Method
 ) -> Callable[[Sequence[Array]], Fields]:
     """From each channel's weights by series and group, to the fields of the weighted sum."""
-    deviations = [
-        deviations_in_groups(_flat(block), found.bounds, block.amount("period"))[1]
-        for block in columns.values()
-    ]
-    parts = np.array(shares(deviations, found.bounds, align=method.name == "auto"))
+    parts = np.array(shares_of(found, columns.values(), method))
     terms = common_cleaning(columns.values())
     settings = estimators.Settings(
         method, resolution=0.0, turn=0.0, cleaning=terms, irregular=not found.grid.regular

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
@@ -17,7 +16,6 @@ from ..gum.estimate import Estimate
 from ..gum.model import Model, parameters
 from ..gum.sources import Member, identity
 from ..kernels import cleaning, digest, type_a
-from ..kernels.joint import deviations_in_groups, shares
 from . import conversion, estimates, grouped_model, record, summary
 from .arrays import Arrays
 from .blocks import Block
@@ -72,11 +70,7 @@ def _members(
     method: type_a.Method,
 ) -> dict[Hashable, Member]:
     """Each channel's share in any combined series, on the rows where some channel has a reading."""
-    own = [
-        deviations_in_groups(block.flat.astype(float), found.bounds, block.amount("period"))[1]
-        for block in columns.values()
-    ]
-    deviations = np.vstack(shares(own, found.bounds, align=method.name == "auto"))
+    deviations = np.vstack(grouped_model.shares_of(found, columns.values(), method))
     rows = np.flatnonzero(~np.isnan(deviations[0]))
     deviations = deviations[:, rows] / np.array([u[name] for name in columns])[:, None]
     covariance = deviations @ deviations.T / (len(rows) - 1)
@@ -154,14 +148,8 @@ def propagate(
         )
 
     read = {str(name): estimate for name, estimate in means(found, columns, request).items()}
-    results = propagation.propagate(model, {**read, **stated, **exact}, p=request.p, **options)
+    function, results = propagation.evaluate(model, read | stated | exact, p=request.p, **options)
     several = results if isinstance(results, dict) else {None: results}
-    function = Model(
-        model, {name: e._units for name, e in {**read, **stated}.items()}, exact, options["units"]
-    )
-    with warnings.catch_warnings(action="ignore"):  # they were given a moment ago
-        used = read | stated
-        function.nominal({k: e._value for k, e in used.items()}, {k: e._u for k, e in used.items()})
     u = np.array([result._u for result in several.values()]).reshape(-1, 1, 1)
     grouped_model.warn_if_curved(found, columns, function, stated, u)
     return results

@@ -1,11 +1,13 @@
 """Files that earlier releases wrote, beside the figures that those releases gave for them."""
 
 import json
+import pickle
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import xarray as xr
+from stored import write_pickles
 from stored.write import figures
 
 import xr_uncert as xu
@@ -55,3 +57,13 @@ def test_estimates_open_with_their_correlations(folder, then):
     }
     assert (found["a"] - found["b"] - found["difference"]).u.m == 0
     assert xu.correlation(found).loc["a", "b"] > 0.5
+
+
+@pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
+@pytest.mark.parametrize("name", write_pickles.FIGURES)
+def test_pickles_open_whole(folder, name):
+    then = json.loads((folder / "pickles" / "figures.json").read_text())[name]
+    opened = pickle.loads((folder / "pickles" / f"{name}.pickle").read_bytes())
+    assert write_pickles.figures(name, opened) == pytest.approx(then)
+    assert write_pickles.figures(name, pickle.loads(pickle.dumps(opened))) == pytest.approx(then)
+    assert "object at 0x" not in repr(opened)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import xr_uncert as xu
-from xr_uncert.kernels.noise import alpha_from_correlations
+from xr_uncert.kernels.stability.noise import alpha_from_correlations
 
 HERE = Path(__file__).resolve().parent
 DATA = Path(os.environ.get("XR_UNCERT_DATA", HERE.parents[1] / "shared" / "data"))

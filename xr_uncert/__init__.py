@@ -3,13 +3,14 @@
 The names below, and the methods of what they and the accessor return, are the public interface.
 """
 
+from . import old_pickles as _old_pickles
 from .accessor.core import register as _register
 from .accessor.core import unc
 from .errors import UncertaintyWarning
-from .gum.correlation import correlation, repair_correlation
 from .gum.distributions import arcsine, lognormal, normal, rectangular, student_t, triangular
 from .gum.estimate import Estimate
-from .gum.propagation import propagate
+from .gum.propagation.correlation import correlation, repair_correlation
+from .gum.propagation.linear import propagate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,3 +29,4 @@ __all__ = [
 ]
 
 _register()
+_old_pickles.register()

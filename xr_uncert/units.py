@@ -111,18 +111,18 @@ class Units:
         return self.text is not None and self.unit is None
 
     @property
-    def held(self) -> bool:
+    def fits_pint(self) -> bool:
         """Whether a pint quantity can hold values in these units."""
         return self.unit is not None and self.scale == 1
 
     @property
     def public(self) -> Any:
-        return self.unit if self.held else self.text
+        return self.unit if self.fits_pint else self.text
 
     @property
     def symbol(self) -> str:
         """For print."""
-        return f"{self.unit:~P}" if self.held else self.text or ""
+        return f"{self.unit:~P}" if self.fits_pint else self.text or ""
 
     @property
     def spread_symbol(self) -> str:
@@ -130,7 +130,7 @@ class Units:
         return self.symbol.lstrip("Δ")
 
     def attach(self, magnitude: Any) -> Any:
-        return self.quantity(magnitude) if self.held else magnitude
+        return self.quantity(magnitude) if self.fits_pint else magnitude
 
     def quantity(self, magnitude: Any) -> Any:
         scaled = magnitude if self.scale == 1 else magnitude * self.scale
@@ -145,7 +145,7 @@ class Units:
     @property
     def difference(self) -> Units:
         """The units of a spread: the same, but for temperatures on a scale with an offset."""
-        if not self.held or self.is_difference:
+        if not self.fits_pint or self.is_difference:
             return self
         if self.origin == 0:  # kelvins: the same unit, but never to be shifted by 273.15
             temperature = self.unit.dimensionality == {"[temperature]": 1}
@@ -178,7 +178,7 @@ class Units:
 
     @property
     def origin(self) -> float:
-        return _origin(self.unit, self.registry) if self.held else 0.0
+        return _origin(self.unit, self.registry) if self.fits_pint else 0.0
 
     def measures(self, other: str) -> bool:
         return (
@@ -209,7 +209,7 @@ class Units:
         if not self.is_label:
             return None, self
         head, _, rest = str(self.text).partition("/")
-        if rest and self.like(head).is_label and (per := self.like(f"1/{rest}")).held:
+        if rest and self.like(head).is_label and (per := self.like(f"1/{rest}")).fits_pint:
             return head.strip(), per
         return self.text, NONE
 
@@ -256,7 +256,7 @@ class Units:
         """The product with a power of other units."""
         if other.text is None:
             return self
-        if self.held and other.held:
+        if self.fits_pint and other.fits_pint:
             right = self.like(other)
             return Units.of(self.difference.quantity(1.0) * right.quantity(1.0) ** power)
         own = "1" if self.text is None else self.text
@@ -266,7 +266,7 @@ class Units:
         return Units(text) if self.unit is None else self.like(text)
 
     def squared(self) -> Units:
-        if self.held or self.text is None:
+        if self.fits_pint or self.text is None:
             return self.times(self.difference)
         return self.like(f"({self.text})^2")
 
@@ -278,9 +278,9 @@ class Units:
                 r"(.*?)[\s*.]([^\W\d]+)(?:\^|\*\*)?-1\b(.*)$",
             ):
                 parts = re.match(pattern, self.text.translate(_SUPERSCRIPTS))
-                if parts and not self.held and self.like(parts[2]).measures("s"):
+                if parts and not self.fits_pint and self.like(parts[2]).measures("s"):
                     return self.like(parts[1] + parts[3]), time.factor(self.like(parts[2]))
-        if self.held and time.measures("s"):
+        if self.fits_pint and time.measures("s"):
             for name, power in self.quantity(1.0).unit_items():
                 per = self.like(name)
                 if power < 0 and per.measures("s"):
@@ -302,7 +302,9 @@ def _of(unit: Any, registry: Any) -> Units:
     """Its symbol is the text, unless that would be read back as something else, as C would."""
     text = f"{unit:~C}".replace("Δ°", "delta_deg").replace("°", "deg") or "1"
     again = _read(text, registry)
-    return Units(text if again.held and again.unit == unit else f"{unit:C}", unit, 1.0, registry)
+    return Units(
+        text if again.fits_pint and again.unit == unit else f"{unit:C}", unit, 1.0, registry
+    )
 
 
 def _gas_mass(text: str | None) -> re.Match[str] | None:

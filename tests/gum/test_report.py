@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 import xr_uncert as xu
+from xr_uncert.display.rounding import plus_minus
 from xr_uncert.gum.report import ADVICE
-from xr_uncert.gum.rounding import plus_minus
 from xr_uncert.kernels.flags import Flag
 
 

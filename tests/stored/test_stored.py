@@ -39,7 +39,9 @@ def test_declarations_and_results_open_whole(folder, then, name, monkeypatch):
     budget = data["a"].unc.mean(of="period").budget()
     assert budget.index.tolist() == ["Type A", "calibration", "gain", "repeatability"]
     assert budget.loc["calibration", ["u", "dof"]].tolist() == pytest.approx([0.002 / 3**0.5, 20])
-    monkeypatch.delattr("xr_uncert.labelled.stored._results")  # the fingerprint must still hold
+    monkeypatch.delattr(
+        "xr_uncert.transforms.attached_results._results"
+    )  # the fingerprint must still hold
     result = data["a"].unc.result
     assert figures(result) == then["evaluated"]
     assert (result.n, result.sampling.missing, len(result.acf)) == (119, 1, 11)

@@ -8,11 +8,17 @@ from typing import Any, Literal, overload
 import pandas as pd
 import xarray as xr
 
+from ..adapters import grouping
+from ..estimation import correlated_means as joint
+from ..estimation.request import Request
 from ..gum.estimate import Estimate
 from ..gum.readings import Sampling
 from ..inventory.result import Inventory
-from ..labelled import conversion, cycles, declarations, grouping, joint, record, stored
-from ..labelled.request import Request
+from ..readings import record
+from ..transforms import attached_results as stored
+from ..transforms import convert as conversion
+from ..transforms import cycles
+from ..transforms import declare as declarations
 from .grouped import Grouped
 from .plots import Plots
 from .statistics import Data, Method, Of, Result, Statistics, Table

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
-from ..labelled import record
+from ..readings import record
 from .statistics import Data, Statistics, Table
 
 

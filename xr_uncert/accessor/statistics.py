@@ -5,10 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Generic, Literal, TypeVar
 
-from ..labelled import checks, cleaning, curves, facts, joint, record, stored, summary
-from ..labelled.grouping import Grouping
-from ..labelled.record import UNGROUPED, Record
-from ..labelled.request import Request
+from ..adapters.grouping import Grouping
+from ..diagnostics import checks, curves
+from ..diagnostics import limits as facts
+from ..estimation import correlated_means as joint
+from ..estimation import results as summary
+from ..estimation.request import Request
+from ..readings import record
+from ..readings.record import UNGROUPED, Record
+from ..transforms import attached_results as stored
+from ..transforms import clean as cleaning
 
 Data = TypeVar("Data")  # the type of the data itself
 Result = TypeVar("Result")  # an Estimate for one series, a table for many

@@ -20,7 +20,7 @@ from .sources import Errors
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from .model import Recipe
+    from .propagation.model import Recipe
 
 
 class Input(NamedTuple):
@@ -38,7 +38,7 @@ class Input(NamedTuple):
 
 def _operator(function: Callable[..., Any], reflected: bool = False) -> Callable[..., Estimate]:
     def method(self: Estimate, *other: object) -> Estimate:
-        from .arithmetic import calculate
+        from .propagation.arithmetic import calculate
 
         return calculate(function, *((*other, self) if reflected else (self, *other)))
 
@@ -232,7 +232,7 @@ class Estimate:
         Returns the Axes, or both of them after Monte Carlo. There, ``ax`` may be a pair, or one
         Axes for the distribution alone.
         """
-        from ..plot.results import estimate
+        from ..display.charts import estimate
 
         return estimate(self, ax)
 
@@ -289,7 +289,7 @@ class Estimate:
         return self
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
-        from .arithmetic import ELEMENTARY, calculate
+        from .propagation.arithmetic import ELEMENTARY, calculate
 
         if method != "__call__" or options or ufunc.__name__ not in ELEMENTARY:
             return NotImplemented

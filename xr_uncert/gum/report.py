@@ -10,8 +10,8 @@ from html import escape
 
 import pandas as pd
 
+from ..display import rounding
 from ..errors import listed
-from . import rounding
 from .estimate import Estimate
 from .readings import Readings
 

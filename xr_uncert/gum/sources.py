@@ -15,8 +15,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy
 
-from ..kernels import type_a
 from ..kernels.batch import CELLS
+from ..kernels.mean import type_a
 from ..kernels.rows import Array, dot
 
 

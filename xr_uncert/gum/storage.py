@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.flags import Flag
-from ..kernels.type_a import Loss, Method
+from ..kernels.mean.type_a import Loss, Method
 from ..units import Units
 from .estimate import Estimate, Input
 from .readings import Readings, Sampling, Simulation, probabilities
@@ -121,7 +121,7 @@ def _encode_source(source: Source) -> dict[str, Any]:
 
 
 def decode(content: dict[str, Any]) -> Estimate:
-    from .model import LOST
+    from .propagation.model import LOST
 
     sources = {key: _decode_source(key, item) for key, item in content["sources"].items()}
     stated = {(str(a), str(b)): float(r) for a, b, r in content["correlations"]}

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..errors import listed
 from ..gum.estimate import Estimate
-from ..gum.propagation import unwrapped
+from ..gum.propagation.linear import unwrapped
 from ..kernels.rows import Array
 from ..units import Units, is_quantity
 

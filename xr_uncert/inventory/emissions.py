@@ -12,7 +12,7 @@ import pandas as pd
 from ..errors import listed
 from ..gum import sources
 from ..gum.estimate import Estimate
-from ..gum.propagation import inherited_flags
+from ..gum.propagation.linear import inherited_flags
 from ..kernels.rows import Array
 from ..units import NONE, Units
 from . import cells, gases

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..gum import report, rounding
+from ..display import rounding
+from ..gum import report
 from . import worksheet
 
 if TYPE_CHECKING:

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import choice, warn
-from ..gum import monte_carlo, sources
-from ..gum.draws import check_count
+from ..gum import sources
 from ..gum.estimate import Estimate
+from ..gum.propagation import monte_carlo
+from ..gum.propagation.draws import check_count
 from ..kernels.rows import Array, quantile
 from . import gases, report, simulation, worksheet
 from .simulation import Simulation
@@ -172,7 +173,7 @@ class Inventory:
 
         Returns both Axes, or one without a base year. ``ax`` may be a pair, or one for the level.
         """
-        from ..plot.results import inventory
+        from ..display.charts import inventory
 
         return inventory(self, ax, most)
 

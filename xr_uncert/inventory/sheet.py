@@ -16,7 +16,7 @@ from ..errors import listed, warn
 from ..gum import sources
 from ..gum.estimate import Estimate
 from ..kernels.rows import Array
-from ..labelled import record
+from ..readings import record
 from ..units import Units
 from . import cells, emissions, subtotals
 from .emissions import Year

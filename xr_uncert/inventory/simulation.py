@@ -12,7 +12,7 @@ import scipy
 
 from ..errors import listed
 from ..gum import distributions, sources
-from ..gum.draws import Sampler, show_progress
+from ..gum.propagation.draws import Sampler, show_progress
 from ..gum.sources import Source
 from ..kernels.rows import Array
 from .sheet import Error, Sheet

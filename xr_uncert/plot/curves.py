@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..diagnostics import curves
+from ..display import canvas
 from ..gum.readings import describe_span
-from ..kernels import floor
 from ..kernels.rows import Array
-from ..labelled import curves, record
-from ..labelled.blocks import Output
-from ..labelled.record import Record
-from . import canvas
+from ..kernels.stability import floor
+from ..readings import record
+from ..readings.channels import Output
+from ..readings.record import Record
 
 _KINDS = {
     "adev": "Allan deviation",

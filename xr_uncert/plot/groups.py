@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..labelled import estimates
-from ..labelled.grouping import Grouping
-from ..labelled.record import Record
-from ..labelled.request import Request
-from ..labelled.stamps import in_utc
-from . import canvas, curves
+from ..adapters.grouping import Grouping
+from ..display import canvas
+from ..estimation import evaluate as estimates
+from ..estimation.request import Request
+from ..readings.record import Record
+from ..readings.time_axis import in_utc
+from . import curves
 
 MOST_BARS = 80  # beyond this, intervals are drawn as a band
 

@@ -10,17 +10,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..display import canvas
+from ..display.canvas import ACCENT, FAINT, INK, plt
 from ..errors import probability
+from ..estimation import evaluate as estimates
+from ..estimation import results as summary
+from ..estimation.request import Request
 from ..gum import report
 from ..gum.estimate import Estimate
-from ..kernels import checks, circular, resolution
+from ..kernels import circular
+from ..kernels.mean import checks, resolution
 from ..kernels.rows import Array, centred
-from ..labelled import cleaning, estimates, record, summary
-from ..labelled.record import UNGROUPED, Record
-from ..labelled.request import Request
-from ..labelled.stamps import in_utc
-from . import canvas, curves
-from .canvas import ACCENT, FAINT, INK, plt
+from ..readings import record
+from ..readings.record import UNGROUPED, Record
+from ..readings.time_axis import in_utc
+from ..transforms import clean as cleaning
+from . import curves
 
 
 def _one_series(data: Any, dim: Hashable | None, what: str, fewest: int, screen: bool) -> Record:

@@ -1,0 +1,256 @@
+"""Which group each row falls in, and its label, as pandas or xarray would have it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..kernels.rows import Array
+from ..readings.channels import Labels
+from ..readings.time_axis import Stamps
+from .pandas_data import PANDAS_3
+from .xarray_data import Arrays
+
+MOST_BINS = 10_000_000
+_PARTS_OF_TIME = {
+    "year", "season", "quarter", "month", "week", "day", "dayofyear", "dayofweek", "weekday",
+    "hour", "minute", "second",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Keyed:
+    """Groups by key. A code of -1 is a row that belongs to none."""
+
+    labels: Labels
+    codes: Array
+    of_time: bool = False  # whether the keys were made from the times, as the hour of the day is
+
+
+# Takes sorted stamps; gives the labels of the bins and how many rows each holds.
+Binning = Callable[[Stamps], tuple[Labels, Array]]
+
+
+@dataclass(frozen=True)
+class Grouping:
+    dim: Hashable | None = None
+    keys: tuple[Hashable, ...] = ()  # the columns that are keys, and so no readings
+    keyed: Keyed | None = None
+    binning: Binning | None = None
+
+
+def resample(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
+    options = dict(options)
+    if isinstance(data, pd.Series | pd.DataFrame):
+        rule = args[0] if args else options.pop("rule", None)
+        on, level, dim = (options.pop(name, None) for name in ("on", "level", "dim"))
+        if isinstance(level, int):
+            level = data.index.names[level]
+        if rule is None or len(args) > 1:
+            raise ValueError('resample() takes one rule, such as "1h", and keywords.')
+        dim = next((name for name in (on, level, dim) if name is not None), None)
+        return Grouping(dim, binning=lambda stamps: _bins(stamps, rule, options))
+
+    settings: dict[str, Any] = {
+        key: options.pop(key) for key in ("closed", "label", "offset", "origin") if key in options
+    }
+    for ignored in ("skipna", "restore_coord_dims"):
+        options.pop(ignored, None)
+    indexer = options.pop("indexer", args[0] if args else None)
+    dim = options.pop("dim", None)
+    rules = {
+        **(indexer if isinstance(indexer, Mapping) else {} if indexer is None else {dim: indexer}),
+        **options,
+    }
+    if len(rules) != 1:
+        raise ValueError('resample() takes one dimension and its rule, as in resample(time="1D").')
+    ((dim, rule),) = rules.items()
+    coordinate = Arrays(data, dim).coordinate()
+    if isinstance(rule, xr.groupers.TimeResampler):
+        rule, settings = (
+            rule.freq,
+            {key: getattr(rule, key) for key in ("closed", "label", "offset", "origin")},
+        )
+    elif isinstance(rule, xr.groupers.Resampler):
+        return Grouping(
+            dim, keyed=_by_xarray(data, coordinate.dims[0], lambda rows: rows.resample({dim: rule}))
+        )
+
+    def binning(stamps: Stamps) -> tuple[Labels, Array]:
+        labels, sizes = _bins(stamps, rule, settings)
+        name, index = coordinate.name, labels.of
+        attrs = {"units": labels.units.text} if labels.units.text else {}
+        attrs = {
+            key: value
+            for key, value in coordinate.attrs.items()
+            if key in ("long_name", "standard_name", "axis")
+        } | attrs
+        return Labels(xr.DataArray(sizes, {name: (name, index, attrs)}, [name])), sizes
+
+    return Grouping(dim, binning=binning)
+
+
+def _bins(stamps: Stamps, rule: Any, options: Mapping[str, Any]) -> tuple[Labels, Array]:
+    if stamps.kind in ("number", "rows"):
+        return _numeric_bins(stamps, rule, options)
+    if not len(stamps.ticks):
+        return Labels(stamps.index), np.zeros(0, dtype=int)
+    if hasattr(rule, "magnitude"):
+        rule = pd.Timedelta(seconds=stamps.size_of(rule, "rule"))
+    try:
+        width = pd.tseries.frequencies.to_offset(rule).nanos / 1e9
+    except ValueError:  # months and the like, or a rule that the library itself will judge
+        width = np.inf
+    _refuse_too_many(float(stamps.ticks[-1] - stamps.ticks[0]) / stamps.per_unit / width, rule)
+    if stamps.kind == "cftime":
+        times = xr.DataArray(stamps.index, dims="time", name="time")
+        encoded = xr.groupers.TimeResampler(rule, **options).factorize(times)
+        sizes = np.bincount(encoded.codes.to_numpy(), minlength=len(encoded.full_index))
+        return Labels(encoded.full_index.rename(stamps.name)), sizes
+    ones = pd.Series(np.broadcast_to(np.int8(1), len(stamps.index)), index=stamps.index, copy=False)
+    resampler = ones.resample(rule, **options)
+    sizes = resampler.count() if isinstance(stamps.index, pd.PeriodIndex) else resampler.size()
+    if sizes.sum() != len(ones):
+        raise ValueError(
+            f"The rule {rule!r} is finer than the periods of {stamps.label}. Choose a longer one."
+        )
+    return Labels(sizes.index.rename(stamps.name)), sizes.to_numpy()
+
+
+def _numeric_bins(stamps: Stamps, rule: Any, options: Mapping[str, Any]) -> tuple[Labels, Array]:
+    """Bins at whole multiples of the rule, labelled in the units of the axis."""
+    if unknown := [
+        key
+        for key, value in options.items()
+        if key not in ("closed", "label") and value is not None
+    ]:
+        raise ValueError(
+            f"{unknown[0]}= needs an axis of datetimes, and {stamps.label} holds numbers."
+        )
+    width = stamps.size_of(rule, "rule")
+    position = np.round(stamps.positions() / width, 9)
+    if not len(position):
+        return Labels(pd.Index([], name=stamps.name)), np.zeros(0, dtype=int)
+    _refuse_too_many(position[-1] - position[0], rule)
+    bins = (
+        np.ceil(position) - 1 if options.get("closed") == "right" else np.floor(position)
+    ).astype(np.int64)
+    edges = np.arange(bins[0], bins[-1] + 1) + (options.get("label") == "right")
+    return Labels(pd.Index(edges * width, name=stamps.name), stamps.units), np.bincount(
+        bins - bins[0]
+    )
+
+
+def _refuse_too_many(bins: float, rule: Any) -> None:
+    if bins > MOST_BINS:
+        raise ValueError(
+            f"The rule {rule!r} makes {bins:,.0f} bins, and the limit is {MOST_BINS:,}. Choose a "
+            "longer rule, or use groupby with floored times, which leaves out the empty bins."
+        )
+
+
+def groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
+    options = dict(options)
+    dim = options.pop("dim", None)
+    if isinstance(data, xr.DataArray | xr.Dataset):
+        group = args[0] if args else options.get("group")
+        named = [*(group if isinstance(group, list | tuple | Mapping) else [group]), *options]
+        keys = tuple(
+            key.name if isinstance(key, xr.DataArray) else key
+            for key in named
+            if isinstance(key, str | xr.DataArray)
+        )
+        time = Arrays(data, dim).time
+        if any(isinstance(key, xr.DataArray) and key.dims != (time,) for key in named):
+            raise ValueError(f"A key must lie along the time dimension {time!r}, and no other.")
+        keyed = _by_xarray(data, time, lambda rows: rows.groupby(*args, **options), keys)
+        of_time = all(str(key).split(".")[0] == time or key in _PARTS_OF_TIME for key in keys)
+        return Grouping(dim, keys, replace(keyed, of_time=of_time))
+
+    by = args[0] if args else options.get("by")
+    frame = data.to_frame() if isinstance(data, pd.Series) else data
+    keys = tuple(
+        name
+        for key in (by if isinstance(by, list) else [by])
+        if (name := _key_column(data, key)) is not None
+    )
+    grouped_by_time = [
+        key.key
+        for key in (by if isinstance(by, list) else [by])
+        if isinstance(key, pd.Grouper) and key.freq is not None and key.key
+    ]
+    marker = object()
+    rows = frame[list(dict.fromkeys(keys))].set_axis(list(dict.fromkeys(keys)), axis=1).copy()
+    rows.attrs = {}
+    rows[marker] = np.arange(len(rows), dtype=float)
+    options = {"observed": PANDAS_3, **options, "as_index": True}
+    grouped = rows.groupby(*args, **options)[marker]
+    first = grouped.min()
+    # A group is known by its first row, however pandas numbers or sorts the groups.
+    owner = np.full(len(rows) + 1, -1)
+    filled = np.flatnonzero(first.notna())
+    owner[first.to_numpy()[filled].astype(int)] = filled
+    leader = np.full(len(rows) + 1, -1)
+    row, lead = (
+        found.fillna(-1).to_numpy(int) for found in (grouped.shift(0), grouped.transform("min"))
+    )
+    leader[row] = lead
+    keys = tuple(key for key in keys if key not in grouped_by_time)
+    of_time = all(_is_of_time(key, data) for key in (by if isinstance(by, list) else [by]))
+    return Grouping(dim, keys, Keyed(Labels(first.index), owner[leader[:-1]], of_time))
+
+
+def _is_of_time(key: Any, data: Any) -> bool:
+    """``index.hour``, ``column.dt.hour``, a function of the index, or a Grouper of bins."""
+    if isinstance(key, pd.Index):
+        return key.name == data.index.name and data.index.dtype.kind in "mM"
+    if isinstance(key, pd.Series):
+        return isinstance(data, pd.DataFrame) and key.name in data.select_dtypes(
+            ["datetime", "datetimetz"]
+        )
+    return callable(key) or getattr(key, "freq", None) is not None
+
+
+def _key_column(data: Any, key: Any) -> Hashable | None:
+    if isinstance(data, pd.Series):
+        return None
+    if isinstance(key, pd.Grouper):
+        return key.key
+    if isinstance(key, pd.Series):
+        return key.name if key.name in data.columns and key.equals(data[key.name]) else None
+    return key if isinstance(key, Hashable) and not callable(key) and key in data.columns else None
+
+
+def _by_xarray(
+    data: Any, time: Hashable, group: Callable[[xr.DataArray], Any], keys: tuple[Hashable, ...] = ()
+) -> Keyed:
+    variables = {
+        name: data[name] for name in keys if isinstance(data, xr.Dataset) and name in data.data_vars
+    }
+    coords = {
+        name: c.variable for name, c in {**data.coords, **variables}.items() if c.dims == (time,)
+    }
+    rows = xr.DataArray(np.arange(data.sizes[time], dtype=float), coords, [time])
+    try:
+        grouped = group(rows)
+    except KeyError as error:
+        raise ValueError(
+            f"Groups must lie along the time dimension {time!r}, and {error} does not."
+        ) from error
+    first = grouped.min()
+    codes = np.full(len(rows), -1)
+    cell = {int(row): i for i, row in enumerate(first.to_numpy().ravel()) if row == row}
+    order = np.arange(len(rows))
+    for members in grouped.groups.values():
+        if len(inside := order[members]):
+            if (codes[inside] >= 0).any():
+                raise ValueError(
+                    "The groups overlap. Take those that share readings in separate calls."
+                )
+            codes[inside] = cell[inside.min()]
+    return Keyed(Labels(first), codes)

@@ -1,0 +1,80 @@
+"""``check``: the assumptions behind a mean, each with a verdict and advice."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import probability
+from ..estimation import request
+from ..gum.readings import describe_span
+from ..gum.report import ADVICE
+from ..kernels.mean import checks
+from ..kernels.mean.type_a import Method
+from ..kernels.rows import Array
+from ..readings.channels import Output, Steps
+from ..readings.record import Record
+
+_ADVICE = {
+    "white_noise": (
+        "The readings are correlated, so s/√n is wrong. The default method allows for it."
+    ),
+    "stationary_mean": ADVICE["drift"][0].upper() + ADVICE["drift"][1:],
+    "stationary_variance": "The scatter changes through the record. Evaluate its parts apart, or "
+    "weigh them with mean(weights=...).",
+    "periodic": (
+        'A cycle of about {} stands out. Average whole cycles, or use clean(harmonics="auto").'
+    ),
+    "outliers": "Some readings lie far from the rest. Find their cause; then use "
+    "clean(outliers=True) or median().",
+    "normality": (
+        "The readings are not normal. The interval of a mean still holds if n_eff is large."
+    ),
+}
+_ESTIMATORS = {
+    "mean": "The mean suits this distribution.",
+    "median": "The tails are heavy, so median() is the better estimate of the centre.",
+    "midrange": (
+        "The distribution is flat, so midrange() is the better estimate if its edges are hard."
+    ),
+}
+# Halfway from the normal distribution to the uniform one (1.8) and to Laplace's (6).
+FLAT, HEAVY = 2.1, 4.5
+
+
+def table(found: Record, p: float) -> Any:
+    level, outputs = 1 - probability(p), []
+    for block in found.blocks:
+        settings = request.settings(found, block, Method())
+        fields = found.computed(block, checks.kernel(settings), times=True)
+        period = fields.pop("period")
+        outputs.append(
+            Output(
+                block,
+                fields | _verdicts(found, fields["statistic"], fields["p_value"], period, level),
+            )
+        )
+    return found.table(outputs, Steps(pd.Index(checks.TESTS, dtype=object, name="test")), {"p": p})
+
+
+def _verdicts(
+    found: Record, statistic: Array, p_value: Array, period: Array, level: float
+) -> dict[str, Array]:
+    failed = p_value < level
+    verdict = np.where(failed, "fail", "pass").astype(object)
+    advice = np.where(failed, [_ADVICE.get(test, "") for test in checks.TESTS], "").astype(object)
+    cycles = failed & ~np.isnan(period)
+    advice[cycles] = [
+        _ADVICE["periodic"].format(describe_span(size, found.stamps.units))
+        for size in period[cycles]
+    ]
+    kurtosis, shaped = statistic[..., -1], failed[..., -1]
+    best = np.select([shaped & (kurtosis < FLAT), shaped & (kurtosis > HEAVY)], [2, 1], 0)
+    verdict[..., -1] = np.array(list(_ESTIMATORS), dtype=object)[best]
+    advice[..., -1] = np.array(list(_ESTIMATORS.values()), dtype=object)[best]
+    untested = np.isnan(p_value)
+    verdict[untested] = "untested"
+    advice[untested] = "There are too few readings for this test, or they are all equal."
+    return {"verdict": verdict, "advice": advice}

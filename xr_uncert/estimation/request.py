@@ -1,0 +1,96 @@
+"""What the user asks of an estimate, checked and put in the terms of the kernels."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import choice, probability
+from ..kernels.estimators import statistics as estimators
+from ..kernels.mean import cleaning, type_a
+from ..kernels.mean.type_a import Method
+from ..readings.channels import Block
+from ..readings.record import Record
+
+
+@dataclass(frozen=True)
+class Request:
+    statistic: str = "mean"
+    of: str = "process"
+    method: str = "auto"
+    p: float = 0.95
+    max_lag: Any = None
+    acf: Any = None
+    weights: Any = None
+
+    def __post_init__(self) -> None:
+        choice("method", self.method, type_a.METHODS)
+        choice("of", self.of, ("process", "period"))
+        probability(self.p)
+        if self.max_lag is not None and (self.method == "gum" or self.acf is not None):
+            raise ValueError(
+                'max_lag= cuts off an estimated ACF, so it goes with neither method="gum" nor acf=.'
+            )
+        if self.weights is not None and (self.of == "period" or self.pooled):
+            raise ValueError('weights= goes with neither of="period" nor acf="pooled".')
+        if self.pooled and (self.of == "period" or self.statistic != "mean"):
+            raise ValueError('acf="pooled" is for mean(), of the process.')
+
+    @property
+    def pooled(self) -> bool:
+        return isinstance(self.acf, str) and choice("acf", self.acf, ["pooled"]) == "pooled"
+
+    def resolve(self, found: Record) -> Method:
+        if self.acf is not None and not self.pooled:
+            known = np.asarray(
+                self.acf["r"] if isinstance(self.acf, pd.DataFrame | xr.Dataset) else self.acf,
+                dtype=float,
+            )
+            if (
+                known.ndim != 1
+                or not len(known)
+                or abs(known[0] - 1) > 1e-9
+                or not (np.abs(known) <= 1 + 1e-9).all()
+            ):
+                raise ValueError(
+                    "acf= takes [1, r1, r2, ...]: 1 at lag zero, then correlations between -1 "
+                    "and 1."
+                )
+            return Method("known acf", None, tuple(known.tolist()))
+        if self.max_lag is None:
+            return Method(self.method)
+        return Method("warsza" if self.method == "auto" else self.method, lags(found, self.max_lag))
+
+
+def lags(found: Record, max_lag: Any, what: str = "max_lag", most: int | None = None) -> int:
+    """A whole number counts lags; a duration is as many as fit in it. The record caps them."""
+    if isinstance(max_lag, numbers.Real):
+        if isinstance(max_lag, bool) or not 0 <= float(max_lag) < math.inf or max_lag % 1:
+            raise ValueError(
+                f"{what}={max_lag!r} must be a whole number of intervals, or a duration such as "
+                '"10 min".'
+            )
+        count = int(max_lag)  # type: ignore[call-overload]
+    else:
+        count = int(np.nan_to_num(found.stamps.size_of(max_lag, what) / found.grid.step + 1e-6))
+    return int(min(count, max(found.span - 1, 0) if most is None else most))
+
+
+def settings(found: Record, block: Block, method: Method) -> estimators.Settings:
+    done = block.declared.cleaning
+    return estimators.Settings(
+        method,
+        block.amount("resolution"),
+        block.declared.differences,
+        block.amount("period"),
+        block.units.turn,
+        cleaning.Terms(done.degree, done.periods, done.extent) if done else None,
+        irregular=not found.grid.regular,
+        grid_by_group=not found.grid.regular and found.labels is not None,
+    )

@@ -1,0 +1,237 @@
+"""Correlation matrices: of estimates, as stated by the user, and repaired after rounding."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...errors import listed, warn
+from ...kernels.rows import Array
+from .. import sources
+from ..estimate import Estimate
+from ..sources import Errors
+
+ROUNDING = 1e-10  # eigenvalues and elements may be off by this much through arithmetic alone
+
+
+def correlation(estimates: Mapping[Any, Estimate] | Sequence[Estimate]) -> pd.DataFrame:
+    """The correlation matrix of estimates, labelled by their keys or names.
+
+    Examples
+    --------
+    >>> import xr_uncert as xu
+    >>> a, b = xu.normal(u=3), xu.normal(u=4)
+    >>> xu.correlation({"a": a, "sum": a + b}).round(2)
+           a  sum
+    a    1.0  0.6
+    sum  0.6  1.0
+    """
+    items = list(estimates.values() if isinstance(estimates, Mapping) else estimates)
+    if not all(isinstance(item, Estimate) for item in items):
+        raise ValueError(
+            "correlation() takes a dict or a list of Estimates. For readings, use .unc.corr()."
+        )
+    labels: list[Hashable] = [i if item.name is None else item.name for i, item in enumerate(items)]
+    if isinstance(estimates, Mapping):
+        labels = list(estimates)
+    errors = [item._errors for item in items]
+    warn_if_taken_apart(sources.combine((1.0, part) for part in errors), errors)
+    matrix = sources.correlation_matrix(errors)
+    unknown = np.isnan([item._u for item in items])
+    matrix[unknown] = matrix[:, unknown] = np.nan
+    return pd.DataFrame(matrix, index=labels, columns=labels)
+
+
+def warn_if_taken_apart(errors: Errors, parts: Sequence[Errors]) -> None:
+    if names := sources.taken_apart(errors, parts):
+        warn(
+            f"{listed(names)} were evaluated separately over overlapping times, and are taken as "
+            "independent. To allow for their correlation, put them in one frame and use "
+            ".unc.estimates() or .unc.propagate(); or state it, with propagate(correlation=...)."
+        )
+
+
+def check_together(errors: Errors, inputs: Mapping[str, Estimate]) -> None:
+    """Correlations that were stated in separate calls may be impossible once they meet."""
+    if all(e._errors.stated.keys() != errors.stated.keys() for e in inputs.values()) and inputs:
+        keys = {key for pair in errors.stated for key in pair} & errors.sources.keys()
+        linked = [errors.sources[key] for key in keys]
+        if linked and np.linalg.eigvalsh(sources.correlation_of_sources(linked, errors))[0] < -0.01:
+            raise ValueError(
+                f"The correlations that were stated for {listed(inputs)} in separate calls are "
+                "impossible together, since those not stated count as zero. State all in one call."
+            )
+
+
+def repair_correlation(matrix: Any, *, decimals: int | None = None) -> Any:
+    """A valid correlation matrix in place of one that rounding has made impossible.
+
+    Negative eigenvalues are raised to zero (Kessel and Kacker, section 3). The repair is accepted,
+    with a warning, only if no element moves by more than one unit in the last stated decimal.
+
+    Parameters
+    ----------
+    matrix : DataFrame, DataArray or array
+        The result is of the same kind.
+    decimals : int, optional
+        How many decimals were stated; found from the matrix by default. Two at least are assumed.
+
+    Raises
+    ------
+    ValueError
+        If rounding cannot explain the fault.
+    """
+    labels, values = _labelled(matrix)
+    valid = _repaired(values, labels, decimals)
+    if isinstance(matrix, pd.DataFrame):
+        return pd.DataFrame(valid, index=matrix.index, columns=matrix.index)[matrix.columns]
+    if isinstance(matrix, xr.DataArray):
+        ordered = pd.DataFrame(valid, labels, labels)[list(matrix.get_index(matrix.dims[1]))]
+        return matrix.copy(data=ordered.to_numpy())
+    return valid
+
+
+def _labelled(matrix: Any) -> tuple[list[Any], Array]:
+    if np.ndim(matrix) != 2 or np.shape(matrix)[0] != np.shape(matrix)[1]:
+        raise ValueError(f"A correlation matrix is square, and this has shape {np.shape(matrix)}.")
+    frame: Any = matrix.to_pandas() if isinstance(matrix, xr.DataArray) else pd.DataFrame(matrix)
+    if set(frame.index) != set(frame.columns) or not frame.index.is_unique:
+        raise ValueError(
+            f"The correlation matrix has rows {listed(frame.index)} and columns "
+            f"{listed(frame.columns)}. Label both with the same names, each once."
+        )
+    return list(frame.index), frame[list(frame.index)].to_numpy(dtype=float, copy=True)
+
+
+def _check_elements(matrix: Array, labels: list[Any]) -> None:
+    for faulty, fault in (
+        (~(np.abs(matrix) <= 1 + ROUNDING), "must lie between -1 and 1"),
+        (
+            np.diag(np.abs(np.diag(matrix) - 1) > ROUNDING),
+            "must be 1; divide a covariance by both u",
+        ),
+        (
+            np.abs(matrix - matrix.T) > ROUNDING,
+            "must be the same both ways round: the matrix is not symmetric",
+        ),
+    ):
+        for i, j in np.argwhere(faulty)[:1]:
+            raise ValueError(
+                f"The correlation of {labels[i]!r} and {labels[j]!r} is {matrix[i, j]:g}, but "
+                f"{fault}."
+            )
+
+
+def _repaired(
+    matrix: Array, labels: list[Any], decimals: int | None, stated: Array | None = None
+) -> Array:
+    _check_elements(matrix, labels)
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] > -ROUNDING:
+        return matrix
+    given = matrix if stated is None else matrix[stated]
+    if decimals is None:
+        decimals = next((d for d in range(9) if np.allclose(given.round(d), given, 0, 1e-12)), 9)
+    limit = 10.0 ** -max(decimals, 2)
+    valid = sources.nearest_valid(matrix)
+    # One step can overshoot on a nearly singular matrix; alternating with the limit closes in.
+    for _ in range(200):
+        if np.abs(valid - matrix).max() <= limit:
+            break
+        valid = sources.nearest_valid(np.clip(valid, matrix - limit / 2, matrix + limit / 2))
+    change = np.abs(valid - matrix)
+    i, j = np.unravel_index(change.argmax(), change.shape)
+    if change[i, j] > limit:
+        concerned = [
+            labels[k] for k in np.flatnonzero(np.abs(vectors[:, 0]) > 0.1 / np.sqrt(len(labels)))
+        ]
+        raise ValueError(
+            f"The correlations between {listed(concerned)} are impossible together (the matrix is "
+            f"not positive semi-definite). A repair would move one by {change[i, j]:.2g}, and "
+            f"rounding explains {limit:g} at most. Check their signs and values."
+        )
+    warn(
+        "Rounding made the correlation matrix impossible, so it was repaired. The largest change "
+        f"is {change[i, j]:.2g}, between {labels[i]!r} and {labels[j]!r}. State more decimals to "
+        "avoid it."
+    )
+    return valid
+
+
+def _stated_pairs(stated: Any, names: list[str]) -> Array:
+    """The matrix over the inputs, with NaN where nothing is stated."""
+    if isinstance(stated, pd.DataFrame | xr.DataArray):
+        labels, values = _labelled(stated)
+        _check_elements(values, labels)
+        pairs = {(a, b): values[i, j] for i, a in enumerate(labels) for j, b in enumerate(labels)}
+    elif isinstance(stated, Mapping) and all(isinstance(k, tuple) and len(k) == 2 for k in stated):
+        pairs = dict(stated)
+    else:
+        raise ValueError(
+            'correlation= takes {("a", "b"): r}, or a DataFrame labelled with the names of the '
+            "inputs."
+        )
+    if unknown := [
+        name for name in dict.fromkeys(n for key in pairs for n in key) if name not in names
+    ]:
+        raise ValueError(
+            f"correlation= names {listed(unknown)}, but the uncertain inputs are {listed(names)}."
+        )
+    position = {name: i for i, name in enumerate(names)}
+    matrix = np.full((len(names), len(names)), np.nan)
+    for (a, b), r in pairs.items():
+        if not np.isfinite(r):
+            raise ValueError(f"The correlation of {a!r} and {b!r} is {r}. Give it from -1 to 1.")
+        matrix[position[a], position[b]] = r
+    return np.where(np.isnan(matrix), matrix.T, matrix)
+
+
+def with_stated(inputs: dict[str, Estimate], stated: Any) -> dict[str, Estimate]:
+    """The inputs, knowing the stated correlations.
+
+    A correlation between two results is shared out over their sources, each as far as the result
+    is correlated with it.
+    """
+    names, errors = list(inputs), [estimate._errors for estimate in inputs.values()]
+    wanted, known = _stated_pairs(stated, names), sources.correlation_matrix(errors)
+    given = ~np.isnan(wanted)
+    matrix = _repaired(np.where(given, wanted, known), names, None, given)
+    loadings = [
+        sources.correlation_matrix([part, *(Errors.of(s, 1.0) for s in part.sources.values())])[
+            0, 1:
+        ]
+        for part in errors
+    ]
+    links: dict[tuple[str, str], float] = {}
+    for i, j in zip(*np.triu_indices(len(names), 1), strict=True):
+        if abs(known[i, j]) > ROUNDING:
+            if given[i, j] and abs(wanted[i, j] - known[i, j]) > 0.01:
+                raise ValueError(
+                    f"{names[i]!r} and {names[j]!r} already have the correlation {known[i, j]:.3g} "
+                    f"through their sources, not {wanted[i, j]:g}. Leave them out of correlation=."
+                )
+        elif given[i, j] or abs(matrix[i, j]) > ROUNDING:
+            for a, on_a in zip(errors[i].sources.values(), loadings[i], strict=True):
+                for b, on_b in zip(errors[j].sources.values(), loadings[j], strict=True):
+                    if a.key != b.key and (matrix[i, j] or (a.span and b.span)):
+                        key = sources.pair(a.key, b.key)
+                        links[key] = links.get(key, 0.0) + float(matrix[i, j] * on_a * on_b)
+    linked = {
+        name: replace(e, _errors=replace(e._errors, stated={**e._errors.stated, **links}))
+        for name, e in inputs.items()
+    }
+    uncertain = np.array([estimate._u > 0 for estimate in inputs.values()])
+    realised = sources.correlation_matrix([e._errors for e in linked.values()])
+    for i, j in np.argwhere((np.abs(realised - matrix) > 0.011) & np.outer(uncertain, uncertain))[
+        :1
+    ]:
+        raise ValueError(
+            f"The stated correlations change that of {names[i]!r} and {names[j]!r}, because some "
+            "inputs share sources. State correlations between the sources instead."
+        )
+    return linked

@@ -1,0 +1,301 @@
+"""A measurement model: the user's function, with units put on and taken off, and its slopes."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...errors import listed, warn
+from ...kernels.rows import Array
+from ...units import Units, application_registry, is_quantity
+from ..estimate import Estimate
+from .result_units import Conversion, power_law, powers_of_labels, settle, warn_of_plain_terms
+
+Values = Mapping[str, Any]
+EPSILON = np.finfo(float).eps
+STEPS = 4.0 ** np.arange(-6, 1)  # of the central differences, in units of the input's u
+
+
+class Model:
+    """Takes and gives plain numbers. A function that returns no dict has the one output None."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        units: Mapping[str, Units],
+        constants: Values,
+        wanted: Any = None,
+    ) -> None:
+        check_arguments(function, [*units, *constants])
+        self.function, self.constants, self.wanted = function, constants, wanted
+        quantities = [Units.of(c) for c in constants.values() if is_quantity(c)]
+        # pint cannot mix registries, and one of the user's own outranks the default.
+        own = [
+            u for u in [*quantities, *units.values()]
+            if u.unit is not None and u.registry.Quantity is not application_registry().Quantity
+        ]  # fmt: skip
+        self.given = {name: own[0].like(u) if own else u for name, u in units.items()}
+        self.inputs = dict(self.given)  # as the function gets them
+        self._quantities = quantities
+        self.outputs: dict[Hashable, Units] = {}
+        self._conversions: dict[Hashable, Conversion] = {}
+
+    def nominal(self, values: Values, u: Values, arrays: bool = False) -> dict[Hashable, Array]:
+        """The first evaluation, which settles the units of the outputs."""
+        import pint
+
+        # Away from the estimates, where an input or the result may happen to be zero.
+        probe = {
+            name: values[name] + u[name] / (2.5 + i) ** 0.5 for i, name in enumerate(self.inputs)
+        }
+        self._read_kelvins(values)
+        labels = self._split_labels(probe)
+        try:
+            results = self._raw(values)
+            if error := self._fault_of_units(probe):  # pint lets a zero pass in any units
+                raise error
+        except pint.PintError as error:
+            described = ", ".join(
+                f"{name} in {u.text or 'no units'}" for name, u in self.given.items()
+            )
+            cure = "Check the model and the inputs' units."
+            if isinstance(error, pint.OffsetUnitCalculusError):
+                cure = 'Convert temperatures with .to("K"), and state corrections in "delta_degC".'
+            raise ValueError(
+                f"The units do not fit the model ({described}): {error}. {cure}"
+            ) from error
+        except (TypeError, ValueError) as error:
+            if arrays:
+                raise _no_arrays(values, error) from error
+            raise
+        kinds = {name: labels.get(name, units.text) for name, units in self.inputs.items()}
+        known = [*self.inputs.values(), *self._quantities]
+        for key, result in results.items():
+            wanted = self.wanted.get(key) if isinstance(self.wanted, Mapping) else self.wanted
+            what = f"the model's result {key or ''}".rstrip()
+            degree = partial(self._degree, probe, key, kinds)
+            powers = powers_of_labels(labels.values(), kinds, degree)
+            warn_of_plain_terms(self.inputs, degree)
+            self._conversions[key] = settle(result, known, powers, degree, wanted, what)
+            self.outputs[key] = self._conversions[key].units
+        shape = np.broadcast_shapes(*map(np.shape, values.values()))
+        found = self._magnitudes(results, shape, real=True)
+        if arrays:
+            self.check_elementwise(values, found)
+        return found
+
+    def _split_labels(self, values: Values) -> dict[str, str]:
+        """The label of each input that has one. pint gets the 1/ha of kg N/ha, if the model can."""
+        whole = self.inputs
+        parts = {name: units.split() for name, units in whole.items()}
+        self.inputs = {name: rest for name, (_, rest) in parts.items()}
+        if self.inputs != whole and self._fault_of_units(values):
+            self.inputs = whole
+            return {name: str(units.text) for name, units in whole.items() if units.is_label}
+        return {name: label for name, (label, _) in parts.items() if label}
+
+    def _fault_of_units(self, values: Values) -> Exception | None:
+        import pint
+
+        try:
+            self._raw(values)
+        except Exception as error:  # whatever the user's code raises off its domain
+            return error if isinstance(error, pint.PintError) else None
+        return None
+
+    def _read_kelvins(self, values: Values) -> None:
+        """Beside °C, pint takes kelvins for a temperature. A correction of 0 K is none."""
+        offset = next((units for units in self.inputs.values() if units.origin), None)
+        for name, units in self.inputs.items() if offset else ():
+            if units.fits_pint and units.measures("K") and "degree_" not in str(units.unit):
+                kelvins = np.abs(values[name]) * units.factor(units.like("K"))
+                is_step = units.is_difference or not kelvins.any()
+                if is_step and units.factor(units.like("K")) == 1:
+                    self.inputs[name] = units.like("delta_degC")
+                elif (kelvins < 50).all():
+                    warn(
+                        f"{name!r} is in {units.text}, and counts as a temperature near absolute "
+                        'zero. If it is a difference, give it in "delta_degC".'
+                    )
+
+    def _degree(
+        self, values: Values, key: Hashable, kinds: Values, texts: Collection[str | None]
+    ) -> float | None:
+        scaled = [name for name, kind in kinds.items() if kind in texts]
+
+        def at(factor: float) -> float:
+            try:
+                result = self._raw({**values, **{name: values[name] * factor for name in scaled}})
+                sizes = np.abs(np.ravel(getattr(result[key], "magnitude", result[key])))
+                return float(np.nansum(sizes))
+            except Exception:  # whatever the user's code raises off its domain
+                return np.nan
+
+        return power_law(at)
+
+    def check_elementwise(self, values: Values, results: Mapping[Hashable, Array]) -> None:
+        """np.mean([a, b]) is right for numbers, and on arrays mixes one draw with another."""
+        together = np.array(list(results.values()))
+        for cell in map(tuple, np.argwhere(np.isfinite(together).all(axis=0))[:1]):
+            alone = self.attempt({name: array[cell] for name, array in values.items()})
+            slack = 1e-9 * np.abs(alone) + 1e-6 * np.nanstd(
+                together.reshape(len(alone), -1), axis=1
+            )
+            if (np.abs(alone - together[(slice(None), *cell)]) > slack).any():
+                raise ValueError(
+                    f"The model gives other results on arrays of {listed(values)} than on single "
+                    "values. Give sums, means and norms axis=0, or write them out."
+                )
+
+    def __call__(self, values: Values) -> dict[Hashable, Array]:
+        return self._magnitudes(
+            self._raw(values), np.broadcast_shapes(*map(np.shape, values.values()))
+        )
+
+    def on_arrays(self, values: Values) -> dict[Hashable, Array]:
+        try:
+            return self(values)
+        except (TypeError, ValueError) as error:
+            raise _no_arrays(values, error) from error
+
+    def _raw(self, values: Values) -> dict[Hashable, Any]:
+        arguments = dict(self.constants)
+        for name, units in self.inputs.items():
+            value = np.array(values[name])[()]  # a copy, which the model may change in place
+            arguments[name] = value if units.unit is None else units.quantity(value)
+        with np.errstate(all="ignore"):
+            result = self.function(**arguments)
+        return dict(result) if isinstance(result, Mapping) else {None: result}
+
+    def _magnitudes(
+        self, results: dict[Hashable, Any], shape: tuple[int, ...], real: bool = False
+    ) -> dict[Hashable, Array]:
+        out = {}
+        for key, result in results.items():
+            if isinstance(getattr(result, "magnitude", result), Estimate):
+                raise ValueError(
+                    "The model uses an Estimate that is none of its arguments. Pass it as an input."
+                )
+            array = np.asarray(self._conversions[key](result))
+            if array.dtype.kind not in ("biuf" if real else "biufc") or array.shape != shape:
+                raise ValueError(
+                    "The model must give one real number for each set of inputs, or a dict of "
+                    f"such; it gave {type(result).__name__} of shape {array.shape} for shape "
+                    f"{shape}."
+                )
+            out[key] = array if array.dtype.kind in "fc" else array.astype(float)
+        return out
+
+    def attempt(self, values: Values) -> Array:
+        """The outputs as one array; NaN where the model cannot be evaluated."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", np.exceptions.ComplexWarning)
+                return np.array(list(self(values).values()))
+        except Exception:  # whatever the user's code raises off its domain, or for complex numbers
+            shape = np.broadcast_shapes(*map(np.shape, values.values()))
+            return np.full((len(self.outputs), *shape), np.nan)
+
+    def slopes(self, values: Values, name: str, u: Array | float, analytic: bool = False) -> Array:
+        """The derivative of each output with respect to one input.
+
+        A complex step has no rounding error, but is wrong for abs() and the like. So it is used
+        where differences, which are never far wrong, agree with it.
+        """
+        x = np.asarray(values[name], dtype=float)
+        scale = np.where(u > 0, np.maximum(u, np.abs(x) * 2.0**-36), np.abs(x) / 1024)
+        scale = 2.0 ** np.round(np.log2(np.where(scale > 0, scale, 2.0**-10)))
+        tiny = scale * 2.0**-80
+        result = self.attempt({**values, name: x + 1j * tiny})
+        exact = np.where(np.isnan(result), np.nan, result.imag / tiny)
+        if analytic and np.isfinite(exact).all():
+            # A shorter step gives the same, but at a branch point such as √0.
+            again = self.attempt({**values, name: x + 0.25j * tiny}).imag / (0.25 * tiny)
+            return np.where(np.abs(again - exact) <= 1e-9 * np.abs(exact), exact, np.nan)
+        with np.errstate(all="ignore"):
+            slope, error = self._by_differences(values, name, scale)
+            agrees = (np.abs(exact - slope) <= 10 * error + 1e-9 * np.abs(slope)) | (slope == 0)
+            confirmed = agrees & np.isfinite(exact) & ((exact != 0) | (slope == 0) | (error > 0))
+            # Where rounding drowns the differences, longer steps may help if they agree with it.
+            for _ in range(3):
+                if (confirmed & (exact != 0) | ~(error > 1e-8 * np.abs(slope))).all():
+                    break
+                scale = scale * 4.0**6
+                wider, smaller = self._by_differences(values, name, scale)
+                better = (smaller < error) & (np.abs(wider - slope) <= 10 * error)
+                slope, error = np.where(better, wider, slope), np.where(better, smaller, error)
+                confirmed &= (np.abs(exact - slope) <= 10 * error + 1e-9 * np.abs(slope)) | (
+                    slope == 0
+                )
+        return np.where(confirmed, exact, slope)
+
+    def _by_differences(self, values: Values, name: str, scale: Array) -> tuple[Array, Array]:
+        """Richardson's extrapolation over a ladder of steps, and its estimated error."""
+        x = values[name]
+        quotients, noise = [], []
+        for step in STEPS:
+            up, down = x + step * scale, x - step * scale
+            above, below = self.attempt({**values, name: up}), self.attempt({**values, name: down})
+            quotients.append(((above - below) / (up - down)).real)
+            noise.append(EPSILON * np.abs(above) / (up - down))
+        ladder = np.array(quotients)
+        extrapolated = (16 * ladder[:-1] - ladder[1:]) / 15
+        error = np.abs(np.diff(extrapolated, axis=0)) + np.array(noise)[:-2]
+        best = np.nan_to_num(error, nan=np.inf).argmin(axis=0)[None]
+        return np.take_along_axis(extrapolated, best, 0)[0], np.take_along_axis(error, best, 0)[0]
+
+
+def _no_arrays(values: Values, error: Exception) -> ValueError:
+    return ValueError(
+        f"The model fails on arrays of {listed(values)} ({error}). Write it with NumPy's "
+        "functions, such as np.cos and np.where, in place of math.cos and if."
+    )
+
+
+def parameters(function: Callable[..., Any]) -> tuple[list[str], list[str], bool]:
+    """The names that a model takes, those that it needs, and whether it takes any name."""
+    if not callable(function):
+        raise ValueError(
+            f"The model must be a function, not {function!r}: text is never evaluated."
+        )
+    try:
+        found = inspect.signature(function).parameters.values()
+    except ValueError:
+        return [], [], True
+    named = [p for p in found if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+    needed = [p.name for p in named if p.default is p.empty]
+    return [p.name for p in named], needed, any(p.kind == p.VAR_KEYWORD for p in found)
+
+
+def check_arguments(function: Callable[..., Any], given: list[str]) -> None:
+    names, needed, any_name = parameters(function)
+    if not any_name and (unknown := [name for name in given if name not in names]):
+        raise ValueError(
+            f"The model has no argument {listed(unknown)}; it takes "
+            f"{listed(names) or 'none by name'}. Name each input as the model does."
+        )
+    if missing := [name for name in needed if name not in given]:
+        raise ValueError(
+            f"The model needs {listed(missing)}, and the inputs are {listed(given)}. Add what is "
+            "missing."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """How a nonlinear result was made, so that a later Monte Carlo run can redo it on draws."""
+
+    model: Model | None
+    inputs: Mapping[str, Estimate]
+    output: Hashable
+    nominal: float
+    depth: int = 1
+
+
+LOST = Recipe(None, {}, None, np.nan)  # a function cannot be saved

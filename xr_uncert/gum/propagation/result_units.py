@@ -1,0 +1,136 @@
+"""The units of a model's result.
+
+pint works out most. Units that it cannot hold reach the model as plain numbers, so their part is
+found by trial: if doubling all inputs in kg N doubles the result, the result is in kg N.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple
+
+from ...errors import listed, warn
+from ...units import NONE, Units, is_quantity, simplified
+
+# The power of the result in the inputs that have any of these units; None if it is no power.
+Degree = Callable[[Collection[str | None]], float | None]
+
+
+class Conversion(NamedTuple):
+    """A result is taken as a magnitude in ``source``, times ``factor``, to be in ``units``."""
+
+    source: Units
+    factor: float
+    units: Units
+
+    def __call__(self, result: Any) -> Any:
+        if is_quantity(result):
+            result = result.m_as("" if self.source.unit is None else self.source.unit)
+        return result if self.factor == 1 else result * self.factor
+
+
+def settle(
+    result: Any,
+    inputs: Collection[Units],
+    powers: Mapping[str, float | None],
+    degree: Degree,
+    wanted: Any,
+    what: str,
+) -> Conversion:
+    own = _by_pint(result, inputs)
+    if any(powers.values()):
+        own = NONE if own.measures("1") else own
+        found = Units(_joined(powers, own), registry=own.registry)
+    else:
+        found = own
+        if wanted is None and None in powers.values() and own.text is not None:
+            warn(
+                f"{listed(powers)} cannot be read, and is missing from the result's units, "
+                f"{own.text!r}. Spell it so that pint can read it, or state units=."
+            )
+    if wanted is None:
+        return _in_scaled_units(own, inputs, degree) if found is own else Conversion(own, 1, found)
+    target = own.like(wanted)
+    if found.is_label and found.converts_to(target):
+        return Conversion(own, found.factor(target), target)
+    if own.text is None:  # nothing to check the statement against
+        return Conversion(own, 1, target)
+    held = target.as_mass if own.measures("kg") and not found.is_label else target
+    own.to(held, what)
+    return Conversion(held, 1 / held.scale, target)
+
+
+def _by_pint(result: Any, inputs: Collection[Units]) -> Units:
+    """The units of an input if the result has those, or those times a per cent; else simplified."""
+    if not is_quantity(result):
+        return NONE
+    # A temperature plus a difference, both in kelvins, is a temperature.
+    held = sorted(
+        (units for units in inputs if units.fits_pint), key=lambda units: units.is_difference
+    )
+    fractions = [units.unit for units in held if units.is_ratio]
+    for units in held:
+        if result.units == units.unit or any(result.units == units.unit * f for f in fractions):
+            return units
+    return Units.of(simplified(result))
+
+
+def powers_of_labels(
+    labels: Collection[str], kinds: Mapping[str, str | None], degree: Degree
+) -> dict[str, float | None]:
+    """``kinds`` has each input's label, or else its units."""
+    powers = {label: degree([label]) for label in labels}
+    for label in (label for label, power in powers.items() if power is None):
+        for other in dict.fromkeys(filter(None, kinds.values())):
+            if _are_added(label, other, degree):
+                names = [name for name, kind in kinds.items() if kind in (label, other)]
+                raise ValueError(
+                    f"The model adds or compares {listed(names)}, in {label!r} and in {other!r}. "
+                    "Convert them to the same units first, with .to()."
+                )
+    return powers
+
+
+def _are_added(a: str | None, b: str | None, degree: Degree) -> bool:
+    return a != b and degree([a]) is None and degree([b]) is None and degree([a, b]) is not None
+
+
+def is_fraction(units: Units) -> bool:
+    """Per cent, ppm and the like."""
+    return units.is_ratio and units.quantity(1.0).m_as("") != 1
+
+
+def warn_of_plain_terms(inputs: Mapping[str, Units], degree: Degree) -> None:
+    plain = [name for name, units in inputs.items() if units.text is None]
+    for text in {units.text for units in inputs.values() if plain and is_fraction(units)}:
+        if _are_added(text, None, degree):
+            warn(f"{listed(plain)} has no units, so it is added as a pure number, not in {text}.")
+
+
+def _joined(powers: Mapping[str, float | None], rest: Units) -> str:
+    parts = [label if p == 1 else f"({label})^{p:g}" for label, p in powers.items() if p]
+    text = " ".join([*parts, rest.text or ""]).strip()
+    return text.replace(" 1/", "/")
+
+
+def _in_scaled_units(own: Units, inputs: Collection[Units], degree: Degree) -> Conversion:
+    """ppb reach the model as a number times 1e-9; a result of their kind goes back to them."""
+    for units in (units for units in inputs if units.scale != 1 and own.unit is not None):
+        alike = [u.text for u in inputs if u.measures(str(units.text)) and u.text != "%"]
+        rest = NONE if own.measures(str(units.text)) else own
+        if degree(alike) == 1 and (rest is NONE or units.measures("1")):
+            target = units.like(_joined({str(units.text): 1}, rest))
+            if target.unit is not None:
+                return Conversion(target, 1 / target.scale, target)
+    return Conversion(own, 1, own)
+
+
+def power_law(at: Callable[[float], float]) -> float | None:
+    """The power p, if ``at(x)`` goes as x to the p; also far out, where a small term would show."""
+    try:
+        one = at(1.0)
+        powers = [math.log(at(x) / one, x) for x in (2.0, 2.0**-50, 2.0**50)]
+    except (ValueError, ZeroDivisionError):
+        return None
+    return round(powers[0], 6) + 0.0 if all(abs(p - powers[0]) < 1e-9 for p in powers) else None

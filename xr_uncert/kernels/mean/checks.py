@@ -1,0 +1,127 @@
+"""Tests of the assumptions behind the uncertainty of a mean."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from .. import acf
+from ..batch import Batch, Fields, Kernel
+from ..estimators import statistics as estimators
+from ..rows import Array, centred, group_sums
+from . import cleaning, digest, stationarity
+from . import long_run_variance as spectrum
+from .type_a import Method
+
+TESTS = (
+    "white_noise", "stationary_mean", "stationary_variance",
+    "periodic", "outliers", "normality", "location",
+)  # fmt: skip
+FEWEST_READINGS = 16
+WHITE_LAGS = 20
+# Tuned for under 10 % false alarms on AR(1) with r = 0.8 from n = 121 up.
+SUBGROUP = 30
+SUBGROUPS = (8, 25)
+
+
+class Chart(NamedTuple):
+    """A control chart of subgroups, with limits from the scatter between neighbours."""
+
+    edges: Array
+    points: Array
+    centre: Array
+    sigma: Array
+    dof: float
+
+    def test(self) -> tuple[Array, Array]:
+        worst = np.abs(self.points - self.centre[:, None]).max(axis=1) / self.sigma
+        tail = 2 * self.points.shape[1] * scipy.special.stdtr(self.dof, -worst)
+        return worst, np.minimum(tail, 1)
+
+    def limit(self, level: float) -> Array:
+        return self.sigma * -scipy.special.stdtrit(self.dof, level / (2 * self.points.shape[1]))
+
+
+def chart(values: Array, of: str) -> Chart:
+    """The chart of the ``"mean"``, or of the ``"variance"`` as ln of the mean squared step.
+
+    Subgroups are long, so the moving range between them takes in the autocorrelation of the
+    readings, which the scatter within a subgroup would miss.
+    """
+    if of == "variance":
+        values = np.diff(values, axis=1, prepend=values[:, 1:2]) ** 2 / 2
+    count = int(np.clip(values.shape[1] // SUBGROUP, *SUBGROUPS))
+    edges = values.shape[1] * np.arange(count + 1) // count
+    points = group_sums(values, edges) / np.diff(edges)
+    if of == "variance":
+        points = np.log(np.maximum(points, 1e-3 * points.mean(axis=1, keepdims=True)))
+    sigma = np.abs(np.diff(points, axis=1)).mean(axis=1) * np.sqrt(np.pi) / 2
+    return Chart(edges, points, points.mean(axis=1), sigma, count - 1.0)
+
+
+def kernel(settings: estimators.Settings) -> Kernel:
+    mean = estimators.kernel("mean", replace(settings, method=Method(), period=None))
+
+    def run(batch: Batch) -> Fields:
+        out = np.full((3, len(batch), len(TESTS)), np.nan)
+        if batch.n >= FEWEST_READINGS:
+            deviations, fields = centred(batch.values), mean.function(batch)
+            n_eff = np.minimum(fields["n_eff"], batch.n)
+            period, *line = cleaning.strongest_line(deviations, cleaning.shared_times(batch))
+            scores, p = cleaning.outlier_scores(deviations)
+            results = [
+                _white_noise(deviations, acf.gap_slots(batch)),
+                _stationary_mean(batch, deviations, settings.cleaning),
+                chart(deviations, "variance").test(),
+                line,
+                (scores.max(axis=1), p.min(axis=1)),
+                _normality(deviations / fields["s"][:, None], n_eff),
+                _kurtosis(deviations / fields["s"][:, None], n_eff),
+            ]
+            out[:2] = np.transpose(results, (1, 2, 0))
+            out[2, :, TESTS.index("periodic")] = period
+            out[:, ~(fields["s"] > 0)] = np.nan
+        return dict(zip(names, out, strict=True))
+
+    names = ("statistic", "p_value", "period")
+    return Kernel(run, names, len(TESTS))
+
+
+def _white_noise(deviations: Array, slots: Array | None) -> tuple[Array, Array]:
+    """The largest r·√n of the first lags, against the band of ISO 24185, 4.5."""
+    lags = min(WHITE_LAGS, deviations.shape[1] // 4)
+    sums, pairs = acf.sums_and_pairs(deviations, slots, lags)
+    z = np.abs(acf.correlation(sums, pairs)) * np.sqrt(pairs + np.arange(lags + 1))
+    worst = np.fmax.reduce(z[:, 1:], axis=1)
+    return worst, -np.expm1(lags * np.log1p(-2 * scipy.special.ndtr(-worst)))
+
+
+def _stationary_mean(
+    batch: Batch, deviations: Array, terms: cleaning.Terms | None
+) -> tuple[Array, Array]:
+    """The control chart, joined by the test behind the flag ``drift`` so that the two agree."""
+    worst, p = chart(deviations, "mean").test()
+    kept = estimators.fit_loss(batch, terms, blocks=True).kept
+    power = spectrum.cosine_power(digest.in_blocks(deviations))
+    return worst, np.minimum(2 * np.fmin(p, stationarity.drift(power, batch.n, kept)[1]), 1)
+
+
+def _normality(z: Array, n_eff: Array) -> tuple[Array, Array]:
+    """Pearson's χ² in classes of equal probability, scaled from n to n_eff readings."""
+    n = z.shape[1]
+    classes = int(np.clip(2 * n**0.4 / 1.5, 5, 20))
+    which = np.searchsorted(scipy.special.ndtri(np.arange(1, classes) / classes), z)
+    which += classes * np.arange(len(z))[:, None]
+    counts = np.bincount(which.ravel(), minlength=classes * len(z)).reshape(len(z), classes)
+    statistic = ((counts - n / classes) ** 2).sum(axis=1) * classes / n * n_eff / n
+    return statistic, scipy.special.chdtrc(classes - 3, statistic)
+
+
+def _kurtosis(z: Array, n_eff: Array) -> tuple[Array, Array]:
+    """The kurtosis, and the p-value of 3, taking 1/kurtosis as normal."""
+    kurtosis = (z**4).mean(axis=1) / (z**2).mean(axis=1) ** 2
+    distance = np.abs(1 / kurtosis - (n_eff + 1) / (3 * (n_eff - 1))) * 9 / np.sqrt(24 / n_eff)
+    return kurtosis, 2 * scipy.special.ndtr(-distance)

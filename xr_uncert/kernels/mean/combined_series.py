@@ -1,0 +1,96 @@
+"""The series that stands for a linear combination of the means of channels read together."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from ..batch import Batch, Layout, count_readings, for_each_batch
+from ..flags import FEWEST_READINGS
+from ..rows import Array, dot, group_sums
+
+# In standard errors. Tuned so that under 1 % of pairs with no delay are shifted, AR(1) with r = 0.9
+# among them, and against the widths in tests/labelled/test_joint.py.
+RELATED, DELAYED = 4.0, 2.5
+LONGEST_DELAY = 1 / 20  # of the record
+NEIGHBOURS = 8  # the earlier channels that each is compared with
+
+
+def group_means(values: Array, bounds: Array) -> Array:
+    read = values == values
+    with np.errstate(invalid="ignore"):
+        return group_sums(np.where(read, values, 0), bounds) / group_sums(read, bounds)
+
+
+def deviations_in_groups(values: Array, bounds: Array, period: float | None) -> tuple[Array, Array]:
+    """The group means of (channel, time), and each reading's part in the error of its mean."""
+    sizes = np.diff(bounds)
+    if period:
+        scale = period / (2 * np.pi)
+        cosine, sine = (group_means(f(values / scale), bounds) for f in (np.cos, np.sin))
+        direction = np.arctan2(sine, cosine)
+        deviations = np.sin(values / scale - np.repeat(direction, sizes, axis=1))
+        return scale * direction, scale * deviations / np.repeat(
+            np.hypot(sine, cosine), sizes, axis=1
+        )
+    means = group_means(values, bounds)
+    deviations = values - np.repeat(means, sizes, axis=1)
+    correction = group_means(deviations, bounds)
+    return means + correction, deviations - np.repeat(correction, sizes, axis=1)
+
+
+def shares(deviations: Sequence[Array], bounds: Array, align: bool) -> list[Array]:
+    """Series whose weighted sum has, in each group, a mean that errs as Σ weight·mean does.
+
+    They are NaN where no channel has a reading. A channel with fewer readings than there are other
+    rows weighs more in those that it has.
+    """
+    blank = np.where(np.logical_and.reduce([np.isnan(part) for part in deviations]), np.nan, 0.0)
+    rows, sizes = count_readings(blank, bounds), np.diff(bounds)
+    weights = (rows / np.maximum(count_readings(part, bounds), 1) for part in deviations)
+    found = [
+        blank + np.nan_to_num(part) * np.repeat(weight, sizes, axis=1)
+        for part, weight in zip(deviations, weights, strict=True)
+    ]
+
+    def shift(batch: Batch) -> None:
+        at = (batch.channel[:, None], batch.rows())
+        for part, moved in zip(found, _aligned([part[at] for part in found]), strict=True):
+            part[at] = moved
+
+    if align and len(found) > 1:
+        for_each_batch(blank, Layout(bounds), shift)
+    return found
+
+
+def _aligned(channels: list[Array]) -> list[Array]:
+    """Each channel rotated to undo a clear delay behind an earlier one. That changes no mean.
+
+    The difference of delayed copies has a spectrum that dips at zero, and `auto` would give it an
+    interval several times too wide. A delay is clear if the correlation there stands out from
+    zero, and from that at no delay, by Bartlett's formula.
+    """
+    n = channels[0].shape[1]
+    if n < FEWEST_READINGS:
+        return channels
+    lags = np.r_[0 : int(n * LONGEST_DELAY) + 1, -int(n * LONGEST_DELAY) : 0]
+    rows, aligned = np.arange(len(channels[0])), []
+    earlier: deque[Array] = deque(maxlen=NEIGHBOURS)
+    for series in channels:
+        own = scipy.fft.rfft(series / np.sqrt(dot(series, series))[:, None])
+        best, delay = np.zeros(len(series)), np.zeros(len(series), dtype=int)
+        for other in earlier:
+            cross = other * own.conj()
+            r = np.abs(scipy.fft.irfft(cross, n)[:, lags])
+            noise = scipy.fft.irfft(np.abs(cross) ** 2, n) / n  # the covariance of r between lags
+            peak, lag = r.max(axis=1), lags[r.argmax(axis=1)]
+            gain = np.sqrt(2 * (noise[:, 0] - noise[rows, lag])) * (1 - peak**2)
+            related = (peak > RELATED * np.sqrt(noise[:, 0])) & (peak > best)
+            delay = np.where(related, lag * (peak - r[:, 0] > DELAYED * gain), delay)
+            best = np.where(related, peak, best)
+        earlier.append(own * np.exp(-2j * np.pi / n * np.outer(delay, np.arange(own.shape[1]))))
+        aligned.append(np.take_along_axis(series, (np.arange(n) - delay[:, None]) % n, axis=1))
+    return aligned

@@ -1,0 +1,94 @@
+"""Tests for what an average cannot be trusted with: a wandering level, and cycles."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from ..rows import Array, dot
+
+# Tuned so that 3 % of white records are flagged and over 90 % of random walks at n = 1000, while
+# the coefficients stay below the knee of a spectrum as red as AR(1) with r = 0.8.
+DRIFT_LEVEL = 0.025
+READINGS_PER_COEFFICIENT = 31
+COEFFICIENTS = (7, 32)
+PERIODIC_LEVEL = 0.01
+NEIGHBOURS = 24  # coefficients on each side of a peak that give its background
+GUARD = 3  # and those next to it that do not, because the peak leaks into them
+FEWEST_FOR_A_PEAK = 24
+
+
+def drift(power: Array, n: int, kept: Array | None = None) -> tuple[Array, Array]:
+    """Müller and Watson's low-frequency stationarity test: its statistic and p-value.
+
+    It compares a flat spectrum with one that has a random walk added, in the first cosine
+    coefficients. Those that a fitted trend took are passed over.
+    """
+    count = int(np.clip(n // READINGS_PER_COEFFICIENT, *COEFFICIENTS))
+    statistic, p = np.full((2, len(power)), np.nan)
+    if power.shape[1] < 2 * count:
+        return statistic, p
+    low = power[:, 1 : count + 1]
+    skipped = np.zeros(len(power), dtype=int)
+    if kept is not None:
+        skipped = skipped + np.cumprod(kept[:, 1 : count + 1] < 0.5, axis=1).sum(axis=1)
+    for first in np.unique(skipped[skipped < count - 2]):
+        rows = skipped == first
+        damping, grid, tail = _null_distribution(int(first), count)
+        statistic[rows] = low[rows, first:].sum(axis=1) / (low[rows, first:] @ damping)
+        p[rows] = np.exp(np.interp(statistic[rows], grid, tail))
+    return statistic, p
+
+
+@lru_cache(maxsize=256)
+def _null_distribution(first: int, count: int) -> tuple[Array, Array, Array]:
+    """The log tail probability of the statistic, by a saddlepoint (Lugannani and Rice 1980)."""
+    damping = 1 / (1 + (10 / (np.pi * np.arange(first + 1, count + 1))) ** 2)
+    grid = 1 / np.linspace(damping[-1], damping[0], 202)[1:-1]
+    form = 1 - grid[:, None] * damping
+    lower, upper = 0.5 / form.min(axis=1), 0.5 / form.max(axis=1)
+    for _ in range(40):
+        saddle = (lower + upper) / 2
+        rising = (form / (1 - 2 * saddle[:, None] * form)).sum(axis=1) > 0
+        lower, upper = np.where(rising, lower, saddle), np.where(rising, saddle, upper)
+    scaled = 1 - 2 * saddle[:, None] * form
+    w = np.sign(saddle) * np.sqrt(np.abs(np.log(scaled).sum(axis=1)))
+    v = saddle * np.sqrt(2 * ((form / scaled) ** 2).sum(axis=1))
+    tail = scipy.special.ndtr(-w) + np.exp(-(w**2) / 2) / np.sqrt(2 * np.pi) * (1 / v - 1 / w)
+    usable = np.abs(w) > 1e-3
+    return damping, grid[usable], np.log(np.clip(tail[usable], 1e-300, 1))
+
+
+def peak(power: Array) -> tuple[Array, Array, Array]:
+    """The strongest line of each cosine spectrum: cycles in the record, height, and p-value.
+
+    The spectrum is first levelled by its own first-order fit. A line must then stand out from its
+    neighbours, and complete three cycles at least: anything slower is drift.
+    """
+    n = power.shape[1]
+    if n < FEWEST_FOR_A_PEAK:
+        nothing = np.full(len(power), np.nan)
+        return nothing, nothing, nothing
+    cosine = np.cos(np.pi * np.arange(n) / n)
+    r = np.clip(dot(power, cosine) / power.sum(axis=1), -0.9, 1)[:, None]
+    level = cosine * (-2 * r)
+    level += 1 + r**2
+    level *= power
+    pairs = level[:, 5:-1] + level[:, 6:]
+    at = pairs.argmax(axis=1) + 5
+    rows = np.arange(len(power))[:, None]
+
+    def side(offsets: Array) -> tuple[Array, Array]:
+        index = at[:, None] + offsets
+        inside = (index >= 1) & (index < n)
+        return dot(level[rows, np.clip(index, 0, n - 1)], inside), inside.sum(axis=1)
+
+    away = np.arange(GUARD, GUARD + NEIGHBOURS)
+    (left, on_left), (right, on_right) = side(-away), side(away + 1)
+    dof = on_left + on_right
+    background = np.maximum((left + right) / dof, left / on_left)
+    height = pairs[rows[:, 0], at - 5] / 2 / background
+    single = (1 + 2 * height / dof) ** (-dof / 2)  # the tail of F(2, dof)
+    return (at + 0.5) / 2, height, np.minimum(single * n, 1)

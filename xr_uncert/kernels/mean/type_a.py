@@ -1,0 +1,199 @@
+"""Type A variance of a mean, or of any weighted sum of readings, under each method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from .. import acf
+from ..batch import scatter
+from ..rows import Array, dot
+from . import long_run_variance as spectrum
+
+METHODS = ("auto", "gum", "warsza", "zhang")
+FIRST_LAGS = 128  # Warsza's rule seldom needs more; it looks further only where it must
+# Block means count as white only if their scatter is within this many σ of what s predicts.
+BLOCK_AGREEMENT = 2.5
+FEWEST_DOF = 0.1
+FEWEST_FITTED_DOF = 3
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str = "auto"
+    max_lag: int | None = None
+    known: tuple[float, ...] | None = None
+
+    @property
+    def uses_lags(self) -> bool:
+        return self.name not in ("auto", "gum")
+
+
+class TypeA(NamedTuple):
+    variance: Array
+    dof: Array
+    fallback: Array
+
+
+class Loss(NamedTuple):
+    """What a least-squares fit took from the readings."""
+
+    kept: Array | None = None  # the part that is left of each cosine coefficient
+    removed: Array | float = 0.0  # degrees of freedom, the mean's aside
+    inflation: Array | float = 1.0  # of the variance of the level
+
+
+NO_LOSS = Loss()
+
+
+class Sum(NamedTuple):
+    """The weights of a sum, on a run of rows that may be longer than the readings."""
+
+    weights: Array
+    slots: Array | None
+
+
+def of_mean(
+    series: Array,
+    n: Array,
+    variance: Array,
+    method: Method,
+    slots: Array | None = None,
+    loss: Loss = NO_LOSS,
+    power: Array | None = None,
+) -> TypeA:
+    """``series`` holds the deviations of the readings; for ``auto`` it may hold block means."""
+    found = _evaluate(series, n, variance, method, slots, loss, power, None)
+    return found._replace(variance=found.variance * loss.inflation)
+
+
+def of_sum(
+    deviations: Array, method: Method, slots: Array | None, target: Sum, loss: Loss = NO_LOSS
+) -> TypeA:
+    n = np.full(len(deviations), deviations.shape[1])
+    variance = dot(deviations, deviations) / (n - 1)
+    return _evaluate(deviations, n, variance, method, slots, loss, None, target)
+
+
+def _evaluate(
+    series: Array,
+    n: Array,
+    variance: Array,
+    method: Method,
+    slots: Array | None,
+    loss: Loss,
+    power: Array | None,
+    target: Sum | None,
+) -> TypeA:
+    free = np.where(n - 1 - loss.removed > 0.5, n - 1 - loss.removed, np.nan)
+    variance = variance * (n - 1) / free
+    white = variance * (1 / n if target is None else dot(target.weights, target.weights))
+    length = series.shape[1]
+    no = np.zeros(len(series), dtype=bool)
+    if method.name == "gum" or length < 2:
+        return TypeA(white, free, no)
+
+    if method.uses_lags:
+        factor, n_eff, fallback = _by_lags(series, _own_slots(slots), method, target)
+        dof = np.maximum(n_eff - 1 - loss.removed * n_eff / n, FEWEST_DOF)
+        varies = variance > 0
+        dof = np.fmin(dof, free) if method.name == "zhang" else dof
+        return TypeA(np.where(varies, white * factor, white), np.where(varies, dof, free), fallback)
+
+    if length < spectrum.FEWEST_READINGS:
+        return TypeA(white, free, no)
+    power = spectrum.cosine_power(series) if power is None else power
+    fit = spectrum.fit(power, loss.kept, None if target is None else _in_bands(target, length))
+    is_white = fit.white
+    if length < n[0]:
+        ratio = power[:, 1:].sum(axis=1) / (length - 1) / variance
+        is_white = is_white & (
+            np.abs(np.log(ratio)) < BLOCK_AGREEMENT * np.sqrt(2 / (length - 1) - 2 / n)
+        )
+    is_white = is_white | ~(white > 0) | (free < spectrum.FEWEST_READINGS - 1)
+    fitted = fit.variance / n if target is None else fit.variance
+    # A ramp fits the reddest spectrum closely, yet n_eff readings cannot know u better than this.
+    dof = fit.dof if target else np.fmin(fit.dof, np.maximum(variance / fitted, FEWEST_FITTED_DOF))
+    return TypeA(np.where(is_white, white, fitted), np.where(is_white, free, dof), no)
+
+
+def _in_bands(target: Sum, n: int) -> Array:
+    """The power of the weights at frequency zero and in each band of a record of n readings."""
+    power = spectrum.cosine_power(target.weights)
+    rows = power.shape[1]
+    edges = np.ceil((spectrum.band_edges(n) - 0.5) * rows / n).astype(int)
+    return np.add.reduceat(power, np.r_[0, edges[:-1]], axis=1)
+
+
+def _own_slots(slots: Array | None) -> Array | None:
+    """Slots in each series' own interval, which may be a multiple of the common one."""
+    if slots is None or (np.diff(slots, axis=1) == 1).any(axis=1).all():
+        return slots
+    return slots // np.maximum(np.gcd.reduce(slots, axis=1, keepdims=True), 1)
+
+
+def _by_lags(
+    deviations: Array, slots: Array | None, method: Method, target: Sum | None
+) -> tuple[Array, Array, Array]:
+    """The factor F on the variance for white noise, the n_eff of the mean, and where F ≤ 0."""
+    n = deviations.shape[1]
+    if method.known is not None:
+        r = np.array(method.known)[None]
+        pairs = acf.count_pairs(slots, n, r.shape[1] - 1)
+    else:
+        r, pairs = _truncated_acf(deviations, slots, method)
+    of_mean = 1 + 2 * dot(pairs[:, 1:], r[:, 1:]) / n
+    factor = of_mean
+    if target is not None:
+        lags, at = r.shape[1] - 1, _own_slots(target.slots)
+        grid = target.weights if at is None else scatter(target.weights, at, lags, 0.0)
+        overlap = acf.lagged_products(grid, lags)
+        factor = 1 + 2 * dot(overlap[:, 1:], r[:, 1:]) / overlap[:, 0]
+    fallback = np.broadcast_to((factor <= 0) | (of_mean <= 0), len(deviations))
+    factor = np.where(fallback | np.isnan(factor), 1, factor)
+    return factor, n / np.where(fallback, 1, of_mean), fallback
+
+
+def _truncated_acf(deviations: Array, slots: Array | None, method: Method) -> tuple[Array, Array]:
+    """r(k) up to the method's cut-off and zero beyond, and the pairs at each lag."""
+    most = deviations.shape[1] // 4 if method.max_lag is None else method.max_lag
+    searching = method.name == "warsza" and method.max_lag is None
+    lags = min(most, FIRST_LAGS) if searching else most
+    while True:
+        sums, pairs = acf.sums_and_pairs(deviations, slots, lags)
+        if method.name == "warsza":  # Warsza and Dorozhovets (2008), eq. 1
+            r = np.where(pairs > 1, sums / (pairs - 1) / (sums[:, :1] / (pairs[:, :1] - 1)), np.nan)
+            # A sum that is exactly zero comes out of the FFT with either sign.
+            keep = ~np.logical_or.accumulate(r <= 1e-12, axis=1)
+        else:  # Zhang (2006), with the test of ISO 24185, formulae 4 and 5
+            r = acf.correlation(sums, pairs)
+            significant = np.abs(r) > acf.bands(r, pairs, 0.95)[1]
+            keep = np.logical_or.accumulate(significant[:, ::-1], axis=1)[:, ::-1]
+        if lags == most or not (keep[:, -1] & (sums[:, 0] > 0)).any():
+            break
+        lags = min(most, lags * 16)
+    if method.max_lag is None:
+        r = np.where(keep, r, 0)
+    return np.nan_to_num(r), pairs
+
+
+def borrowed(variance: Array, slots: Array, r: Array) -> tuple[Array, Array]:
+    """The variance of the mean and its dof, from a bin's own s² and an ACF known from elsewhere.
+
+    With R the correlation matrix and F = ΣR/n, s² falls short of σ² by (n − F)/(n − 1), and has
+    Satterthwaite's (tr PR)²/tr(PRPR) degrees of freedom, where P removes the mean.
+    """
+    n, lags = slots.shape[1], r.shape[1] - 1
+    read = scatter(np.ones(slots.shape), slots, lags, 0.0)
+    size = scipy.fft.next_fast_len(read.shape[1] + 2 * lags, real=True)
+    both_sides = scipy.fft.rfft(np.hstack([r[:, :0:-1], r]), size)
+    row_sums = scipy.fft.irfft(scipy.fft.rfft(read, size) * both_sides, size)
+    row_sums = row_sums[:, lags : lags + read.shape[1]] * read
+    factor = np.clip(row_sums.sum(axis=1) / n, 1 / n, n * (1 - 1e-6))
+    pairs = np.rint(acf.lagged_products(read, lags))
+    trace = n + 2 * dot(pairs[:, 1:], r[:, 1:] ** 2) - 2 * dot(row_sums, row_sums) / n + factor**2
+    dof = np.clip((n - factor) ** 2 / trace, 1, max(n - 1, 1))
+    return variance * (n - 1) / (n - factor) * factor / n, dof

@@ -1,1 +1,0 @@
-"""pandas and xarray in and out: one form for the readings, their axis and their metadata."""

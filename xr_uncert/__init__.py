@@ -6,15 +6,22 @@ The names below, and the methods of what they and the accessor return, are the p
 from . import old_pickles as _old_pickles
 from .accessor.core import register as _register
 from .accessor.core import unc
+from .diagnostics.limits import Floor, Resolution
 from .errors import UncertaintyWarning
 from .gum.distributions import arcsine, lognormal, normal, rectangular, student_t, triangular
-from .gum.estimate import Estimate
-from .gum.propagation.correlation import correlation, repair_correlation
+from .gum.estimate import Estimate, correlation
+from .gum.propagation.correlation import repair_correlation
 from .gum.propagation.linear import propagate
+from .gum.readings import Sampling
+from .inventory.result import Inventory
 
 __version__ = "0.1.0"
 __all__ = [
     "Estimate",
+    "Floor",
+    "Inventory",
+    "Resolution",
+    "Sampling",
     "UncertaintyWarning",
     "arcsine",
     "correlation",

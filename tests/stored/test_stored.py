@@ -11,7 +11,7 @@ from stored import write_pickles
 from stored.write import figures
 
 import xr_uncert as xu
-from xr_uncert.gum.storage import VERSION
+from xr_uncert.json_format import VERSION
 
 READERS = {
     "frame.parquet": pd.read_parquet,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import xr_uncert as xu
-from xr_uncert.gum.storage import VERSION
+from xr_uncert.json_format import VERSION
 
 
 def readings():

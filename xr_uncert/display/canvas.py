@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..gum.readings import SPANS
 from ..kernels.rows import Array
 from ..units import Units
+from .spans import SPANS
 
 try:
     import matplotlib.pyplot as plt
@@ -20,8 +20,12 @@ except ImportError as error:
     ) from error
 
 INK, ACCENT, FAINT = "#2a6f97", "#c8553d", "#8d99a6"
+_COLOURS = (
+    INK, ACCENT, "#5b8c5a", "#8e6c8a", "#d9a441", "#4c4c4c", "#59a5c9", "#e08e79", "#9bc53d",
+    "#b5838d",
+)  # fmt: skip
 MOST_POINTS = 4000  # more than a figure has pixels across
-MOST_CHANNELS = 10
+MOST_CHANNELS = len(_COLOURS)
 
 
 def axes(ax: Any, size: tuple[float, float] = (6.4, 4.0)) -> Any:
@@ -59,7 +63,9 @@ def readable(longest: float, axis: Units) -> tuple[float, Units | str]:
     return 1.0, axis
 
 
-def finish(ax: Any, x: str, y: str, title: str = "", legend: bool = True, loc: str = "best") -> Any:
+def finish(
+    ax: Any, x: str, y: str, title: str = "", *, legend: bool = True, loc: str = "best"
+) -> Any:
     ax.set(xlabel=x, ylabel=y)
     if title:
         ax.set_title(title, loc="left", fontsize="medium")
@@ -91,18 +97,7 @@ def finish(ax: Any, x: str, y: str, title: str = "", legend: bool = True, loc: s
 
 
 def colour(position: int) -> str:
-    return (
-        INK,
-        ACCENT,
-        "#5b8c5a",
-        "#8e6c8a",
-        "#d9a441",
-        "#4c4c4c",
-        "#59a5c9",
-        "#e08e79",
-        "#9bc53d",
-        "#b5838d",
-    )[position % MOST_CHANNELS]
+    return _COLOURS[position % MOST_CHANNELS]
 
 
 def date_ticks(ax: Any, zone: Any = None) -> None:

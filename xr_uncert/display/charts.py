@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import scipy
 
-from ..gum import report
-from ..gum.estimate import Estimate
-from ..gum.readings import probabilities
-from ..inventory.report import row_labels
 from ..kernels.rows import Array
+from ..units import Units
 from . import canvas
 from .canvas import ACCENT, FAINT, INK
 
-if TYPE_CHECKING:
-    from ..inventory.result import Inventory
-
 MOST_BARS = 15
+
+
+class Distribution(NamedTuple):
+    """A simulated distribution, and the linear result to compare it with."""
+
+    name: Hashable
+    quantiles: Array
+    probabilities: Array
+    shown: tuple[float, float]  # the range of the histogram
+    interval: tuple[float, float]
+    p: float
+    linear: tuple[float, float, float]  # value, u and dof
+    linear_valid: bool
 
 
 def _bars(ax: Any, names: Sequence[str], sizes: Array, shares: Array, most: int) -> None:
@@ -39,97 +47,57 @@ def _bars(ax: Any, names: Sequence[str], sizes: Array, shares: Array, most: int)
     ax.tick_params(axis="y", length=0)
 
 
-def estimate(result: Estimate, ax: Any) -> Any:
-    budget = result.budget()
-    height = 1.6 + 0.34 * min(len(budget), MOST_BARS)
-    heading = canvas.literal(
-        " = ".join(filter(None, [report.title(result), report.headline(result)[0]]))
-    )
-    if not result._simulation:
+def budget(
+    ax: Any, table: pd.DataFrame, title: str, units: Units, simulated: Distribution | None
+) -> Any:
+    """``table`` has each input's ``contribution`` and ``share``."""
+    height, title = 1.6 + 0.34 * min(len(table), MOST_BARS), canvas.literal(title)
+    if simulated is None:
         panels = [canvas.axes(ax, (6.8, height))]
     else:
         panels = canvas.pair(ax, (1, 2), (10.5, max(height, 3.8)))
-        _distribution(panels[0], result, heading)
+        _distribution(panels[0], simulated, title, units)
         if len(panels) == 1:
             return panels[0]
-        heading = "Budget"
-    _bars(
-        panels[-1],
-        list(budget.index),
-        budget["contribution"].to_numpy(),
-        budget["share"].to_numpy(),
-        MOST_BARS,
-    )
-    x = (
-        canvas.label("Contribution to u", result._units.difference)
-        + ", with its share of the variance"
-    )
-    canvas.finish(panels[-1], x, "", heading, legend=False)
+        title = "Budget"
+    sizes, shares = table["contribution"].to_numpy(), table["share"].to_numpy()
+    _bars(panels[-1], list(table.index), sizes, shares, MOST_BARS)
+    x = canvas.label("Contribution to u", units.difference) + ", with its share of the variance"
+    canvas.finish(panels[-1], x, "", title, legend=False)
     panels[-1].locator_params(axis="x", nbins=5)
     return canvas.drawn_on(panels)
 
 
-def _distribution(ax: Any, result: Estimate, heading: str) -> None:
-    assert result._simulation is not None
-    quantiles, (value, u, dof) = result._simulation.quantiles, result._simulation.linear
-    low, high = result._simulation.interval(0.998, shortest=False)
+def _distribution(ax: Any, simulated: Distribution, title: str, units: Units) -> None:
+    (low, high), (value, u, dof) = simulated.shown, simulated.linear
     if high > low:
         edges = np.linspace(low, high, 61)
-        ax.stairs(
-            np.diff(np.interp(edges, quantiles, probabilities())) / np.diff(edges),
-            edges,
-            fill=True,
-            color=INK,
-            alpha=0.5,
-            label="Monte Carlo",
-        )
-    for i, end in enumerate(result._ends()):
-        ax.axvline(
-            end,
-            color=FAINT,
-            ls="--",
-            lw=1,
-            label=f"{100 * result._p:g} % interval" if i == 0 else None,
-        )
+        below = np.interp(edges, simulated.quantiles, simulated.probabilities)
+        density = np.diff(below) / np.diff(edges)
+        ax.stairs(density, edges, fill=True, color=INK, alpha=0.5, label="Monte Carlo")
+    for end, label in zip(
+        simulated.interval, (f"{100 * simulated.p:g} % interval", None), strict=True
+    ):
+        ax.axvline(end, color=FAINT, ls="--", lw=1, label=label)
     if u > 0:
         edges = np.linspace(min(low, value - 3 * u), max(high, value + 3 * u), 301)
         density = np.diff(scipy.special.stdtr(min(dof, 1e9), (edges - value) / u)) / np.diff(edges)
-        ax.plot(
-            (edges[1:] + edges[:-1]) / 2,
-            density,
-            color=ACCENT,
-            label=f"linear: {'valid' if result.linear_valid else 'not valid'}",
-        )
-    symbol = result._units.spread_symbol
-    y = canvas.label("Probability density", f"per {symbol}" * bool(symbol))
+        label = f"linear: {'valid' if simulated.linear_valid else 'not valid'}"
+        ax.plot((edges[1:] + edges[:-1]) / 2, density, color=ACCENT, label=label)
+    y = canvas.label("Probability density", units.spread_symbol and f"per {units.spread_symbol}")
     ax.locator_params(axis="x", nbins=5)
-    canvas.finish(
-        ax, canvas.label(result._name or "Result", result._units), y, heading, loc="upper right"
-    )
+    canvas.finish(ax, canvas.label(simulated.name, units), y, title, loc="upper right")
 
 
-def inventory(result: Inventory, ax: Any, most: int) -> Any:
-    table, names = result.table, row_labels(result)
-    used = np.flatnonzero(result._sums.sheet.used)
-    height = 1.5 + 0.4 * min(most, len(used))
-    panels = (
-        [canvas.axes(ax, (7, height))]
-        if result.trend is None
-        else canvas.pair(ax, (1, 2), (12, height))
-    )
-    columns = (
-        ("level_variance", f"Level: ±{result.level_percent:.1f} %"),
-        ("trend_variance", f"Trend: ±{result.trend_points or 0:.1f} percentage points"),
-    )
-    for panel, (column, title) in zip(panels, columns, strict=False):
-        variance = table[column].to_numpy()[used]
+def variance_shares(
+    ax: Any, names: Sequence[str], variances: Mapping[str, Array], most: int
+) -> Any:
+    """A panel for each of the one or two titles in ``variances``, with its largest shares."""
+    height = 1.5 + 0.4 * min(most, len(names))
+    alone = len(variances) == 1
+    panels = [canvas.axes(ax, (7, height))] if alone else canvas.pair(ax, (1, 2), (12, height))
+    for panel, (title, variance) in zip(panels, variances.items(), strict=False):
         shares = 100 * variance / (np.nansum(variance) or np.nan)
-        _bars(panel, [names[i] for i in used], shares, shares, most)
-        canvas.finish(
-            panel,
-            "Share of the variance (%)",
-            "",
-            title.partition(":")[0] if "nan" in title else title,
-            legend=False,
-        )
+        _bars(panel, names, shares, shares, most)
+        canvas.finish(panel, "Share of the variance (%)", "", title, legend=False)
     return canvas.drawn_on(panels)

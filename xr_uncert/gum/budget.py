@@ -8,20 +8,20 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from .estimate import Estimate, Input
 from .sources import correlation_matrix
+from .state import Input, State
 
 
-def table(estimate: Estimate) -> pd.DataFrame:
-    inputs = estimate._inputs or (estimate._as_input(str(estimate._name or "input")),)
+def table(state: State) -> pd.DataFrame:
+    inputs = state.inputs or (state.as_input(str(state.name or "input")),)
     signed = np.array([row.sensitivity * row.u for row in inputs])
-    r = correlation_matrix([estimate._errors, *(row.errors for row in inputs)])[0, 1:]
+    r = correlation_matrix([state.errors, *(row.errors for row in inputs)])[0, 1:]
     with np.errstate(all="ignore"):
-        share = signed * r / estimate._u  # Kessel and Kacker, eq. 4
+        share = signed * r / state.u  # Kessel and Kacker, eq. 4
         # Correlations between means are estimated pair by pair, and need not quite add up.
         missing = 1 - share.sum()
         if 1e-12 < abs(missing) < np.inf:
-            r = np.clip(r + np.sign(signed) * missing * estimate._u / np.abs(signed).sum(), -1, 1)
+            r = np.clip(r + np.sign(signed) * missing * state.u / np.abs(signed).sum(), -1, 1)
             share = share + missing * np.abs(signed) / np.abs(signed).sum()
     seen: Counter[str] = Counter()
     names = []
@@ -44,30 +44,30 @@ def table(estimate: Estimate) -> pd.DataFrame:
     )
 
 
-def rows(inputs: Mapping[str, Estimate], slopes: Mapping[str, float]) -> tuple[Input, ...]:
+def rows(inputs: Mapping[str, State], slopes: Mapping[str, float]) -> tuple[Input, ...]:
     """A row for each input. A mean shows its declared components in rows of their own."""
-    found: list[Input] = []
-    for name, estimate in inputs.items():
-        if estimate._kind != "readings" or not estimate._inputs:
-            found.append(estimate._as_input(name)._replace(sensitivity=slopes[name]))
+    budget: list[Input] = []
+    for name, state in inputs.items():
+        if state.kind != "readings" or not state.inputs:
+            budget.append(state.as_input(name)._replace(sensitivity=slopes[name]))
             continue
-        for i, row in enumerate(estimate._inputs):
+        for i, row in enumerate(state.inputs):
             label = name if i == 0 else f"{name}: {row.name}"
-            found.append(row._replace(name=label, sensitivity=row.sensitivity * slopes[name]))
-    return merged(found, everything=False)
+            budget.append(row._replace(name=label, sensitivity=row.sensitivity * slopes[name]))
+    return merged(budget, everything=False)
 
 
 def merged(inputs: list[Input], everything: bool) -> tuple[Input, ...]:
     """Components of means, or all rows, that stand for the very same error, added up as one."""
-    found: dict[object, Input] = {}
+    by_error: dict[object, Input] = {}
     for position, row in enumerate(inputs):
         terms = tuple(
             (key, round(term / row.u, 9)) for key, term in row.errors.terms.items() if row.u
         )
         key = terms if terms and (everything or ": " in row.name) else position
-        if first := found.get(key):
+        if first := by_error.get(key):
             slope = first.sensitivity + row.sensitivity * row.u / first.u
             name = row.name if row.name == first.name else row.name.split(": ", 1)[-1]
             row = first._replace(name=name, sensitivity=slope)
-        found[key] = row
-    return tuple(found.values())
+        by_error[key] = row
+    return tuple(by_error.values())

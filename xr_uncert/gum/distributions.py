@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import math
-import uuid
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-import scipy
-
-from ..kernels.rows import Array
 from ..units import NONE, Units, read_amount, warn_if_fraction
+from . import source_keys
 from .estimate import Estimate
 from .sources import Errors, Source
+from .state import State
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -35,6 +32,14 @@ _COMMON = """
         The width is a fraction of the value or, in ``type_b``, of the reading: 0.001, "0.1 %" and
         "1000 ppm" are the same.
     """
+
+
+class _Options(NamedTuple):
+    units: object
+    name: str | None
+    dof: float
+    id: str | None
+    relative: bool
 
 
 def _with_common_options(function: F) -> F:
@@ -75,7 +80,7 @@ def normal(
     if k is not None and not 0 < k < math.inf:
         raise ValueError(f"{name or 'normal()'!r} has k={k!r}. A coverage factor is positive.")
     width = {"u": u} if expanded is None else {"expanded": expanded}
-    return _stated("normal", value, width, k or 1, units, name, dof, id, relative)
+    return _stated("normal", value, width, k or 1, _Options(units, name, dof, id, relative))
 
 
 @_with_common_options
@@ -98,7 +103,9 @@ def rectangular(
     0.5774
     """
     width = {"half_width": half_width}
-    return _stated("rectangular", value, width, math.sqrt(3), units, name, dof, id, relative)
+    return _stated(
+        "rectangular", value, width, math.sqrt(3), _Options(units, name, dof, id, relative)
+    )
 
 
 @_with_common_options
@@ -117,7 +124,9 @@ def triangular(
     u = a/√6 (GUM 4.3.9).
     """
     width = {"half_width": half_width}
-    return _stated("triangular", value, width, math.sqrt(6), units, name, dof, id, relative)
+    return _stated(
+        "triangular", value, width, math.sqrt(6), _Options(units, name, dof, id, relative)
+    )
 
 
 @_with_common_options
@@ -136,7 +145,7 @@ def arcsine(
     u = a/√2.
     """
     width = {"half_width": half_width}
-    return _stated("arcsine", value, width, math.sqrt(2), units, name, dof, id, relative)
+    return _stated("arcsine", value, width, math.sqrt(2), _Options(units, name, dof, id, relative))
 
 
 @_with_common_options
@@ -154,7 +163,7 @@ def student_t(
 
     Its draws have the larger standard deviation u·√(dof/(dof − 2)).
     """
-    return _stated("student_t", value, {"u": u}, 1, units, name, dof, id, relative)
+    return _stated("student_t", value, {"u": u}, 1, _Options(units, name, dof, id, relative))
 
 
 @_with_common_options
@@ -172,20 +181,13 @@ def lognormal(
 
     With ``relative=True`` and no value, it is a factor with mean 1 on the reading.
     """
-    return _stated("lognormal", value, {"u": u}, 1, units, name, dof, id, relative)
+    return _stated("lognormal", value, {"u": u}, 1, _Options(units, name, dof, id, relative))
 
 
 def _stated(
-    distribution: str,
-    value: object,
-    width: dict[str, object],
-    divisor: float,
-    units: object,
-    name: str | None,
-    dof: float,
-    identity: str | None,
-    relative: bool,
+    distribution: str, value: object, width: dict[str, object], divisor: float, options: _Options
 ) -> Estimate:
+    units, name, dof, identity, relative = options
     who = repr(name) if name else f"{distribution}()"
     ((argument, amount),) = width.items()
     centre, centre_units = read_amount(value, f"{who}: value")
@@ -223,44 +225,7 @@ def _stated(
         if centre < 0 or not (centre or relative):
             raise ValueError(f"{who} is lognormal, so it needs a positive value, or relative=True.")
         shape = u / (centre or 1)
-    key = uuid.uuid4().hex[:20] if identity is None else f"id:{identity}"
+    key = source_keys.stated(identity)
     source = Source(key, str(name or identity or distribution), float(dof), distribution, shape)
-    return Estimate(
-        centre, u, float(dof), Units.read(own), name, Errors.of(source, u), _relative=relative
-    )
-
-
-def draw(source: Source, rng: np.random.Generator, count: int) -> Array:
-    """Draws of a source's error, in units of its standard uncertainty."""
-    if source.distribution == "student_t" and math.isfinite(source.dof):
-        return rng.standard_t(source.dof, count)
-    if source.distribution in _FROM_UNIFORM:
-        return _FROM_UNIFORM[source.distribution](rng.uniform(-1, 1, count))
-    return from_normal(source, rng.standard_normal(count))
-
-
-def from_normal(source: Source, z: Array) -> Array:
-    """The draws of a source that have the same ranks as these normal ones."""
-    if source.distribution in _FROM_UNIFORM:
-        return _FROM_UNIFORM[source.distribution](scipy.special.erf(z / math.sqrt(2)))
-    if source.distribution == "student_t" and math.isfinite(source.dof):
-        nodes = np.linspace(0, 8, 4001)  # the exact quantile is too slow for every draw
-        stretch = np.arcsinh(-scipy.special.stdtrit(source.dof, scipy.special.ndtr(-nodes)))
-        return np.sign(z) * np.sinh(np.interp(np.abs(z), nodes, stretch))
-    if source.distribution == "lognormal" and source.shape:
-        return lognormal_errors(z, source.shape) / source.shape
-    return z
-
-
-def lognormal_errors(z: Array, relative_u: Array | float) -> Array:
-    """The departures from 1 of a lognormal factor with mean 1."""
-    variance = np.log1p(np.square(relative_u))
-    return np.expm1(np.sqrt(variance) * z - variance / 2)
-
-
-# Each takes draws that are uniform on (−1, 1), and keeps their order.
-_FROM_UNIFORM: dict[str, Callable[[Array], Array]] = {
-    "rectangular": lambda x: x * math.sqrt(3),
-    "triangular": lambda x: np.sign(x) * (1 - np.sqrt(1 - np.abs(x))) * math.sqrt(6),
-    "arcsine": lambda x: np.sin(x * (math.pi / 2)) * math.sqrt(2),
-}
+    errors = Errors.of(source, u)
+    return Estimate(State(centre, u, float(dof), Units.read(own), name, errors, relative=relative))

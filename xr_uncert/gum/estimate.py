@@ -4,36 +4,19 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from ..errors import probability
-from ..units import Units
-from . import sources
-from .readings import Readings, Sampling, Simulation
-from .sources import Errors
+from . import budget, report, storage
+from .propagation.correlation import correlation_of_states
+from .readings import Sampling
+from .state import State, Uncertain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from .propagation.model import Recipe
-
-
-class Input(NamedTuple):
-    """A row of a budget."""
-
-    name: str
-    value: float
-    units: Units
-    u: float
-    dof: float
-    distribution: str
-    errors: Errors
-    sensitivity: float = 1.0
 
 
 def _operator(function: Callable[..., Any], reflected: bool = False) -> Callable[..., Estimate]:
@@ -45,8 +28,7 @@ def _operator(function: Callable[..., Any], reflected: bool = False) -> Callable
     return method
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Estimate:
+class Estimate(Uncertain):
     """A value with its standard uncertainty and degrees of freedom. It cannot be changed.
 
     Estimates come from the ``.unc`` accessor, from `normal` and the other distributions, from
@@ -57,107 +39,110 @@ class Estimate:
     Attributes that describe readings, such as `n_eff`, are None on other Estimates.
     """
 
-    _value: float
-    _u: float
-    _dof: float
-    _units: Units
-    _name: Hashable | None
-    _errors: Errors
-    _inputs: tuple[Input, ...] = ()
-    _kind: str = "stated"  # or "readings", "propagated", "arithmetic"
-    _p: float = 0.95
-    _notes: tuple[str, ...] = ()
-    _readings: Readings | None = None
-    _simulation: Simulation | None = None
-    _relative: bool = False
-    _recipe: Recipe | None = None
-    _flagged: tuple[tuple[str, str], ...] = ()  # the name and a flag of means that went into it
+    __slots__ = ("__weakref__", "_state")
+    _state: State
+
+    def __init__(self, state: State) -> None:
+        object.__setattr__(self, "_state", state)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"An Estimate cannot be changed, so {name!r} cannot be set.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"An Estimate cannot be changed, so {name!r} cannot be deleted.")
 
     @property
     def value(self) -> Any:
         """The estimate: a pint quantity where pint can hold the units, else a float."""
-        return self._units.attach(self._value)
+        return self._state.units.attach(self._state.value)
 
     @property
     def u(self) -> Any:
         """The combined standard uncertainty."""
-        return self._spread(self._u)
+        return self._spread(self._state.u)
 
     @property
     def dof(self) -> float:
         """The effective degrees of freedom of `u`."""
-        return self._dof
+        return self._state.dof
 
     @property
     def units(self) -> Any:
         """A pint unit, a label that pint cannot hold, or None."""
-        return self._units.public
+        return self._state.units.public
 
     @property
     def name(self) -> Hashable | None:
         """The name of the column, variable, input or output."""
-        return self._name
+        return self._state.name
 
     @property
     def n(self) -> int | None:
         """The number of readings."""
-        return self._readings.n if self._readings else None
+        readings = self._state.readings
+        return readings.n if readings else None
 
     @property
     def n_eff(self) -> float | None:
         """The number of independent readings that would be as good: s²/u_a²."""
-        return self._readings.n_eff if self._readings else None
+        readings = self._state.readings
+        return readings.n_eff if readings else None
 
     @property
     def s(self) -> Any:
         """The standard deviation of the readings."""
-        return self._readings and self._readings.units.difference.attach(self._readings.s)
+        readings = self._state.readings
+        return readings and readings.units.difference.attach(readings.s)
 
     @property
     def u_a(self) -> Any:
         """The Type A part of `u`."""
-        return self._readings and self._spread(self._readings.u_a)
+        readings = self._state.readings
+        return readings and self._spread(readings.u_a)
 
     @property
     def u_b(self) -> Any:
         """The part of `u` that was declared: Type B, resolution and repeatability."""
-        return self._readings and self._spread(self._readings.u_b)
+        readings = self._state.readings
+        return readings and self._spread(readings.u_b)
 
     @property
     def method(self) -> str | None:
         """The method of the Type A evaluation, or of the propagation."""
-        if self._readings:
-            return self._readings.method
-        return None if self._kind == "stated" else "monte_carlo" if self._simulation else "linear"
+        state = self._state
+        if state.readings:
+            return state.readings.method
+        return None if state.kind == "stated" else "monte_carlo" if state.simulation else "linear"
 
     @property
     def quality(self) -> tuple[str, ...]:
         """The flags of the readings, or of the means that went into it. Printing explains each."""
-        if self._readings:
-            return self._readings.quality
-        return tuple(dict.fromkeys(flag for _, flag in self._flagged))
+        return self._state.quality
 
     @property
     def sampling(self) -> Sampling | None:
         """The sampling that ``evaluate`` found."""
-        return self._readings.sampling if self._readings else None
+        readings = self._state.readings
+        return readings.sampling if readings else None
 
     @property
     def acf(self) -> pd.DataFrame | None:
         """The first lags of the autocorrelation function, from ``evaluate``."""
-        stored = self._readings and self._readings.acf
+        readings = self._state.readings
+        stored = readings and readings.acf
         return pd.DataFrame(stored).set_index("lag") if stored else None
 
     @property
     def allan(self) -> pd.DataFrame | None:
         """The overlapping Allan deviation by octaves, from ``evaluate``."""
-        stored = self._readings and self._readings.allan
+        readings = self._state.readings
+        stored = readings and readings.allan
         return pd.DataFrame(stored).set_index("tau") if stored else None
 
     @property
     def linear_valid(self) -> bool | None:
         """After Monte Carlo: whether the linear result passes GUM Supplement 1, clause 8."""
-        return self._simulation.linear_valid if self._simulation else None
+        return self._state.linear_valid
 
     def expanded(self, p: float | None = None, k: float | None = None) -> Any:
         """The expanded uncertainty U = k·u, for a coverage probability or a given factor.
@@ -166,15 +151,15 @@ class Estimate:
         After Monte Carlo, U is half the width of the symmetric interval.
         """
         if k is None:
-            return self._spread(self._half_width(p))
+            return self._spread(self._state.half_width(p))
         if not 0 < k < math.inf:
             raise ValueError(f"k={k!r} is no coverage factor. Give a positive number, such as 2.")
-        return self._spread(k * self._u)
+        return self._spread(k * self._state.u)
 
     def interval(self, p: float | None = None, *, shortest: bool = False) -> tuple[Any, Any]:
         """The ends of the coverage interval. ``shortest`` matters only after Monte Carlo."""
-        low, high = self._ends(p, shortest)
-        return self._units.attach(low), self._units.attach(high)
+        low, high = self._state.ends(p, shortest)
+        return self._state.units.attach(low), self._state.units.attach(high)
 
     def budget(self) -> pd.DataFrame:
         """A row for each input.
@@ -183,48 +168,20 @@ class Estimate:
         result, and ``share`` is in per cent of the variance. Shares sum to 100; that of an input
         whose correlation lowers the uncertainty is negative.
         """
-        from .budget import table
-
-        return table(self)
+        return budget.table(self._state)
 
     def to(self, units: Any) -> Estimate:
         """The same estimate in other units."""
-        target = self._units.target(units)
-        factor, shift = self._units.to(target, repr(self._name or "the estimate"))
-        readings, simulation = self._readings, self._simulation
-        if readings:
-            readings = replace(readings, u_a=readings.u_a * factor, u_b=readings.u_b * factor)
-            if readings.units == self._units:
-                allan = readings.allan and readings.allan | {
-                    name: [value * factor for value in readings.allan[name]]
-                    for name in ("dev", "lower", "upper")
-                }
-                readings = replace(readings, s=readings.s * factor, units=target, allan=allan)
-        return replace(
-            self,
-            _value=self._value * factor + shift,
-            _u=self._u * factor,
-            _units=target,
-            _errors=sources.combine([(factor, self._errors)]),
-            _inputs=tuple(
-                row._replace(sensitivity=row.sensitivity * factor) for row in self._inputs
-            ),
-            _readings=readings,
-            _simulation=simulation and simulation.scaled(factor, shift),
-        )
+        return Estimate(self._state.to(units))
 
     def to_json(self) -> str:
         """Text that `from_json` reads back, with the estimate's identity and correlations."""
-        from .storage import dumps
-
-        return dumps(self)
+        return storage.dumps(self._state)
 
     @classmethod
     def from_json(cls, text: str) -> Estimate:
         """Read what `to_json` wrote."""
-        from .storage import loads
-
-        return loads(text)
+        return cls(storage.loads(text))
 
     def plot(self, *, ax: Any = None) -> Axes | Any:
         """Draw the budget; after Monte Carlo, also the distribution beside the linear one.
@@ -232,39 +189,13 @@ class Estimate:
         Returns the Axes, or both of them after Monte Carlo. There, ``ax`` may be a pair, or one
         Axes for the distribution alone.
         """
-        from ..display.charts import estimate
-
-        return estimate(self, ax)
+        return report.plot(self._state, ax)
 
     def _spread(self, size: float) -> Any:
-        return self._units.difference.attach(size)
-
-    def _ends(self, p: float | None = None, shortest: bool = False) -> tuple[float, float]:
-        if self._simulation:
-            return self._simulation.interval(probability(self._p if p is None else p), shortest)
-        half = self._half_width(p)
-        return self._value - half, self._value + half
-
-    def _half_width(self, p: float | None = None) -> float:
-        if self._simulation:
-            low, high = self._ends(p)
-            return (high - low) / 2
-        k = sources.coverage_factor(self._dof, probability(self._p if p is None else p))
-        return float(k * self._u) if self._u else 0.0
-
-    def _as_input(self, name: str) -> Input:
-        used = list(self._errors.sources.values())
-        distribution = (
-            used[0].distribution
-            if len(used) == 1 and self._kind in ("stated", "readings")
-            else "combined"
-        )
-        return Input(name, self._value, self._units, self._u, self._dof, distribution, self._errors)
+        return self._state.units.difference.attach(size)
 
     def __repr__(self) -> str:
-        from .report import text
-
-        return text(self)
+        return report.text(self._state)
 
     def __format__(self, spec: str) -> str:
         if spec:
@@ -272,15 +203,13 @@ class Estimate:
         return repr(self)
 
     def _repr_html_(self) -> str:
-        from .report import html
-
-        return html(self)
+        return report.html(self._state)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Estimate) and self.to_json() == other.to_json()
 
     def __hash__(self) -> int:
-        return hash((repr(self._value), repr(self._u)))
+        return hash((repr(self._state.value), repr(self._state.u)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Estimate.from_json, (self.to_json(),)
@@ -301,3 +230,32 @@ class Estimate:
     __truediv__, __rtruediv__ = _operator(operator.truediv), _operator(operator.truediv, True)
     __pow__, __rpow__ = _operator(operator.pow), _operator(operator.pow, True)
     __neg__, __pos__, __abs__ = _operator(operator.neg), _operator(operator.pos), _operator(abs)
+
+
+def state_of(estimate: Estimate) -> State:
+    """The one way in to an Estimate's content, for the rest of the package."""
+    return estimate._state
+
+
+def correlation(estimates: Mapping[Any, Estimate] | Sequence[Estimate]) -> pd.DataFrame:
+    """The correlation matrix of estimates, labelled by their keys or names.
+
+    Examples
+    --------
+    >>> import xr_uncert as xu
+    >>> a, b = xu.normal(u=3), xu.normal(u=4)
+    >>> xu.correlation({"a": a, "sum": a + b}).round(2)
+           a  sum
+    a    1.0  0.6
+    sum  0.6  1.0
+    """
+    items = list(estimates.values() if isinstance(estimates, Mapping) else estimates)
+    if not all(isinstance(item, Estimate) for item in items):
+        raise ValueError(
+            "correlation() takes a dict or a list of Estimates. For readings, use .unc.corr()."
+        )
+    labels: list[Hashable] = [i if item.name is None else item.name for i, item in enumerate(items)]
+    if isinstance(estimates, Mapping):
+        labels = list(estimates)
+    matrix = correlation_of_states([state_of(item) for item in items])
+    return pd.DataFrame(matrix, index=labels, columns=labels)

@@ -8,25 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..display.spans import describe_span
 from ..kernels.rows import Array
 from ..units import Units
-
-SPANS = (
-    ("years", 31557600), ("days", 86400), ("h", 3600), ("min", 60),
-    ("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9),
-)  # fmt: skip
-
-
-def describe_span(size: float, units: Units) -> str:
-    """A length of the axis, in the unit that a person would choose."""
-    if units.text is None:
-        return f"{size:.4g}"
-    if units.text == "s":
-        for name, seconds in SPANS:
-            whole = abs(size / seconds - 1) < 1e-9
-            if size >= (2 if seconds > 1 else 1) * seconds or whole:
-                return f"{size / seconds:.4g} {name[:-1] if whole and seconds > 3600 else name}"
-    return f"{size:.4g} {units.text}"
 
 
 @dataclass(frozen=True, repr=False)

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from collections import defaultdict
-from collections.abc import Sequence
 from html import escape
-
-import pandas as pd
+from typing import Any
 
 from ..display import rounding
+from ..display.html import card, folded_table
+from ..display.text import indented
 from ..errors import listed
-from .estimate import Estimate
-from .readings import Readings
+from . import budget
+from .readings import Readings, probabilities
+from .state import State
 
 ADVICE = {
     "empty": "there are no readings. Check the selection, and declare(missing=...).",
@@ -39,134 +39,132 @@ ADVICE = {
     "fallback": "the method gave no answer for these readings, so a simpler one stood in. "
     "Use the default method, and see check().",
 }
-_STYLE = (
-    ".xr-uncert{border-left:3px solid #2a6f97;padding:.2em .8em;line-height:1.5;max-width:70em}"
-    ".xr-uncert details{overflow-x:auto}"
-    ".xr-uncert td,.xr-uncert th{padding:.1em .6em;text-align:right;font-size:.9em}"
-    ".xr-uncert td{white-space:nowrap}"
-)
 _MEASURANDS = {"process": "of the process", "period": "over the recorded period"}
 
 
-def headline(estimate: Estimate) -> tuple[str, str]:
+def headline(state: State) -> tuple[str, str]:
     """The rounded result, and the coverage that goes with it."""
-    e, symbol = estimate, estimate._units.symbol
-    if math.isnan(e._value):
+    symbol = state.units.symbol
+    if math.isnan(state.value):
         return "no value", ""
-    if math.isnan(e._u):
-        return f"{e._value:.12g} {symbol}".rstrip(), "the uncertainty is unknown"
-    p = f"p = {100 * e._p:g} %"
-    if e._simulation:
-        (value,), power = rounding.rounded([e._value], e._half_width())
-        within = rounding.span(*e._ends(), symbol)
+    if math.isnan(state.u):
+        return f"{state.value:.12g} {symbol}".rstrip(), "the uncertainty is unknown"
+    p = f"p = {100 * state.p:g} %"
+    if state.simulation:
+        (value,), power = rounding.rounded([state.value], state.half_width())
+        within = rounding.span(*state.ends(), symbol)
         return (
             f"{value}{power} {symbol}".rstrip() + f" in {within}",
-            f"{p}, {e._simulation.draws:,} draws",
+            f"{p}, {state.simulation.draws:,} draws",
         )
-    result = rounding.plus_minus(e._value, e._half_width(), symbol)
-    if not e._u:
+    result = rounding.plus_minus(state.value, state.half_width(), symbol)
+    if not state.u:
         return result, ""
-    dof = "∞" if e._dof > 1e6 else f"{e._dof:.3g}" if e._dof < 100 else f"{e._dof:.0f}"
-    return result, f"{p}, k = {e._half_width() / e._u:.2f}, dof = {dof}"
+    dof = "∞" if state.dof > 1e6 else f"{state.dof:.3g}" if state.dof < 100 else f"{state.dof:.0f}"
+    return result, f"{p}, k = {state.half_width() / state.u:.2f}, dof = {dof}"
 
 
-def title(estimate: Estimate) -> str:
-    name, readings = "" if estimate._name is None else str(estimate._name), estimate._readings
+def title(state: State) -> str:
+    name, readings = "" if state.name is None else str(state.name), state.readings
     if readings and readings.statistic != "model":
         return f"{readings.statistic} of {name}" if name else readings.statistic
     return name
 
 
-def details(estimate: Estimate) -> list[str]:
-    e, symbol = estimate, estimate._units.spread_symbol
+def details(state: State) -> list[str]:
+    symbol = state.units.spread_symbol
     lines = []
-    if e._readings and e._readings.n:
-        lines += _about_readings(e, e._readings, symbol)
-    elif not math.isnan(e._u):
-        shape = f", {e._as_input('').distribution}" if e._kind == "stated" else ""
-        relative = " of the reading" if e._relative and not e._value else ""
-        lines.append(f"u = {rounding.two_digits(e._u, symbol)}{relative}{shape}")
-    if e._simulation:
+    if state.readings and state.readings.n:
+        lines += _about_readings(state, state.readings, symbol)
+    elif not math.isnan(state.u):
+        shape = f", {state.as_input('').distribution}" if state.kind == "stated" else ""
+        relative = " of the reading" if state.relative and not state.value else ""
+        lines.append(f"u = {rounding.two_digits(state.u, symbol)}{relative}{shape}")
+    if state.simulation:
         verdict = (
             "agrees: it can be trusted"
-            if e._simulation.linear_valid
+            if state.simulation.linear_valid
             else "disagrees: do not use it"
         )
-        value, u, _ = e._simulation.linear
-        linear = rounding.plus_minus(value, u, e._units.symbol)
+        value, u, _ = state.simulation.linear
+        linear = rounding.plus_minus(value, u, state.units.symbol)
         lines.append(f"The linear result, {linear} at k = 1, {verdict}.")
     inputs = defaultdict(list)
-    for name, flag in e._flagged:
+    for name, flag in state.flagged:
         inputs[flag].append(name)
     lines += [f"Flagged {flag}: {listed(names)}." for flag, names in inputs.items()]
-    return lines + list(e._notes)
+    return lines + list(state.notes)
 
 
-def _about_readings(estimate: Estimate, r: Readings, symbol: str) -> list[str]:
+def _about_readings(state: State, readings: Readings, symbol: str) -> list[str]:
+    statistic = "mean" if readings.statistic == "model" else readings.statistic
+    is_mean, of_process = statistic == "mean", readings.of == "process"
     lines = []
-    if not math.isnan(estimate._u):
-        u, u_a, u_b = (rounding.two_digits(x, symbol) for x in (estimate._u, r.u_a, r.u_b))
+    if not math.isnan(state.u):
+        u, u_a, u_b = (
+            rounding.two_digits(x, symbol) for x in (state.u, readings.u_a, readings.u_b)
+        )
         compared = ""
-        if r.u_a and r.statistic in ("mean", "model") and r.of == "process" and r.n_eff > 0:
-            ratio = math.sqrt(r.n / r.n_eff)
+        if readings.u_a and is_mean and of_process and readings.n_eff > 0:
+            ratio = math.sqrt(readings.n / readings.n_eff)
             compared = f" ({ratio:.{1 if ratio > 1.5 else 2}f} × s/√n)"
             compared = " (equal to s/√n)" if abs(ratio - 1) < 1e-9 else compared
-        parts = f": Type A {u_a}{compared}, Type B {u_b}" if r.u_b else f"{compared}, Type A only"
+        parts = (
+            f": Type A {u_a}{compared}, Type B {u_b}"
+            if readings.u_b
+            else f"{compared}, Type A only"
+        )
         lines.append(f"u = {u}{parts}")
     counted = (
-        f"n_eff = {r.n_eff:.{1 if r.n_eff < 100 else 0}f} of n = {r.n}"
-        if math.isfinite(r.n_eff) and r.of == "process"
-        else f"n = {r.n}"
+        f"n_eff = {readings.n_eff:.{1 if readings.n_eff < 100 else 0}f} of n = {readings.n}"
+        if math.isfinite(readings.n_eff) and of_process
+        else f"n = {readings.n}"
     )
-    spread = "" if math.isnan(r.s) else f", s = {rounding.two_digits(r.s, r.units.spread_symbol)}"
+    spread = (
+        ""
+        if math.isnan(readings.s)
+        else f", s = {rounding.two_digits(readings.s, readings.units.spread_symbol)}"
+    )
     lines.append(
-        f"{counted}{spread}; method {r.method}; "
-        f"{r.statistic if r.statistic != 'model' else 'mean'} {_MEASURANDS[r.of]}"
+        f"{counted}{spread}; method {readings.method}; {statistic} {_MEASURANDS[readings.of]}"
     )
-    if r.sampling:
-        lines.append(repr(r.sampling))
+    if readings.sampling:
+        lines.append(repr(readings.sampling))
     return lines
 
 
-def text(estimate: Estimate) -> str:
-    result, coverage = headline(estimate)
-    first = " = ".join(filter(None, [title(estimate), result])) + (
-        f"   ({coverage})" if coverage else ""
-    )
-    rest = details(estimate) + [f"{flag}: {ADVICE[flag]}" for flag in estimate.quality]
+def _equation(state: State) -> str:
+    return " = ".join(filter(None, [title(state), headline(state)[0]]))
+
+
+def text(state: State) -> str:
+    coverage = headline(state)[1]
+    first = _equation(state) + (f"   ({coverage})" if coverage else "")
+    rest = details(state) + [f"{flag}: {ADVICE[flag]}" for flag in state.quality]
     return "\n".join([first, *indented(rest)])
 
 
-def indented(lines: Sequence[str]) -> list[str]:
-    wrapper = textwrap.TextWrapper(96, "  ", "    ", break_on_hyphens=False)
-    return [wrapper.fill(line.replace(" %", "\0%")).replace("\0", " ") for line in lines]
-
-
-def html(estimate: Estimate) -> str:
-    result, coverage = headline(estimate)
-    flags = "".join(f"<li><b>{flag}</b>: {escape(ADVICE[flag])}</li>" for flag in estimate.quality)
+def html(state: State) -> str:
+    flags = "".join(f"<li><b>{flag}</b>: {escape(ADVICE[flag])}</li>" for flag in state.quality)
     body = f'<ul style="margin:.3em 0;padding-left:1.2em">{flags}</ul>' if flags else ""
-    if len(estimate._inputs) > 1:
-        body += f"<details><summary>Budget</summary>{html_table(estimate.budget())}</details>"
-    heading = " = ".join(filter(None, [title(estimate), result]))
-    return card(heading, coverage, details(estimate), body)
+    if len(state.inputs) > 1:
+        body += folded_table("Budget", budget.table(state))
+    return card(_equation(state), headline(state)[1], details(state), body)
 
 
-def card(heading: str, aside: str, lines: Sequence[str], body: str) -> str:
-    """``body`` is HTML; all else is text. The classes keep notebooks from reading ``$`` as TeX."""
-    rest = "".join(f"<div>{escape(line)}</div>" for line in lines)
-    return (
-        f'<style>{_STYLE}</style><div class="xr-uncert tex2jax_ignore mathjax_ignore">'
-        f'<div><b style="font-size:1.15em">{escape(heading)}</b>&ensp;'
-        f'<span style="opacity:.75">{escape(aside)}</span></div>{rest}{body}</div>'
-    )
+def plot(state: State, ax: Any) -> Any:
+    from ..display import charts  # needs matplotlib
 
-
-def html_table(table: pd.DataFrame) -> str:
-    exact = {"value": "{:.9g}".format} if "value" in table else None
-    plain = table.rename_axis(index=[None] * table.index.nlevels)
-    return plain.to_html(float_format=_figure, formatters=exact, border=0, max_rows=40, na_rep="")
-
-
-def _figure(number: float) -> str:
-    return f"{number:.0f}" if 1000 <= abs(number) < 1e9 else f"{number:.3g}"
+    simulated = None
+    if run := state.simulation:
+        simulated = charts.Distribution(
+            name=state.name or "Result",
+            quantiles=run.quantiles,
+            probabilities=probabilities(),
+            shown=run.interval(0.998, shortest=False),
+            interval=state.ends(),
+            p=state.p,
+            linear=run.linear,
+            linear_valid=run.linear_valid,
+        )
+    return charts.budget(ax, budget.table(state), _equation(state), state.units, simulated)

@@ -6,7 +6,6 @@ exactly as far as they share sources, or have sources between which a correlatio
 
 from __future__ import annotations
 
-import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -56,11 +55,6 @@ class Errors:
         return cls({source.key: u}, {source.key: source})
 
 
-def identity(*content: object) -> str:
-    """A key that is the same for the same content."""
-    return hashlib.sha256(repr(content).encode()).hexdigest()[:20]
-
-
 def pair(a: str, b: str) -> tuple[str, str]:
     return (a, b) if a < b else (b, a)
 
@@ -85,7 +79,7 @@ def combine(parts: Iterable[tuple[float, Errors]]) -> Errors:
     return Errors(dict(terms), sources, stated)
 
 
-def evaluate(errors: Errors) -> tuple[float, float]:
+def u_and_dof(errors: Errors) -> tuple[float, float]:
     """u and its effective degrees of freedom, by eq. 8 of Kessel and Kacker.
 
     Means of readings taken together count as one component, with one number of degrees of freedom.
@@ -103,8 +97,8 @@ def evaluate(errors: Errors) -> tuple[float, float]:
         for source in members:
             component[source.key] = name
             del variance[source.key]
-        found = together(members, np.array([[terms[source.key] for source in members]]))
-        variance[name], dof[name] = float(found[0][0]), float(found[1][0])
+        joint = together(members, np.array([[terms[source.key] for source in members]]))
+        variance[name], dof[name] = (float(column[0]) for column in joint)
 
     between: dict[tuple[str, str], float] = defaultdict(float)
     with_result = dict(variance)
@@ -117,14 +111,33 @@ def evaluate(errors: Errors) -> tuple[float, float]:
     total = math.fsum(with_result.values())
     if total <= 1e-15 * sum(variance.values()):
         return 0.0, min(dof.values())
-    part = {name: value / total / math.sqrt(dof[name]) for name, value in with_result.items()}
-    inverse = sum(value**2 for value in part.values())
-    for (a, b), covariance in between.items():
-        if covariance and variance[a] and variance[b]:
-            inverse += 2 * part[a] * part[b] * min(covariance**2 / variance[a] / variance[b], 1)
-    effective = 1 / inverse if inverse > 0 else math.inf
-    # 1/(1/√9)² is not quite 9 in floating point, and users compare with n − 1.
-    return scale * math.sqrt(total), float(f"{effective:.13g}")
+    position = {name: i for i, name in enumerate(with_result)}
+    cross = [
+        (position[a], position[b], min(covariance**2 / variance[a] / variance[b], 1))
+        for (a, b), covariance in between.items()
+        if covariance and variance[a] and variance[b]
+    ]
+    shares = [value / total for value in with_result.values()]
+    effective = float(effective_dof(shares, [dof[name] for name in with_result], cross))
+    # Rounding leaves one source's 9 not quite 9, and users compare with n − 1.
+    return scale * math.sqrt(total), float(f"{effective:.13g}") if effective > 0 else math.inf
+
+
+def effective_dof(
+    shares: Sequence[Array | float],
+    dofs: Sequence[Array | float],
+    cross: Iterable[tuple[int, int, float]] = (),
+) -> Array:
+    """Welch and Satterthwaite's formula (GUM G.4.1), on numbers or on arrays.
+
+    ``shares`` are the components' fractions of the variance. ``cross`` has the positions of each
+    two that are correlated, and the square of their correlation (Kessel and Kacker, eq. 8).
+    """
+    with np.errstate(all="ignore"):
+        inverse = sum(share**2 / dof for share, dof in zip(shares, dofs, strict=True))
+        for i, j, r_squared in cross:
+            inverse = inverse + 2 * r_squared * shares[i] * shares[j] / (dofs[i] * dofs[j]) ** 0.5
+        return np.divide(1.0, inverse)
 
 
 def coverage_factor(dof: Array | float, p: float) -> Array:

@@ -2,107 +2,65 @@
 
 from __future__ import annotations
 
-import json
-import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import astuple, fields
 from typing import Any
 
 import numpy as np
 
+from .. import json_format
 from ..kernels.flags import Flag
 from ..kernels.mean.type_a import Loss, Method
 from ..units import Units
-from .estimate import Estimate, Input
 from .readings import Readings, Sampling, Simulation, probabilities
 from .sources import Errors, Member, Source, combine
-
-VERSION = 1
-
-
-def to_text(content: dict[str, Any]) -> str:
-    """Strict JSON, the same for equal content: NaN and the infinities are written as strings."""
-    return json.dumps(_strict(content), separators=(",", ":"), sort_keys=True, allow_nan=False)
+from .state import LOST, Input, State
 
 
-def _strict(item: Any) -> Any:
-    if isinstance(item, np.ndarray | np.generic):
-        item = item.tolist()
-    if isinstance(item, dict):
-        return {key: _strict(value) for key, value in item.items()}
-    if isinstance(item, list | tuple):
-        return [_strict(value) for value in item]
-    return str(item) if isinstance(item, float) and not math.isfinite(item) else item
+def dumps(state: State) -> str:
+    return json_format.to_text(encode(state))
 
 
-@contextmanager
-def reading(what: str, cure: str) -> Iterator[None]:
-    """Turn whatever goes wrong while reading stored text into one clear error."""
-    try:
-        yield
-    except LaterVersionError:
-        raise
-    except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
-        raise ValueError(f"{what} is damaged ({type(error).__name__}: {error}). {cure}") from error
+def loads(text: str) -> State:
+    with json_format.reading("The stored estimate", "Give the text that Estimate.to_json() wrote."):
+        return decode(json_format.from_text(text))
 
 
-class LaterVersionError(ValueError):
-    pass
-
-
-def from_text(text: str) -> dict[str, Any]:
-    content = json.loads(text)
-    version = content["version"]
-    if type(version) is not int or version < 1:
-        raise ValueError(f"{version!r} is no format version")
-    if version > VERSION:
-        raise LaterVersionError(
-            f"This was stored in format version {version}, by a later xr_uncert; this one reads "
-            f"up to version {VERSION}. Upgrade xr-uncert."
-        )
-    return content
-
-
-def dumps(estimate: Estimate) -> str:
-    return to_text({"version": VERSION, **encode(estimate)})
-
-
-def loads(text: str) -> Estimate:
-    with reading("The stored estimate", "Give the text that Estimate.to_json() wrote."):
-        return decode(from_text(text))
-
-
-def encode(e: Estimate) -> dict[str, Any]:
-    merged = combine((1.0, errors) for errors in [e._errors, *(row.errors for row in e._inputs)])
-    plain = e._name is None or isinstance(e._name, str | int | float)
+def encode(state: State) -> dict[str, Any]:
+    merged = combine(
+        (1.0, errors) for errors in [state.errors, *(row.errors for row in state.inputs)]
+    )
+    plain = state.name is None or isinstance(state.name, str | int | float)
     content = {
-        "value": e._value,
-        "u": e._u,
-        "dof": e._dof,
-        "units": e._units.text,
-        "name": e._name if plain else str(e._name),
-        "kind": e._kind,
-        "p": e._p,
-        "notes": e._notes,
-        "flagged": e._flagged,
-        "relative": e._relative,
-        "nonlinear": e._recipe is not None,
-        "terms": dict(e._errors.terms),
+        "value": state.value,
+        "u": state.u,
+        "dof": state.dof,
+        "units": state.units.text,
+        "name": state.name if plain else str(state.name),
+        "kind": state.kind,
+        "p": state.p,
+        "notes": state.notes,
+        "flagged": state.flagged,
+        "relative": state.relative,
+        "nonlinear": state.recipe is not None,
+        "terms": dict(state.errors.terms),
         "sources": {key: _encode_source(source) for key, source in merged.sources.items()},
         "correlations": [[*keys, r] for keys, r in sorted(merged.stated.items())],
         "inputs": [
             row._asdict() | {"units": row.units.text, "errors": dict(row.errors.terms)}
-            for row in e._inputs
+            for row in state.inputs
         ],
     }
-    if r := e._readings:
-        content["readings"] = {field.name: getattr(r, field.name) for field in fields(r)} | {
-            "units": r.units.text,
-            "sampling": r.sampling and astuple(r.sampling),
+    if readings := state.readings:
+        content["readings"] = {
+            field.name: getattr(readings, field.name) for field in fields(readings)
+        } | {
+            "units": readings.units.text,
+            "sampling": readings.sampling and astuple(readings.sampling),
         }
-    if s := e._simulation:
-        content["simulation"] = {field.name: getattr(s, field.name) for field in fields(s)}
+    if simulation := state.simulation:
+        content["simulation"] = {
+            field.name: getattr(simulation, field.name) for field in fields(simulation)
+        }
     return content
 
 
@@ -120,9 +78,7 @@ def _encode_source(source: Source) -> dict[str, Any]:
     return content
 
 
-def decode(content: dict[str, Any]) -> Estimate:
-    from .propagation.model import LOST
-
+def decode(content: dict[str, Any]) -> State:
     sources = {key: _decode_source(key, item) for key, item in content["sources"].items()}
     stated = {(str(a), str(b)): float(r) for a, b, r in content["correlations"]}
 
@@ -140,22 +96,22 @@ def decode(content: dict[str, Any]) -> Estimate:
     )
     if float(content["u"]) < 0 or float(content["dof"]) <= 0 or not 0 < content["p"] < 1:
         raise ValueError("u, dof or p is out of range")
-    return Estimate(
-        float(content["value"]),
-        float(content["u"]),
-        float(content["dof"]),
-        Units.read(content["units"]),
-        content["name"],
-        errors(content["terms"]),
-        inputs,
-        _kind=str(content["kind"]),
-        _p=float(content["p"]),
-        _notes=tuple(map(str, content["notes"])),
-        _readings=_decode_readings(content["readings"]) if "readings" in content else None,
-        _simulation=_decode_simulation(content["simulation"]) if "simulation" in content else None,
-        _flagged=tuple((str(name), Flag[flag].name or "") for name, flag in content["flagged"]),
-        _relative=bool(content["relative"]),
-        _recipe=LOST if content["nonlinear"] else None,
+    return State(
+        value=float(content["value"]),
+        u=float(content["u"]),
+        dof=float(content["dof"]),
+        units=Units.read(content["units"]),
+        name=content["name"],
+        errors=errors(content["terms"]),
+        inputs=inputs,
+        kind=str(content["kind"]),
+        p=float(content["p"]),
+        notes=tuple(map(str, content["notes"])),
+        readings=_decode_readings(content["readings"]) if "readings" in content else None,
+        simulation=_decode_simulation(content["simulation"]) if "simulation" in content else None,
+        flagged=tuple((str(name), Flag[flag].name or "") for name, flag in content["flagged"]),
+        relative=bool(content["relative"]),
+        recipe=LOST if content["nonlinear"] else None,
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listed
-from ..gum.estimate import Estimate
+from ..gum.estimate import Estimate, state_of
 from ..gum.propagation.linear import unwrapped
 from ..kernels.rows import Array
 from ..units import Units, is_quantity
@@ -30,7 +30,7 @@ class Cells(NamedTuple):
     estimates: dict[int, Estimate]
 
 
-def read(column: pd.Series, percent: bool = False) -> Cells:
+def read_cells(column: pd.Series, percent: bool = False) -> Cells:
     size = len(column)
     units = np.full(size, None, dtype=object)
     if hasattr(column.dtype, "units"):
@@ -48,7 +48,8 @@ def read(column: pd.Series, percent: bool = False) -> Cells:
         unread = []
         for i, (cell, item) in enumerate(zip(cells, text, strict=True)):
             if isinstance(cell, Estimate) and not percent:
-                estimates[i], values[i], units[i] = cell, cell._value, cell._units.text
+                state = state_of(cell)
+                estimates[i], values[i], units[i] = cell, state.value, state.units.text
             elif is_quantity(cell):
                 values[i], units[i] = cell.magnitude, Units.of(cell).text
             elif isinstance(cell, numbers.Number) and not isinstance(cell, bool | complex):
@@ -67,7 +68,7 @@ def read(column: pd.Series, percent: bool = False) -> Cells:
                 "decimal=."
             )
     unusable = np.isinf(values)
-    unusable[[i for i, estimate in estimates.items() if np.isnan(estimate._u)]] = True
+    unusable[[i for i, estimate in estimates.items() if np.isnan(state_of(estimate).u)]] = True
     if unusable.any():
         raise ValueError(
             f"{column.name!r} is infinite, or an Estimate without an uncertainty, in rows "

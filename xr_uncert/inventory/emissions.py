@@ -4,29 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..errors import listed
 from ..gum import sources
-from ..gum.estimate import Estimate
+from ..gum.estimate import Estimate, state_of
 from ..gum.propagation.linear import inherited_flags
+from ..gum.state import State
 from ..kernels.rows import Array
 from ..units import NONE, Units
 from . import cells, gases
 from .cells import Cells
 from .gases import CO2E, Mass
-
-if TYPE_CHECKING:
-    from .sheet import Columns, Table
+from .table import Columns, Table
 
 
 class Year(NamedTuple):
     values: Array  # zero where there is no figure
     known: Array
     estimates: dict[int, Estimate]  # in the units of the total, by row
+
+    @property
+    def states(self) -> dict[int, State]:
+        return {row: state_of(estimate) for row, estimate in self.estimates.items()}
 
 
 class InContext(NamedTuple):
@@ -49,18 +52,18 @@ def _texts(table: Table, given: Any) -> Array:
 
 def _figures(table: Table, name: Any, argument: str, fallback: Array) -> Cells:
     """The cells of a column, in their own units, else the declared ones, else the fallback."""
-    found = cells.read(table.column(name, f"{argument}="))
+    column = cells.read_cells(table.column(name, f"{argument}="))
     declared = table.units.get(name)
-    own = np.where(pd.isna(found.units), np.array(declared, dtype=object), found.units)
+    own = np.where(pd.isna(column.units), np.array(declared, dtype=object), column.units)
     units = np.where(pd.isna(own), fallback, own)
     for row in np.flatnonzero(pd.notna(own)):  # a plain mass takes its gas from the others
         context = fallback[row] or declared
         units[row] = own[row] if context in (None, own[row]) else InContext(own[row], context)
-    return found._replace(units=units)
+    return column._replace(units=units)
 
 
-def _own(found: Cells) -> Array:
-    return np.array([u.own if isinstance(u, InContext) else u for u in found.units], dtype=object)
+def _own(column: Cells) -> Array:
+    return np.array([u.own if isinstance(u, InContext) else u for u in column.units], dtype=object)
 
 
 def _multiplied(table: Table, activity: Cells, factor: Cells, fallback: Array) -> Cells:
@@ -94,7 +97,7 @@ def _multiplied(table: Table, activity: Cells, factor: Cells, fallback: Array) -
     for row in {*activity.estimates, *factor.estimates}:
         if not np.isnan(values[row]):
             a, f = (
-                replace(c.estimates[row], _units=NONE, _recipe=None)
+                Estimate(replace(state_of(c.estimates[row]), units=NONE, recipe=None))
                 if row in c.estimates
                 else c.values[row]
                 for c in (activity, factor)
@@ -137,7 +140,7 @@ def figures(table: Table, columns: Columns) -> list[Cells]:
         current = _either(table, direct, activity, factor, stated)
     if columns.base is None:
         return [current]
-    return [current, _base_year(table, columns, activity, factor, stated, current)]
+    return [current, _base_year(table, columns, activity, factor, stated=stated, current=current)]
 
 
 def _either(table: Table, direct: Cells, activity: Cells, factor: Cells, stated: Array) -> Cells:
@@ -157,7 +160,7 @@ def _either(table: Table, direct: Cells, activity: Cells, factor: Cells, stated:
 
 
 def _base_year(
-    table: Table, columns: Columns, activity: Cells, factor: Cells, stated: Array, current: Cells
+    table: Table, columns: Columns, activity: Cells, factor: Cells, *, stated: Array, current: Cells
 ) -> Cells:
     """Beside activity and factor, ``base`` names those two, an emission, or an activity."""
     if isinstance(columns.base, tuple | list) and not table.has(columns.base):
@@ -232,13 +235,15 @@ def converted(
     potential, report = gases.potentials(columns.gwp)
     _check_addable(table, [kind for year in kinds for kind in year], target, potential, report)
     units, results = Units.read(target.text), []
-    for year, present, found in zip(years, known, kinds, strict=True):
+    for year, present, of_year in zip(years, known, kinds, strict=True):
         scale = np.zeros(len(counted))
-        for mass, rows in found:
+        for mass, rows in of_year:
             scale[rows] = mass.kilograms / target.kilograms * mass.a_year() / target.a_year()
             scale[rows] *= potential[mass.gas] if target.gas == CO2E else 1
         estimates = {
-            row: _scaled(e, scale[row], units) for row, e in year.estimates.items() if present[row]
+            row: _scaled(state_of(estimate), scale[row], units)
+            for row, estimate in year.estimates.items()
+            if present[row]
         }
         results.append(Year(np.nan_to_num(year.values) * scale, present, estimates))
     used = report if any(mass.gas not in ("CO2", CO2E) for mass in masses) else None
@@ -251,14 +256,14 @@ def _masses(
     """Each kind of mass among a year's figures, with its rows."""
     pairs = pd.Series(list(zip(year.units, gas, strict=True)), dtype=object)
     codes, distinct = pd.factorize(pairs)
-    found = []
+    kinds = []
     for code in np.unique(codes[present]):
         rows = (codes == code) & present
         try:
-            found.append((_mass(*distinct[code]), rows))
+            kinds.append((_mass(*distinct[code]), rows))
         except ValueError as error:
             raise ValueError(f"Rows {table.rows(rows)}: {error}") from None
-    return found
+    return kinds
 
 
 def _check_addable(
@@ -315,8 +320,8 @@ def _target(table: Table, columns: Columns, masses: list[Mass]) -> Mass:
     return Mass(first.symbol, gas, per)
 
 
-def _scaled(estimate: Estimate, scale: float, units: Units) -> Estimate:
-    errors = sources.combine([(scale, estimate._errors)])
-    value, u = estimate._value * scale, estimate._u * abs(scale)
-    scaled = Estimate(value, u, estimate._dof, units, estimate._name, errors, _kind="propagated")
-    return replace(scaled, _flagged=inherited_flags({"a monitored source": estimate}))
+def _scaled(state: State, scale: float, units: Units) -> Estimate:
+    errors = sources.combine([(scale, state.errors)])
+    value, u = state.value * scale, state.u * abs(scale)
+    scaled = State(value, u, state.dof, units, state.name, errors, kind="propagated")
+    return Estimate(replace(scaled, flagged=inherited_flags({"a monitored source": state})))

@@ -72,15 +72,15 @@ def _split(text: str) -> tuple[str, tuple[str, ...]]:
 def read_mass(text: str, rate_only: bool = True) -> Mass:
     above, per = _split(text)
     words = re.split(r"\s*[*·]\s*", above)
-    found = _MASS.match(" ".join(sorted(words, key=lambda word: word not in _KILOGRAMS)))
+    mass = _MASS.match(" ".join(sorted(words, key=lambda word: word not in _KILOGRAMS)))
     timely = not per or (len(per) == 1 and (per[0] in _YEARS or Units.read(per[0]).measures("s")))
-    if not found or (rate_only and not timely):
+    if not mass or (rate_only and not timely):
         raise ValueError(
             f"{text!r} are not the units of an emission{'' if rate_only else ' factor'}. Write a "
             "mass, and the gas if it is known: "
             f"{'Gg CO2e, kt CO2-eq or t CH4/yr' if rate_only else 'kg/TJ or kg CH4/t'}."
         )
-    return Mass(found[1], gas_name(found.string[found.end() :].removeprefix(" of ")), per)
+    return Mass(mass[1], gas_name(mass.string[mass.end() :].removeprefix(" of ")), per)
 
 
 def product(activity: str, factor: str) -> tuple[float, Mass]:
@@ -133,6 +133,5 @@ def potentials(gwp: Any) -> tuple[dict[str | None, float], str | None]:
         gas: value if report == "AR6" else (table | stated)["CH4"]
         for gas, value in _METHANE.items()
     }
-    return table | stated | {
-        CO2E: 1.0
-    }, f"{report} with your own for {', '.join(map(str, own))}" if own else report
+    name = f"{report} with your own for {', '.join(map(str, own))}" if own else report
+    return table | stated | {CO2E: 1.0}, name

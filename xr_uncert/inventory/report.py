@@ -3,39 +3,49 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..display import rounding
-from ..gum import report
+from ..display.html import card, folded_table
+from ..display.text import indented
+from ..gum.state import State
 from . import worksheet
-
-if TYPE_CHECKING:
-    from .result import Inventory
+from .sheet import Sheet
 
 ASYMMETRIC_FROM = 50  # per cent; here the lognormal bounds differ by a third
 MOST_LISTED = 30
 
 
-def cautions(inventory: Inventory) -> list[str]:
-    found = []
-    if math.isnan(inventory.level_percent):
-        found.append(
+class Figures(NamedTuple):
+    """What is reported of an Inventory."""
+
+    total: State
+    trend: State | None
+    level_percent: float
+    trend_points: float | None
+    sums: worksheet.Sums
+    draws: int | None  # None for Approach 1
+
+
+def cautions(figures: Figures) -> list[str]:
+    sentences = []
+    if math.isnan(figures.level_percent):
+        sentences.append(
             "The net total is near zero, so a percentage of it means nothing. Quote the absolute "
             "half-width, or sources and sinks apart."
         )
-    if inventory.trend_points is not None and math.isnan(inventory.trend_points):
-        found.append(
+    if figures.trend_points is not None and math.isnan(figures.trend_points):
+        sentences.append(
             "The base year's net total is near zero, so a trend in per cent means nothing. Quote "
             "the two totals."
         )
-    return found
+    return sentences
 
 
-def row_labels(inventory: Inventory) -> list[str]:
+def _row_labels(sheet: Sheet) -> list[str]:
     """The index of each row; if that only counts, its text; and its gas."""
-    sheet = inventory._sums.sheet
     table = sheet.table
     labels = [
         " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
@@ -56,54 +66,62 @@ def row_labels(inventory: Inventory) -> list[str]:
     ]
 
 
-def heading(inventory: Inventory) -> str:
-    if run := inventory._simulation:
-        how = f"Approach 2, {run.draws:,} draws"
+def heading(figures: Figures) -> str:
+    if figures.draws:
+        how = f"Approach 2, {figures.draws:,} draws"
     else:
-        how = "Approach 1" + ", with the GUM's correlations" * (inventory._sums.method == "gum")
-    count = int(inventory._sums.sheet.used.sum())
+        how = "Approach 1" + ", with the GUM's correlations" * (figures.sums.method == "gum")
+    count = int(figures.sums.sheet.used.sum())
     return f"Inventory of {count} categor{'y' if count == 1 else 'ies'}: IPCC {how}, 95 % intervals"
 
 
-def lines(inventory: Inventory) -> list[str]:
-    sheet, total, trend = inventory._sums.sheet, inventory.total, inventory.trend
-    symbol, percent = total._units.symbol, inventory.level_percent
-    found = [f"Total: {_amount(total._value, total._half_width(), symbol)}"]
+def _results(figures: Figures) -> list[str]:
+    total, trend = figures.total, figures.trend
+    symbol, percent = total.units.symbol, figures.level_percent
+    sentences = [f"Total: {_amount(total.value, total.half_width(), symbol)}"]
     if not math.isnan(percent):
-        ends = [100 * (end - total._value) / abs(total._value) for end in total._ends()]
+        ends = [100 * (end - total.value) / abs(total.value) for end in total.ends()]
         asymmetric = f", {ends[0]:+.1f} % to {ends[1]:+.1f} %"
-        found[0] += asymmetric if total._simulation else f" ±{percent:.1f} %"
-    found[0] += f", or within {rounding.span(*total._ends(), symbol)}"
-    if not (math.isnan(percent) or total._simulation):
-        found += _when_large(percent, total._value)
-    if trend is not None and not math.isnan(inventory.trend_points or 0):
-        base = _amount(float(inventory._sums.base[0]), total._half_width(), symbol)
-        low, high = trend._ends()
+        sentences[0] += asymmetric if total.simulation else f" ±{percent:.1f} %"
+    sentences[0] += f", or within {rounding.span(*total.ends(), symbol)}"
+    if not (math.isnan(percent) or total.simulation):
+        sentences += _when_large(percent, total.value)
+    if trend is not None and not math.isnan(figures.trend_points or 0):
+        base = _amount(float(figures.sums.base[0]), total.half_width(), symbol)
+        low, high = trend.ends()
         spread = (
             f"from {low:+.1f} % to {high:+.1f} %"
-            if trend._simulation
-            else f"±{inventory.trend_points:.1f} percentage points"
+            if trend.simulation
+            else f"±{figures.trend_points:.1f} percentage points"
         )
-        found.append(f"Trend: {trend._value:+.1f} %, {spread}, on a base year of {base}")
-    found += [*cautions(inventory), *sheet.notes]
-    labels, variance = row_labels(inventory), inventory.table["level_variance"].fillna(0).to_numpy()
+        sentences.append(f"Trend: {trend.value:+.1f} %, {spread}, on a base year of {base}")
+    return sentences
+
+
+def lines(figures: Figures) -> list[str]:
+    sheet = figures.sums.sheet
+    sentences = [*_results(figures), *cautions(figures), *sheet.notes]
+    labels, variance = (
+        _row_labels(sheet),
+        worksheet.table(figures.sums)["level_variance"].fillna(0).to_numpy(),
+    )
     if variance.sum() > 0 and sheet.used.sum() > 1:
         largest = [i for i in np.argsort(-variance)[:3] if variance[i] > 0]
-        found.append(
+        sentences.append(
             "Largest shares of the total's variance: "
             + "; ".join(
                 f"{labels[i]} ({100 * variance[i] / variance.sum():.0f} %)" for i in largest
             )
         )
-    for row, measured in sheet.current.estimates.items():
+    for row, measured in sheet.current.states.items():
         if measured.quality:
-            found.append(
+            sentences.append(
                 f"The measurement of {labels[row]} is flagged: {' '.join(measured.quality)}"
             )
     if sheet.gwp:
-        found.append(f"100-year global warming potentials: {sheet.gwp}")
-    if sheet.base and any(e._name == "base year" for e in sheet.base.estimates.values()):
-        found.append(
+        sentences.append(f"100-year global warming potentials: {sheet.gwp}")
+    if sheet.base and any(state.name == "base year" for state in sheet.base.states.values()):
+        sentences.append(
             "A base-year figure beside a measured one is taken as equally uncertain, and "
             "independent of it."
         )
@@ -112,10 +130,10 @@ def lines(inventory: Inventory) -> list[str]:
             f"{label} ({reason})" for label, reason in sheet.left_out.iloc[:MOST_LISTED].items()
         ]
         more = len(sheet.left_out) - len(listed)
-        found.append(
+        sentences.append(
             "Rows left out: " + "; ".join(listed) + f"; and {more} more, in left_out" * bool(more)
         )
-    return found
+    return sentences
 
 
 def _amount(value: float, half_width: float, symbol: str) -> str:
@@ -138,10 +156,25 @@ def _when_large(percent: float, total: float) -> list[str]:
     ]
 
 
-def text(inventory: Inventory) -> str:
-    return "\n".join([heading(inventory), *report.indented(lines(inventory))])
+def text(figures: Figures) -> str:
+    return "\n".join([heading(figures), *indented(lines(figures))])
 
 
-def html(inventory: Inventory) -> str:
-    body = f"<details><summary>Worksheet</summary>{report.html_table(inventory.table)}</details>"
-    return report.card(heading(inventory), "", lines(inventory), body)
+def html(figures: Figures) -> str:
+    body = folded_table("Worksheet", worksheet.table(figures.sums))
+    return card(heading(figures), "", lines(figures), body)
+
+
+def plot(figures: Figures, ax: Any, most: int) -> Any:
+    from ..display import charts  # needs matplotlib
+
+    sheet, table = figures.sums.sheet, worksheet.table(figures.sums)
+    panels = [("Level", figures.level_percent, "%")]
+    if figures.trend_points is not None:
+        panels.append(("Trend", figures.trend_points, "percentage points"))
+    variances = {}
+    for name, half_width, unit in panels:
+        title = name if math.isnan(half_width) else f"{name}: ±{half_width:.1f} {unit}"
+        variances[title] = table[f"{name.lower()}_variance"].to_numpy()[sheet.used]
+    names = [label for label, used in zip(_row_labels(sheet), sheet.used, strict=True) if used]
+    return charts.variance_shares(ax, names, variances, most)

@@ -4,23 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import choice, warn
 from ..gum import sources
-from ..gum.estimate import Estimate
+from ..gum.estimate import Estimate, state_of
 from ..gum.propagation import monte_carlo
 from ..gum.propagation.draws import check_count
+from ..gum.state import State
 from ..kernels.rows import Array, quantile
 from . import gases, report, simulation, worksheet
+from .sheet import Sheet
 from .simulation import Simulation
 from .worksheet import Sums
-
-if TYPE_CHECKING:
-    from .sheet import Sheet
 
 MOST_DRAWS = 10_000_000
 
@@ -54,21 +53,29 @@ class Inventory:
         if choice("method", method, ("ipcc", "gum")) == "ipcc":
             worksheet.check_expressible(sheet)
         sums = Sums(sheet, method)
-        inventory = cls._with_headlines(sums, *sums.estimates())
-        for caution in report.cautions(inventory):
+        inventory = cls._with_headlines(sums, *sums.states())
+        for caution in report.cautions(inventory._figures):
             warn(caution)
         return inventory
 
     @classmethod
     def _with_headlines(
-        cls, sums: Sums, total: Estimate, trend: Estimate, run: Simulation | None = None
+        cls, sums: Sums, total: State, trend: State, run: Simulation | None = None
     ) -> Inventory:
         percent, points = _headlines(
-            sums, np.array([total._half_width()]), np.array([trend._half_width()])
+            sums, np.array([total.half_width()]), np.array([trend.half_width()])
         )
         if not sums.sheet.base:
-            return cls(total, None, float(percent[0]), None, sums, run)
-        return cls(total, trend, float(percent[0]), float(points[0]), sums, run)
+            return cls(Estimate(total), None, float(percent[0]), None, sums, run)
+        return cls(Estimate(total), Estimate(trend), float(percent[0]), float(points[0]), sums, run)
+
+    @property
+    def _figures(self) -> report.Figures:
+        total, trend = state_of(self.total), state_of(self.trend) if self.trend else None
+        draws = self._simulation.draws if self._simulation else None
+        return report.Figures(
+            total, trend, self.level_percent, self.trend_points, self._sums, draws
+        )
 
     @property
     def table(self) -> pd.DataFrame:
@@ -102,12 +109,8 @@ class Inventory:
             (low, high), (first, last) = np.concatenate(runs, axis=1).swapaxes(1, 2)
         else:
             level, trend = sums.half_widths()
-            low, high, first, last = (
-                sums.current - level,
-                sums.current + level,
-                sums.trend - trend,
-                sums.trend + trend,
-            )
+            low, high = sums.current - level, sums.current + level
+            first, last = sums.trend - trend, sums.trend + trend
         percent, points = _headlines(sums, (high - low) / 2, (last - first) / 2)
         table = pd.DataFrame(
             {"emissions": sums.current, "lower": low, "upper": high, "level_percent": percent},
@@ -164,7 +167,7 @@ class Inventory:
         (drawn,) = run.sums(sums.subtotal, progress)
         total, trend = (
             _simulated(linear, ordered[0])
-            for linear, ordered in zip(sums.estimates(), drawn, strict=True)
+            for linear, ordered in zip(sums.states(), drawn, strict=True)
         )
         return self._with_headlines(sums, total, trend, run)
 
@@ -173,15 +176,13 @@ class Inventory:
 
         Returns both Axes, or one without a base year. ``ax`` may be a pair, or one for the level.
         """
-        from ..display.charts import inventory
-
-        return inventory(self, ax, most)
+        return report.plot(self._figures, ax, most)
 
     def __repr__(self) -> str:
-        return report.text(self)
+        return report.text(self._figures)
 
     def _repr_html_(self) -> str:
-        return report.html(self)
+        return report.html(self._figures)
 
 
 def _labels(sheet: Sheet, column: Hashable) -> pd.Series:
@@ -199,12 +200,12 @@ def _headlines(sums: Sums, level: Array, trend: Array) -> tuple[Array, Array]:
     return percent, np.where(sums.base_is_near_zero(), np.nan, trend)
 
 
-def _simulated(linear: Estimate, ordered: Array) -> Estimate:
-    if np.isnan(linear._value):
+def _simulated(linear: State, ordered: Array) -> State:
+    if np.isnan(linear.value):
         return linear
     u = float(ordered.std(ddof=1))
-    stretch = u / linear._u if linear._u else 0.0
-    rows = tuple(row._replace(sensitivity=row.sensitivity * stretch) for row in linear._inputs)
-    errors = sources.combine([(stretch, linear._errors)])
+    stretch = u / linear.u if linear.u else 0.0
+    rows = tuple(row._replace(sensitivity=row.sensitivity * stretch) for row in linear.inputs)
+    errors = sources.combine([(stretch, linear.errors)])
     summary = monte_carlo.summarised(ordered, u, linear, 0.95)
-    return replace(linear, _u=u, _dof=np.inf, _errors=errors, _inputs=rows, _simulation=summary)
+    return replace(linear, u=u, dof=np.inf, errors=errors, inputs=rows, simulation=summary)

@@ -2,35 +2,21 @@
 
 from __future__ import annotations
 
-import numbers
-import uuid
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from ..errors import listed, warn
-from ..gum import sources
+from ..gum import source_keys, sources
 from ..gum.estimate import Estimate
+from ..gum.state import State
 from ..kernels.rows import Array
-from ..readings import record
 from ..units import Units
 from . import cells, emissions, subtotals
 from .emissions import Year
-
-
-class Columns(NamedTuple):
-    emissions: Any
-    activity: Any
-    factor: Any
-    base: Any
-    units: Any
-    gas: Any
-    gwp: Any
-    errors: tuple[tuple[Any, Any, Any], ...]  # half-widths, correlation and group: of AD, then EF
+from .table import Columns, HasRows, Table
 
 
 class Error(NamedTuple):
@@ -62,7 +48,7 @@ class Sheet:
     left_out: pd.Series
     labels: pd.Series | None  # the column that names the rows, where the index only counts them
     notes: tuple[str, ...]
-    identity: str = field(default_factory=lambda: uuid.uuid4().hex[:20])
+    identity: str = field(default_factory=source_keys.fresh)
 
     @property
     def used(self) -> Array:
@@ -72,87 +58,16 @@ class Sheet:
         return Table(self.table, {}).column(name, "The column")
 
 
-@dataclass(frozen=True)
-class Table:
-    frame: pd.DataFrame
-    units: Mapping[Hashable, str | None]  # as declared
-    notes: list[str] = field(default_factory=list)  # for the summary
-
-    def caution(self, message: str) -> None:
-        warn(message)
-        self.notes.append(message)
-
-    def has(self, name: Any) -> bool:
-        return isinstance(name, Hashable) and name in self.frame.columns
-
-    def column(self, name: Any, argument: str) -> pd.Series:
-        if (
-            isinstance(name, Hashable)
-            and name is not None
-            and not self.has(name)
-            and name in self.frame.index.names
-        ):
-            return pd.Series(self.frame.index.get_level_values(name), self.frame.index, name=name)
-        if not self.has(name):
-            raise ValueError(
-                f"{argument} {name!r} is not in the table, which has "
-                f"{listed(self.frame.columns, 20)}."
-            )
-        return self.frame[name]
-
-    def column_or_value(self, given: Any, argument: str) -> pd.Series:
-        if isinstance(given, numbers.Real | np.bool_):
-            return pd.Series(float(given), self.frame.index, name=argument)
-        return self.column(given, f"{argument}=")
-
-    def rows(self, which: Array) -> str:
-        return listed(self.frame.index[which])
-
-
-def _table(data: Any, dim: Hashable | None, columns: Columns) -> Table:
-    if not isinstance(data, pd.DataFrame | xr.Dataset):
-        raise ValueError(
-            "inventory() needs a table: call it on a DataFrame or a Dataset with a row for each "
-            "category."
-        )
-    source = record.container(data)
-    if isinstance(data, pd.DataFrame):
-        frame = data.copy()
-        frame.attrs = {}
-        return Table(
-            frame, {name: source.units(name, dtype)[0].text for name, dtype in data.dtypes.items()}
-        )
+def read_sheet(container: HasRows, dim: Hashable | None, columns: Columns) -> Sheet:
     leading = columns.activity if columns.emissions is None else columns.emissions
-    dims = data[leading].dims if leading in data else tuple(data.dims)
-    if (dim is None and len(dims) != 1) or (dim is not None and dims != (dim,)):
-        raise ValueError(
-            f"{leading!r} must lie along one dimension of categories, and has {listed(dims)}. "
-            "Select along the others first."
-        )
-    along = {
-        name: getattr(v.data, "magnitude", None) if hasattr(v.data, "units") else v.to_numpy()[()]
-        for name, v in data.variables.items()
-        if v.dims in (dims, ()) and name != dims[0]
-    }
-    index = (
-        data.get_index(dims[0]).rename(dims[0])
-        if dims[0] not in data.indexes
-        else data.indexes[dims[0]]
-    )
-    return Table(
-        pd.DataFrame(along, index), {name: source.units(name)[0].text for name in data.data_vars}
-    )
-
-
-def read(data: Any, dim: Hashable | None, columns: Columns) -> Sheet:
-    table = _table(data, dim, columns)
+    table = Table(*container.as_rows(dim, leading))
     figures = emissions.figures(table, columns)
     widths = [
         _half_widths(table, given, name)
         for (given, _, _), name in zip(columns.errors, ("ad", "ef"), strict=True)
     ]
     unstated = np.isnan(widths[0][1]) & np.isnan(widths[1][1])
-    totals = subtotals.labelled(table, figures[0].values, unstated)
+    totals = subtotals.called_total(table, figures[0].values, unstated)
     years, units, gas, gwp = emissions.converted(table, columns, figures, ~totals)
     current, base = years[0], years[1] if len(years) > 1 else None
     if not current.known.any():
@@ -166,7 +81,7 @@ def read(data: Any, dim: Hashable | None, columns: Columns) -> Sheet:
     needed = np.logical_or.reduce([year.values != 0 for year in years])
     needed[list(current.estimates)] = False
     errors = tuple(
-        _error(table, name, *width, correlation, group, needed)
+        _error(table, name, width, needed, correlation=correlation, group=group)
         for name, width, (_, correlation, group) in zip(
             ("ad", "ef"), widths, columns.errors, strict=True
         )
@@ -210,7 +125,7 @@ def _half_widths(table: Table, given: Any, argument: str) -> tuple[Array, Array]
     if paired and len(given) != 2:
         raise ValueError(f"{argument}= takes one column, or a (lower, upper) pair of columns.")
     lower, upper = (
-        cells.read(table.column_or_value(side, argument), percent=True).values
+        cells.read_cells(table.column_or_value(side, argument), percent=True).values
         for side in (given if paired else (given, given))
     )
     if (upper < 0).any():
@@ -222,15 +137,22 @@ def _half_widths(table: Table, given: Any, argument: str) -> tuple[Array, Array]
 
 
 def _error(
-    table: Table, name: str, lower: Array, upper: Array, correlation: Any, group: Any, needed: Array
+    table: Table,
+    name: str,
+    half_widths: tuple[Array, Array],
+    needed: Array,
+    *,
+    correlation: Any,
+    group: Any,
 ) -> Error:
+    lower, upper = half_widths
     if (missing := needed & np.isnan(lower + upper)).any():
         raise ValueError(
             f"{name}= has no uncertainty for rows {table.rows(missing)}. State one, in per cent; "
             "write 0 only if it is included in the other."
         )
     column = table.column_or_value(correlation, f"{name}_correlation")
-    r = cells.read(
+    r = cells.read_cells(
         column if column.dtype.kind in "iuf" else column.astype(object).map(cells.yes_or_no)
     ).values
     lower, upper = np.nan_to_num(lower), np.nan_to_num(upper)
@@ -260,13 +182,13 @@ def _like_current(base: Year | None, current: Year) -> Year | None:
     if base is None:
         return None
     estimates = dict(base.estimates)
-    for row, now in current.estimates.items():
-        if row not in estimates and base.values[row] and now._value:
-            u = abs(base.values[row] / now._value) * now._u
-            key = f"{min(now._errors.terms, default='')}:base year {row}"
-            errors = sources.Errors.of(sources.Source(key, "base year", now._dof), u)
+    for row, now in current.states.items():
+        if row not in estimates and base.values[row] and now.value:
+            u = abs(base.values[row] / now.value) * now.u
+            key = source_keys.own(min(now.errors.terms, default=""), f"base year {row}")
+            errors = sources.Errors.of(sources.Source(key, "base year", now.dof), u)
             estimates[row] = Estimate(
-                base.values[row], u, now._dof, now._units, "base year", errors
+                State(base.values[row], u, now.dof, now.units, "base year", errors)
             )
     return base._replace(estimates=estimates)
 

@@ -11,8 +11,8 @@ import pandas as pd
 import scipy
 
 from ..errors import listed
-from ..gum import distributions, sources
-from ..gum.propagation.draws import Sampler, show_progress
+from ..gum import sources
+from ..gum.propagation.draws import Sampler, from_normal, show_progress
 from ..gum.sources import Source
 from ..kernels.rows import Array
 from .sheet import Error, Sheet
@@ -103,7 +103,7 @@ class _Factors:
     def _from_normal(self, z: Array) -> Array:
         z = z if self.in_order and not self.bounded else z[self.group]
         for name, rows in self.bounded.items():
-            z[rows] = distributions.from_normal(Source("", "", distribution=name), z[rows]) * (
+            z[rows] = from_normal(Source("", "", distribution=name), z[rows]) * (
                 K95 / _BOUNDED[name]
             )
         factors = z * self.scale
@@ -143,10 +143,13 @@ class Simulation:
             for error in sheet.errors
         )
         measured = {
-            f"{i} {row}": e for i, year in enumerate(years) for row, e in year.estimates.items()
+            f"{i} {row}": state
+            for i, year in enumerate(years)
+            for row, state in year.states.items()
         }
         sampler = Sampler(
-            measured, sources.combine((1.0, e._errors) for e in sheet.current.estimates.values())
+            measured,
+            sources.combine((1.0, state.errors) for state in sheet.current.states.values()),
         )
         weights = [member * year.values[rows][None] for year in years]
         weights = [w.toarray() if w.shape[0] < 8 else w.tocsr() for w in weights]
@@ -161,12 +164,10 @@ class Simulation:
                 factors = a * f
                 part = sums[i, :, start : start + count]
                 part += weights[i] @ factors
-                for row, estimate in year.estimates.items():
+                for row in year.estimates:
                     at = int(np.searchsorted(rows, row))
-                    part += (
-                        member[:, [at]]
-                        @ ((drawn[f"{i} {row}"] - estimate._value) * factors[at])[None]
-                    )
+                    error = drawn[f"{i} {row}"] - measured[f"{i} {row}"].value
+                    part += member[:, [at]] @ (error * factors[at])[None]
             if progress and (start // size % 16 == 0 or start + count == self.draws):
                 show_progress(start + count, self.draws, start + count == self.draws)
         return sums

@@ -5,15 +5,12 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..kernels.rows import Array
-
-if TYPE_CHECKING:
-    from .sheet import Table
+from .table import Table
 
 _TOTAL = re.compile(
     r"(?i)^\W*(?:(?:grand|net|national|sub)[ -]?)?(?:totals?|sum)\b|\b(?:sub)?total\W*$"
@@ -36,7 +33,7 @@ def _equal(total: Array, parts: Array) -> Array:
     return np.abs(total - parts) <= TOLERANCE * np.abs(total)
 
 
-def labelled(table: Table, values: Array, unstated: Array) -> Array:
+def called_total(table: Table, values: Array, unstated: Array) -> Array:
     """Rows called a total are left out if they add up as one, or state no uncertainty."""
     called = np.zeros(len(values), dtype=bool)
     for text in _texts(table.frame):
@@ -74,8 +71,8 @@ def warn_of_hidden(table: Table, years: Sequence[Array]) -> None:
 
 def _heads_its_code(text: pd.Series, values: Array) -> Array:
     """Whether each row, such as 1.A, is the sum of those next below it, such as 1.A.1 and 1.A.2."""
-    found = {label: _CODE.match(label) for label in text.unique()}
-    parts = {label: tuple(re.findall(r"\d+|\w", m[1])) if m else () for label, m in found.items()}
+    matches = {label: _CODE.match(label) for label in text.unique()}
+    parts = {label: tuple(re.findall(r"\d+|\w", m[1])) if m else () for label, m in matches.items()}
     codes = [parts[label] for label in text]
     present = set(codes)
     below: dict[tuple[str, ...], Array] = defaultdict(lambda: np.zeros(len(values)))

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listed
-from ..gum import sources
-from ..gum.estimate import Estimate, Input
+from ..gum import source_keys, sources
 from ..gum.sources import Errors, Source
+from ..gum.state import Input, State
 from ..kernels.rows import Array
 from ..units import Units
 from .emissions import Year
@@ -79,10 +79,10 @@ class Sums:
         sheet = self.sheet
 
         def rows(year: Year | None, slope: float, suffix: str = "") -> list[Input]:
-            found = {} if year is None else year.estimates
+            states = {} if year is None else year.states
             return [
-                e._as_input(f"{sheet.table.index[row]}{suffix}")._replace(sensitivity=slope)
-                for row, e in found.items()
+                state.as_input(f"{sheet.table.index[row]}{suffix}")._replace(sensitivity=slope)
+                for row, state in states.items()
                 if self.subtotal[row] == which
             ]
 
@@ -90,14 +90,14 @@ class Sums:
         before = rows(sheet.base, -100 * self.current[which] / base**2, ", base year")
         return rows(sheet.current, 1.0), rows(sheet.current, 100 / base) + before
 
-    def estimates(self, which: int = 0) -> tuple[Estimate, Estimate]:
+    def states(self, which: int = 0) -> tuple[State, State]:
         """A subtotal and its trend. The rows' errors enter summed, as one source of each kind."""
         level_rows, trend_rows = self.measured(which)
         units, percent = self.sheet.units, Units.read("%")
         for name, parts in self.parts.items():
             level, trend, both = (self.add(values)[which] for values in parts[:3])
             a, b = (
-                Source(sources.identity(self.sheet.identity, name, which, of), _NAMES[name])
+                Source(source_keys.identity(self.sheet.identity, name, which, of), _NAMES[name])
                 for of in ("level", self.method)
             )
             links = (
@@ -112,9 +112,8 @@ class Sums:
                 u = float(np.sqrt(np.maximum(square, 0)) / K95)
                 errors = Errors({source.key: u}, {source.key: source}, links)
                 rows.append(Input(source.name, 0.0, own, u, math.inf, "normal", errors))
-        return _estimate("total", self.current[which], units, level_rows), _estimate(
-            "trend", self.trend[which], percent, trend_rows
-        )
+        total = _summed("total", self.current[which], units, level_rows)
+        return total, _summed("trend", self.trend[which], percent, trend_rows)
 
     def half_widths(self) -> tuple[Array, Array]:
         """Of every subtotal, and of its trend."""
@@ -125,7 +124,7 @@ class Sums:
             *(self.sheet.base.estimates if self.sheet.base else ()),
         ]
         for which in np.unique(self.subtotal[measured]):
-            level[which], trend[which] = (e._half_width() for e in self.estimates(which))
+            level[which], trend[which] = (state.half_width() for state in self.states(which))
         return level, trend
 
     def is_near_zero(self, values: Array, half_width: Array) -> Array:
@@ -138,16 +137,16 @@ class Sums:
         return self.is_near_zero(self.c, np.sqrt(self.add(squares)))
 
 
-def _estimate(name: str, value: float, units: Units, rows: list[Input]) -> Estimate:
+def _summed(name: str, value: float, units: Units, rows: list[Input]) -> State:
     errors = sources.combine((row.sensitivity, row.errors) for row in rows)
-    return Estimate(
+    return State(
         float(value),
-        *sources.evaluate(errors),
+        *sources.u_and_dof(errors),
         units,
         name,
         errors,
         tuple(rows),
-        _kind="propagated",
+        kind="propagated",
     )
 
 
@@ -167,7 +166,7 @@ def check_expressible(sheet: Sheet) -> None:
             )
     rows = list(sheet.current.estimates)
     if len(rows) > 1:
-        r = sources.correlation_matrix([e._errors for e in sheet.current.estimates.values()])
+        r = sources.correlation_matrix([state.errors for state in sheet.current.states.values()])
         if (linked := (np.abs(r - np.eye(len(rows))) > 1e-9).any(axis=1)).any():
             raise ValueError(
                 f"The Estimates in rows {listed(index[np.array(rows)[linked]])} are correlated. "
@@ -179,7 +178,7 @@ def _by_row(inputs: list[Input], rows: list[int], size: int) -> Array:
     """What Estimates add to the square of a half-width: each its covariance with their sum."""
     total = sources.combine((row.sensitivity, row.errors) for row in inputs)
     r = sources.correlation_matrix([total, *(row.errors for row in inputs)])[0, 1:]
-    shares = K95**2 * sources.evaluate(total)[0] * r * [row.sensitivity * row.u for row in inputs]
+    shares = K95**2 * sources.u_and_dof(total)[0] * r * [row.sensitivity * row.u for row in inputs]
     return np.bincount(np.array(rows, dtype=int), shares, size)
 
 
@@ -190,8 +189,8 @@ def table(sums: Sums) -> pd.DataFrame:
     now, then = list(sheet.current.estimates), list(sheet.base.estimates) if sheet.base else []
     own = np.zeros(size)
     own[now] = [
-        100 * K95 * e._u / abs(e._value) if e._value else np.nan
-        for e in sheet.current.estimates.values()
+        100 * K95 * state.u / abs(state.value) if state.value else np.nan
+        for state in sheet.current.states.values()
     ]
     level = sum(parts.level for parts in sums.parts.values()) + _by_row(level_rows, now, size)
     columns = {

@@ -183,6 +183,59 @@ def test_saved_estimates_keep_their_correlations(trip):
     assert repr(back["product"]) == repr(results["product"])
 
 
-def test_an_estimate_cannot_be_changed():
+def evaluated():
+    readings = pd.Series(np.random.default_rng(0).normal(5, 1, 400), name="a")
+    declared = readings.unc.declare(units="V", type_b=xu.normal(u="0.1 V", name="reference"))
+    return declared.unc.evaluate().unc.result
+
+
+def simulated():
+    inputs = {"a": xu.normal("3 V", u="0.3 V")}
+    return xu.propagate(lambda a: a**2, inputs, method="monte_carlo", draws=1000, seed=0)
+
+
+@pytest.mark.parametrize("make", [lambda: xu.normal("2 V", u="1 V"), evaluated, simulated])
+def test_an_estimate_cannot_be_changed(make):
+    estimate = make()
+    before = estimate.to_json(), repr(estimate), estimate.budget().to_csv()
+    for name in [*dir(estimate), "new"]:
+        with pytest.raises(AttributeError):
+            setattr(estimate, name, 2)
+        with pytest.raises(AttributeError):
+            delattr(estimate, name)
+    for quantity in (estimate.value, estimate.u, estimate.expanded(), *estimate.interval()):
+        quantity *= 2
+        quantity.ito_base_units()
+    alias = estimate
+    alias *= 2
+    estimate.to(f"m{estimate.units:~C}")
+    for table in (estimate.budget(), estimate.acf, estimate.allan):
+        if table is not None:
+            table.iloc[:, :2] = 7
+    assert (estimate.to_json(), repr(estimate), estimate.budget().to_csv()) == before
+
+
+def test_the_curves_and_sampling_of_an_estimate_cannot_be_changed():
+    estimate = evaluated()
+    for name in ("acf", "allan"):
+        table = getattr(estimate, name)
+        before = table.copy(deep=True)
+        table.iloc[:] = 7
+        pd.testing.assert_frame_equal(getattr(estimate, name), before)
     with pytest.raises(AttributeError):
-        xu.normal(u=1).value = 2
+        estimate.sampling.n = 7
+
+
+def test_an_estimate_keeps_nothing_that_its_maker_can_change():
+    value, stated = np.array(3.0), {("a", "b"): 0.5}
+    inputs = {"a": xu.normal(value, u=0.1), "b": xu.normal(4, u=0.2)}
+    results = xu.propagate(lambda a, b: {"product": a * b}, inputs, correlation=stated)
+    product = results.pop("product")
+
+    def figures():
+        again = xu.propagate(lambda x: x, {"x": product}, method="monte_carlo", draws=1000, seed=0)
+        return product.to_json(), again.interval()
+
+    before = figures()
+    value[()], stated["a", "b"], inputs["a"] = 9, -0.5, xu.normal(9, u=1)
+    assert figures() == before

@@ -1,3 +1,4 @@
+import math
 import pickle
 
 import numpy as np
@@ -5,7 +6,6 @@ import pint
 import pytest
 
 import xr_uncert as xu
-from xr_uncert.gum.propagation.arithmetic import ELEMENTARY
 
 
 def stated(value, units):
@@ -122,12 +122,57 @@ def test_a_zero_without_units_is_still_a_fault_of_units():
         stated(10, "V") + stated(0, None)
 
 
-@pytest.mark.parametrize("name", sorted(ELEMENTARY))
-def test_every_elementary_function_has_the_slope_of_a_difference_quotient(name):
-    function, x = getattr(np, name), 1.5 if name == "arccosh" else 0.4
-    rest = [0.7] * (function.nin - 1)
-    slope = (function(x + 1e-6, *rest) - function(x - 1e-6, *rest)) / 2e-6
-    assert function(xu.normal(x, u=0.01), *rest).u == pytest.approx(0.01 * abs(slope))
+X, Y = 0.4, 0.7
+# The arguments of each function, and its derivative with respect to each.
+SLOPES = {
+    "sin": {X: math.cos(X)},
+    "cos": {X: -math.sin(X)},
+    "tan": {X: 1 / math.cos(X) ** 2},
+    "arcsin": {X: 1 / math.sqrt(1 - X**2)},
+    "arccos": {X: -1 / math.sqrt(1 - X**2)},
+    "arctan": {X: 1 / (1 + X**2)},
+    "sinh": {X: math.cosh(X)},
+    "cosh": {X: math.sinh(X)},
+    "tanh": {X: 1 / math.cosh(X) ** 2},
+    "arcsinh": {X: 1 / math.sqrt(X**2 + 1)},
+    "arccosh": {1.5: 1 / math.sqrt(1.5**2 - 1)},
+    "arctanh": {X: 1 / (1 - X**2)},
+    "exp": {X: math.exp(X)},
+    "exp2": {X: 2**X * math.log(2)},
+    "expm1": {X: math.exp(X)},
+    "log": {X: 1 / X},
+    "log2": {X: 1 / (X * math.log(2))},
+    "log10": {X: 1 / (X * math.log(10))},
+    "log1p": {X: 1 / (1 + X)},
+    "sqrt": {X: 0.5 / math.sqrt(X)},
+    "cbrt": {X: X ** (-2 / 3) / 3},
+    "square": {X: 2 * X},
+    "reciprocal": {X: -1 / X**2},
+    "deg2rad": {X: math.pi / 180},
+    "radians": {X: math.pi / 180},
+    "rad2deg": {X: 180 / math.pi},
+    "degrees": {X: 180 / math.pi},
+    "negative": {X: -1},
+    "positive": {X: 1},
+    "absolute": {-X: -1},
+    "fabs": {-X: -1},
+    "add": {X: 1, Y: 1},
+    "subtract": {X: 1, Y: -1},
+    "multiply": {X: Y, Y: X},
+    "divide": {X: 1 / Y, Y: -X / Y**2},
+    "power": {X: Y * X ** (Y - 1), Y: X**Y * math.log(X)},
+    "arctan2": {X: Y / (X**2 + Y**2), Y: -X / (X**2 + Y**2)},
+    "hypot": {X: X / math.hypot(X, Y), Y: Y / math.hypot(X, Y)},
+}
+
+
+@pytest.mark.parametrize(("name", "slopes"), SLOPES.items(), ids=list(SLOPES))
+def test_every_elementary_function_has_the_slope_of_its_closed_form(name, slopes):
+    function = getattr(np, name)
+    result = function(*(xu.normal(x, u=0.01) for x in slopes))
+    assert result.value == pytest.approx(function(*slopes))
+    assert result.budget()["sensitivity"].tolist() == pytest.approx(list(slopes.values()))
+    assert result.u == pytest.approx(0.01 * math.hypot(*slopes.values()))
 
 
 def test_a_root_at_zero_has_no_derivative():

@@ -13,8 +13,9 @@ import numpy as np
 from ...errors import warn
 from ...units import is_quantity
 from .. import budget
-from ..estimate import Estimate, Input
-from . import linear as propagation
+from ..estimate import Estimate, state_of
+from ..state import Input, State
+from .linear import first_order, split_inputs
 from .model import Model
 from .result_units import is_fraction
 
@@ -48,8 +49,8 @@ def calculate(function: Callable[..., Any], *operands: Any) -> Estimate:
     if function is operator.add and type(operands[0]) is int and operands[0] == 0:
         return operands[1]  # the start of sum()
     given = dict(zip("ab", _alike(function, operands), strict=False))
-    inputs, exact = propagation.split_inputs(given)
-    units = {name: e._units for name, e in inputs.items()}
+    inputs, exact = split_inputs(given)
+    units = {name: state.units for name, state in inputs.items()}
     # A label stays through adding a plain number, which tells nothing against it.
     stated = {u.text for u in units.values()} - {None}
     plain = function in _SUMS and len(stated) == 1 and not any(map(is_quantity, exact.values()))
@@ -58,44 +59,46 @@ def calculate(function: Callable[..., Any], *operands: Any) -> Estimate:
     if function in _SUMS and number and any(map(is_fraction, units.values())):
         warn(f"{number} has no units, so it is added as a pure number, not in {stated.pop()}.")
     model = Model(lambda **named: function(*(named[name] for name in given)), units, exact, label)
-    result = propagation.linear(model, inputs, analytic=function is not abs, rows=_rows)[None]
+    result = first_order(model, inputs, analytic=function is not abs, rows=_rows)[None]
     scaling = function is operator.mul or (function is operator.truediv and "a" in inputs)
     is_linear = function in _SUMS or (scaling and len(inputs) == 1)
     if is_linear and len(inputs) == 1:
         result = _with_distribution(result, *inputs.values())
-    is_linear &= not any(e._recipe for e in inputs.values())
-    return replace(result, _kind="arithmetic", _recipe=None if is_linear else result._recipe)
+    is_linear &= not any(state.recipe for state in inputs.values())
+    return Estimate(replace(result, kind="arithmetic", recipe=None if is_linear else result.recipe))
 
 
 def _alike(function: Callable[..., Any], operands: tuple[Any, ...]) -> tuple[Any, ...]:
     """t CO2e beside kt CO2e are converted, and kelvins that are added to °C are a difference."""
     if len(operands) < 2 or not all(isinstance(operand, Estimate) for operand in operands):
         return operands
-    a, b = operands
-    if a._units.is_label and a._units.converts_to(b._units):
-        return a, b.to(a._units)
-    if function is operator.add and bool(a._units.origin) != bool(b._units.origin):
-        level, step = (a, b) if a._units.origin else (b, a)
-        if step._units.measures("K"):
-            return level, step.to(level._units.difference)
+    a, b = map(state_of, operands)
+    if a.units.is_label and a.units.converts_to(b.units):
+        return a, b.to(a.units)
+    if function is operator.add and bool(a.units.origin) != bool(b.units.origin):
+        level, step = (a, b) if a.units.origin else (b, a)
+        if step.units.measures("K"):
+            return level, step.to(level.units.difference)
     return operands
 
 
-def _with_distribution(result: Estimate, of: Estimate) -> Estimate:
+def _with_distribution(result: State, operand: State) -> State:
     """A shift or a factor keeps the shape of a simulated distribution."""
-    if not (of._simulation and of._u):
+    if not (operand.simulation and operand.u):
         return result
-    key = max(of._errors.terms, key=lambda key: abs(of._errors.terms[key]))
-    slope = result._errors.terms[key] / of._errors.terms[key]
-    simulation = of._simulation.scaled(slope, result._value - slope * of._value)
-    return replace(result, _simulation=simulation, _notes=of._notes, _p=of._p)
+    key = max(operand.errors.terms, key=lambda key: abs(operand.errors.terms[key]))
+    slope = result.errors.terms[key] / operand.errors.terms[key]
+    simulation = operand.simulation.scaled(slope, result.value - slope * operand.value)
+    return replace(result, simulation=simulation, notes=operand.notes, p=operand.p)
 
 
-def _rows(inputs: Mapping[str, Estimate], slopes: Mapping[str, float]) -> tuple[Input, ...]:
+def _rows(inputs: Mapping[str, State], slopes: Mapping[str, float]) -> tuple[Input, ...]:
     """The steps of an expression are no inputs: its budget lists what went into it."""
     rows = []
-    for operand, e in inputs.items():
-        name = "input" if e._name is None else str(e._name)
-        own = e._inputs if e._kind == "arithmetic" else budget.rows({name: e}, {name: 1.0})
+    for operand, state in inputs.items():
+        name = "input" if state.name is None else str(state.name)
+        own = (
+            state.inputs if state.kind == "arithmetic" else budget.rows({name: state}, {name: 1.0})
+        )
         rows += [row._replace(sensitivity=row.sensitivity * slopes[operand]) for row in own]
     return budget.merged(rows, everything=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,38 +13,20 @@ import xarray as xr
 from ...errors import listed, warn
 from ...kernels.rows import Array
 from .. import sources
-from ..estimate import Estimate
 from ..sources import Errors
+from ..state import State
 
 ROUNDING = 1e-10  # eigenvalues and elements may be off by this much through arithmetic alone
 
 
-def correlation(estimates: Mapping[Any, Estimate] | Sequence[Estimate]) -> pd.DataFrame:
-    """The correlation matrix of estimates, labelled by their keys or names.
-
-    Examples
-    --------
-    >>> import xr_uncert as xu
-    >>> a, b = xu.normal(u=3), xu.normal(u=4)
-    >>> xu.correlation({"a": a, "sum": a + b}).round(2)
-           a  sum
-    a    1.0  0.6
-    sum  0.6  1.0
-    """
-    items = list(estimates.values() if isinstance(estimates, Mapping) else estimates)
-    if not all(isinstance(item, Estimate) for item in items):
-        raise ValueError(
-            "correlation() takes a dict or a list of Estimates. For readings, use .unc.corr()."
-        )
-    labels: list[Hashable] = [i if item.name is None else item.name for i, item in enumerate(items)]
-    if isinstance(estimates, Mapping):
-        labels = list(estimates)
-    errors = [item._errors for item in items]
+def correlation_of_states(states: Sequence[State]) -> Array:
+    """NaN where an uncertainty is unknown."""
+    errors = [state.errors for state in states]
     warn_if_taken_apart(sources.combine((1.0, part) for part in errors), errors)
     matrix = sources.correlation_matrix(errors)
-    unknown = np.isnan([item._u for item in items])
+    unknown = np.isnan([state.u for state in states])
     matrix[unknown] = matrix[:, unknown] = np.nan
-    return pd.DataFrame(matrix, index=labels, columns=labels)
+    return matrix
 
 
 def warn_if_taken_apart(errors: Errors, parts: Sequence[Errors]) -> None:
@@ -56,9 +38,12 @@ def warn_if_taken_apart(errors: Errors, parts: Sequence[Errors]) -> None:
         )
 
 
-def check_together(errors: Errors, inputs: Mapping[str, Estimate]) -> None:
+def check_together(errors: Errors, inputs: Mapping[str, State]) -> None:
     """Correlations that were stated in separate calls may be impossible once they meet."""
-    if all(e._errors.stated.keys() != errors.stated.keys() for e in inputs.values()) and inputs:
+    if (
+        all(state.errors.stated.keys() != errors.stated.keys() for state in inputs.values())
+        and inputs
+    ):
         keys = {key for pair in errors.stated for key in pair} & errors.sources.keys()
         linked = [errors.sources[key] for key in keys]
         if linked and np.linalg.eigvalsh(sources.correlation_of_sources(linked, errors))[0] < -0.01:
@@ -191,20 +176,40 @@ def _stated_pairs(stated: Any, names: list[str]) -> Array:
     return np.where(np.isnan(matrix), matrix.T, matrix)
 
 
-def with_stated(inputs: dict[str, Estimate], stated: Any) -> dict[str, Estimate]:
-    """The inputs, knowing the stated correlations.
+def with_stated(inputs: dict[str, State], stated: Any) -> dict[str, State]:
+    """The inputs, knowing the stated correlations."""
+    names, errors = list(inputs), [state.errors for state in inputs.values()]
+    wanted, known = _stated_pairs(stated, names), sources.correlation_matrix(errors)
+    given = ~np.isnan(wanted)
+    matrix = _repaired(np.where(given, wanted, known), names, None, given)
+    links = _links(inputs, matrix, known, wanted)
+    linked = {
+        name: replace(state, errors=replace(state.errors, stated={**state.errors.stated, **links}))
+        for name, state in inputs.items()
+    }
+    uncertain = np.array([state.u > 0 for state in inputs.values()])
+    realised = sources.correlation_matrix([state.errors for state in linked.values()])
+    changed = (np.abs(realised - matrix) > 0.011) & np.outer(uncertain, uncertain)
+    for i, j in np.argwhere(changed)[:1]:
+        raise ValueError(
+            f"The stated correlations change that of {names[i]!r} and {names[j]!r}, because some "
+            "inputs share sources. State correlations between the sources instead."
+        )
+    return linked
+
+
+def _links(
+    inputs: Mapping[str, State], matrix: Array, known: Array, wanted: Array
+) -> dict[tuple[str, str], float]:
+    """The correlations between sources that give the inputs those of ``matrix``.
 
     A correlation between two results is shared out over their sources, each as far as the result
     is correlated with it.
     """
-    names, errors = list(inputs), [estimate._errors for estimate in inputs.values()]
-    wanted, known = _stated_pairs(stated, names), sources.correlation_matrix(errors)
+    names, errors = list(inputs), [state.errors for state in inputs.values()]
     given = ~np.isnan(wanted)
-    matrix = _repaired(np.where(given, wanted, known), names, None, given)
     loadings = [
-        sources.correlation_matrix([part, *(Errors.of(s, 1.0) for s in part.sources.values())])[
-            0, 1:
-        ]
+        sources.correlation_matrix([part, *(Errors.of(s, 1.0) for s in part.sources.values())])
         for part in errors
     ]
     links: dict[tuple[str, str], float] = {}
@@ -216,22 +221,9 @@ def with_stated(inputs: dict[str, Estimate], stated: Any) -> dict[str, Estimate]
                     f"through their sources, not {wanted[i, j]:g}. Leave them out of correlation=."
                 )
         elif given[i, j] or abs(matrix[i, j]) > ROUNDING:
-            for a, on_a in zip(errors[i].sources.values(), loadings[i], strict=True):
-                for b, on_b in zip(errors[j].sources.values(), loadings[j], strict=True):
+            for a, on_a in zip(errors[i].sources.values(), loadings[i][0, 1:], strict=True):
+                for b, on_b in zip(errors[j].sources.values(), loadings[j][0, 1:], strict=True):
                     if a.key != b.key and (matrix[i, j] or (a.span and b.span)):
                         key = sources.pair(a.key, b.key)
                         links[key] = links.get(key, 0.0) + float(matrix[i, j] * on_a * on_b)
-    linked = {
-        name: replace(e, _errors=replace(e._errors, stated={**e._errors.stated, **links}))
-        for name, e in inputs.items()
-    }
-    uncertain = np.array([estimate._u > 0 for estimate in inputs.values()])
-    realised = sources.correlation_matrix([e._errors for e in linked.values()])
-    for i, j in np.argwhere((np.abs(realised - matrix) > 0.011) & np.outer(uncertain, uncertain))[
-        :1
-    ]:
-        raise ValueError(
-            f"The stated correlations change that of {names[i]!r} and {names[j]!r}, because some "
-            "inputs share sources. State correlations between the sources instead."
-        )
-    return linked
+    return links

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+import scipy
 
 from ...errors import listed, warn
 from ...kernels.rows import Array
-from .. import distributions, sources
-from ..estimate import Estimate
+from .. import sources
 from ..sources import Errors, Source
+from ..state import State
 
 
 def check_count(draws: int, most: int) -> int:
@@ -28,11 +29,11 @@ def show_progress(done: int, most: int, last: bool) -> None:
 class Sampler:
     """Draws the inputs of a model. ``linear`` is the error of its first output."""
 
-    def __init__(self, inputs: Mapping[str, Estimate], linear: Errors) -> None:
+    def __init__(self, inputs: Mapping[str, State], linear: Errors) -> None:
         self.inputs = inputs
         self.redone: set[int] = set()
         self.linearised: list[str] = []
-        parts = [part for name, e in inputs.items() for part in self._leaves(name, e)]
+        parts = [part for name, state in inputs.items() for part in self._leaves(name, state)]
         if self.linearised:
             warn(
                 f"{listed(dict.fromkeys(self.linearised))} came from a nonlinear model that is no "
@@ -60,22 +61,24 @@ class Sampler:
         values, vectors = np.linalg.eigh(covariance)
         self.root = vectors * np.sqrt(np.where(values > 1e-14, values, 0))
 
-    def _leaves(self, name: str, estimate: Estimate) -> list[Errors]:
+    def _leaves(self, name: str, state: State) -> list[Errors]:
         """The errors to draw. A nonlinear result is redone from its own inputs where possible."""
-        recipe = estimate._recipe
-        if id(estimate) in self.redone:
+        recipe = state.recipe
+        if id(state) in self.redone:
             return []
         if recipe and recipe.model:
-            values = {key: np.full(2, e._value) for key, e in recipe.inputs.items()}
+            values = {key: np.full(2, given.value) for key, given in recipe.inputs.items()}
             again = recipe.model.attempt(values)[list(recipe.model.outputs).index(recipe.output)]
             # A closure may have changed since, and a scalar function cannot take draws.
-            if np.allclose(again, recipe.nominal, rtol=1e-12, atol=1e-9 * estimate._u):
-                self.redone.add(id(estimate))
-                inner = [part for e in recipe.inputs.values() for part in self._leaves(name, e)]
-                return [*inner, Errors(stated=estimate._errors.stated)]
+            if np.allclose(again, recipe.nominal, rtol=1e-12, atol=1e-9 * state.u):
+                self.redone.add(id(state))
+                inner = [
+                    part for given in recipe.inputs.values() for part in self._leaves(name, given)
+                ]
+                return [*inner, Errors(stated=state.errors.stated)]
         if recipe:
             self.linearised.append(name)
-        return [estimate._errors]
+        return [state.errors]
 
     def _match(self, covariance: Array, members: Sequence[Source], linear: Errors) -> float:
         """Give the combination of means that the model takes its own variance, and return its dof.
@@ -110,24 +113,60 @@ class Sampler:
             if source.member and source.member.ensemble in stretch:  # a multivariate t
                 errors[source.key] = z * stretch[source.member.ensemble]
             else:
-                errors[source.key] = distributions.from_normal(source, z)
+                errors[source.key] = from_normal(source, z)
         for key, source in self.sources.items():
             if key not in errors:
-                errors[key] = distributions.draw(source, rng, count)
+                errors[key] = _draw(source, rng, count)
         done: dict[int, Array] = {}
 
-        def values(estimate: Estimate) -> Array:
-            if id(estimate) in done:
-                return done[id(estimate)]
-            recipe = estimate._recipe
-            if recipe and recipe.model and id(estimate) in self.redone:
-                drawn = recipe.model({name: values(e) for name, e in recipe.inputs.items()})
-                factor, shift = recipe.model.outputs[recipe.output].to(estimate._units)
+        def values(state: State) -> Array:
+            if id(state) in done:
+                return done[id(state)]
+            recipe = state.recipe
+            if recipe and recipe.model and id(state) in self.redone:
+                drawn = recipe.model({name: values(given) for name, given in recipe.inputs.items()})
+                factor, shift = recipe.model.outputs[recipe.output].to(state.units)
                 result = drawn[recipe.output] * factor + shift
             else:
-                result = np.full(count, estimate._value)
-                for key, term in estimate._errors.terms.items():
+                result = np.full(count, state.value)
+                for key, term in state.errors.terms.items():
                     result += term * errors[key]
-            return done.setdefault(id(estimate), result)
+            return done.setdefault(id(state), result)
 
-        return {name: values(estimate) for name, estimate in self.inputs.items()}
+        return {name: values(state) for name, state in self.inputs.items()}
+
+
+def _draw(source: Source, rng: np.random.Generator, count: int) -> Array:
+    """Draws of a source's error, in units of its standard uncertainty."""
+    if source.distribution == "student_t" and math.isfinite(source.dof):
+        return rng.standard_t(source.dof, count)
+    if source.distribution in _FROM_UNIFORM:
+        return _FROM_UNIFORM[source.distribution](rng.uniform(-1, 1, count))
+    return from_normal(source, rng.standard_normal(count))
+
+
+def from_normal(source: Source, z: Array) -> Array:
+    """The draws of a source that have the same ranks as these normal ones."""
+    if source.distribution in _FROM_UNIFORM:
+        return _FROM_UNIFORM[source.distribution](scipy.special.erf(z / math.sqrt(2)))
+    if source.distribution == "student_t" and math.isfinite(source.dof):
+        nodes = np.linspace(0, 8, 4001)  # the exact quantile is too slow for every draw
+        stretch = np.arcsinh(-scipy.special.stdtrit(source.dof, scipy.special.ndtr(-nodes)))
+        return np.sign(z) * np.sinh(np.interp(np.abs(z), nodes, stretch))
+    if source.distribution == "lognormal" and source.shape:
+        return _lognormal_errors(z, source.shape) / source.shape
+    return z
+
+
+def _lognormal_errors(z: Array, relative_u: Array | float) -> Array:
+    """The departures from 1 of a lognormal factor with mean 1."""
+    variance = np.log1p(np.square(relative_u))
+    return np.expm1(np.sqrt(variance) * z - variance / 2)
+
+
+# Each takes draws that are uniform on (−1, 1), and keeps their order.
+_FROM_UNIFORM: dict[str, Callable[[Array], Array]] = {
+    "rectangular": lambda x: x * math.sqrt(3),
+    "triangular": lambda x: np.sign(x) * (1 - np.sqrt(1 - np.abs(x))) * math.sqrt(6),
+    "arcsine": lambda x: np.sin(x * (math.pi / 2)) * math.sqrt(2),
+}

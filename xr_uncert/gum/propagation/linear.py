@@ -10,12 +10,14 @@ from typing import Any, Literal
 import numpy as np
 
 from ...errors import choice, listed, probability, warn
+from ...kernels.rows import Array
 from ...units import is_quantity, read_amount
 from .. import budget, sources
-from ..estimate import Estimate, Input
+from ..estimate import Estimate, state_of
+from ..state import LOST, Input, Recipe, State
 from . import monte_carlo
 from .correlation import check_together, warn_if_taken_apart, with_stated
-from .model import LOST, Model, Recipe
+from .model import Model, Values
 
 METHODS = ("linear", "monte_carlo")
 SHAPE_LOST = (
@@ -77,12 +79,24 @@ def propagate(
     R = (250.00 ± 0.49) Ω   (p = 95 %, k = 1.96, dof = ∞)
       u = 0.25 Ω
     """
-    return evaluate(model, inputs, correlation, method, units, name, p, draws, seed, progress)[1]
+    return propagate_model(
+        model,
+        inputs,
+        correlation=correlation,
+        method=method,
+        units=units,
+        name=name,
+        p=p,
+        draws=draws,
+        seed=seed,
+        progress=progress,
+    )[1]
 
 
-def evaluate(
+def propagate_model(
     model: Callable[..., Any],
     inputs: Mapping[str, Any],
+    *,
     correlation: Any,
     method: str,
     units: Any,
@@ -92,7 +106,7 @@ def evaluate(
     seed: int | np.random.Generator | None,
     progress: bool,
 ) -> tuple[Model, Any]:
-    """The model with its units settled, and what `propagate` returns."""
+    """The model with its units settled, and what `propagate` returns. Inputs may be States."""
     choice("method", method, METHODS)
     p = probability(p)
     if method == "linear" and draws is not None:
@@ -100,20 +114,26 @@ def evaluate(
     uncertain, exact = split_inputs(inputs)
     if correlation is not None:
         uncertain = with_stated(uncertain, correlation)
-    function = Model(model, {key: e._units for key, e in uncertain.items()}, exact, units)
-    results = linear(function, uncertain, strict=method == "linear")
+    function = Model(model, {key: state.units for key, state in uncertain.items()}, exact, units)
+    results = first_order(function, uncertain, check=method == "linear")
     if method == "monte_carlo":
-        results = monte_carlo.simulate(function, uncertain, results, p, draws, seed, progress)
-    results = {key: replace(result, _p=p) for key, result in results.items()}
-    return function, replace(results[None], _name=name) if None in results else results
+        results = monte_carlo.simulate(
+            function, uncertain, results, p=p, draws=draws, seed=seed, progress=progress
+        )
+    if None in results:
+        return function, Estimate(replace(results[None], p=p, name=name))
+    return function, {key: Estimate(replace(state, p=p)) for key, state in results.items()}
 
 
-def split_inputs(inputs: Mapping[str, Any]) -> tuple[dict[str, Estimate], dict[str, Any]]:
+def split_inputs(inputs: Mapping[str, Any]) -> tuple[dict[str, State], dict[str, Any]]:
+    """The inputs that are uncertain, and those that are exact."""
     if not isinstance(inputs, Mapping):
         raise ValueError("The inputs must be a dict, from the model's argument names to Estimates.")
-    inputs = {name: _constant(unwrapped(value)) for name, value in inputs.items()}
-    uncertain = {name: value for name, value in inputs.items() if isinstance(value, Estimate)}
-    if fractions := [name for name, e in uncertain.items() if e._relative and not e._value]:
+    inputs = {name: _as_input(unwrapped(value)) for name, value in inputs.items()}
+    uncertain = {name: value for name, value in inputs.items() if isinstance(value, State)}
+    if fractions := [
+        name for name, state in uncertain.items() if state.relative and not state.value
+    ]:
         raise ValueError(
             f"{listed(fractions)} is relative, and has no value to be relative to. Give it one, "
             "or use it as a type_b component."
@@ -121,13 +141,15 @@ def split_inputs(inputs: Mapping[str, Any]) -> tuple[dict[str, Estimate], dict[s
     return uncertain, {name: value for name, value in inputs.items() if name not in uncertain}
 
 
-def _constant(value: Any) -> Any:
+def _as_input(value: Any) -> Any:
     """A string such as "2 V" is a quantity, as elsewhere. Other strings are the model's own."""
+    if isinstance(value, Estimate):
+        return state_of(value)
     with suppress(ValueError):
         if isinstance(value, str):
             size, units = read_amount(value, "")
             if units.is_label and " " in value:  # only an Estimate can carry a label
-                return Estimate(size, 0.0, np.inf, units, None, sources.Errors())
+                return State(size, 0.0, np.inf, units, None, sources.Errors())
             return value if units.unit is None else units.quantity(size)
     return value
 
@@ -139,79 +161,91 @@ def unwrapped(value: Any) -> Any:
     return value
 
 
-def linear(
+def linearise(
     model: Model,
-    inputs: dict[str, Estimate],
-    strict: bool = True,
+    values: Values,
+    u: Values,
+    *,
+    arrays: bool = False,
+    analytic: bool = False,
+    check: bool = True,
+) -> tuple[dict[Hashable, Array], dict[str, Array]]:
+    """The value of each output, and for each input the sensitivities, with the outputs first.
+
+    With ``arrays``, each element is a propagation of its own, and one that has no slope is left
+    not finite, for the caller to flag. ``analytic`` promises that the model is differentiable in
+    the complex plane. Without ``check``, nothing is refused or warned of.
+    """
+    nominal = model.nominal(values, u, arrays)
+    slopes = {name: model.slopes(values, name, u[name], analytic) for name in values}
+    if check:
+        outputs = np.array(list(nominal.values()))
+        if not arrays:
+            _check_differentiable(values, u, outputs, slopes)
+        _warn_if_flat(model, values, u, outputs, slopes)
+    return nominal, slopes
+
+
+def first_order(
+    model: Model,
+    inputs: dict[str, State],
+    *,
+    check: bool = True,
     analytic: bool = False,
     rows: Callable[..., tuple[Input, ...]] = budget.rows,
-) -> dict[Hashable, Estimate]:
-    """Unless ``strict``, a model that cannot be linearised gives NaN, for Monte Carlo to judge."""
-    if unknown := [name for name, e in inputs.items() if np.isnan(e._value + e._u)]:
+) -> dict[Hashable, State]:
+    """Without ``check``, a model that cannot be linearised gives NaN, for Monte Carlo to judge."""
+    if unknown := [name for name, state in inputs.items() if np.isnan(state.value + state.u)]:
         raise ValueError(
             f"{listed(unknown)} has no value or no uncertainty. A mean needs two readings at least."
         )
-    values = {name: estimate._value for name, estimate in inputs.items()}
-    u = {name: estimate._u for name, estimate in inputs.items()}
-    nominal = model.nominal(values, u)
-    slopes = {name: model.slopes(values, name, e._u, analytic) for name, e in inputs.items()}
-    if strict:
-        check_linearity(model, values, u, nominal, slopes)
-    depth = 1 + max((e._recipe.depth for e in inputs.values() if e._recipe), default=0)
+    values = {name: state.value for name, state in inputs.items()}
+    u = {name: state.u for name, state in inputs.items()}
+    nominal, slopes = linearise(model, values, u, analytic=analytic, check=check)
+    depth = 1 + max((state.recipe.depth for state in inputs.values() if state.recipe), default=0)
     flagged = inherited_flags(inputs)
-    shape_lost = any(e.linear_valid is False or SHAPE_LOST in e._notes for e in inputs.values())
+    shape_lost = any(
+        state.linear_valid is False or SHAPE_LOST in state.notes for state in inputs.values()
+    )
     results = {}
     for i, (key, value) in enumerate(nominal.items()):
         slope = {
-            name: float(np.nan_to_num(c[i]) if not inputs[name]._u else c[i])
+            name: float(np.nan_to_num(c[i]) if not inputs[name].u else c[i])
             for name, c in slopes.items()
         }
-        errors = sources.combine((slope[name], e._errors) for name, e in inputs.items())
+        errors = sources.combine((slope[name], state.errors) for name, state in inputs.items())
         if i == 0:
-            warn_if_taken_apart(errors, [e._errors for e in inputs.values()])
+            warn_if_taken_apart(errors, [state.errors for state in inputs.values()])
             check_together(errors, inputs)
         recipe = Recipe(model, inputs, key, float(value), depth) if depth < DEEPEST_RECIPE else LOST
-        results[key] = Estimate(
+        results[key] = State(
             float(value),
-            *sources.evaluate(errors),
+            *sources.u_and_dof(errors),
             model.outputs[key],
             key,
             errors,
             rows(inputs, slope),
-            _kind="propagated",
-            _flagged=flagged,
-            _notes=(SHAPE_LOST,) if shape_lost else (),
-            _recipe=recipe,
+            kind="propagated",
+            flagged=flagged,
+            notes=(SHAPE_LOST,) if shape_lost else (),
+            recipe=recipe,
         )
     return results
 
 
-def check_linearity(
-    model: Model,
-    values: Mapping[str, Any],
-    u: Mapping[str, Any],
-    nominal: Mapping[Hashable, Any],
-    slopes: Mapping[str, Any],
-) -> None:
-    """Refuse a model without a slope, and warn of an input that acts in second order alone."""
+def _check_differentiable(values: Values, u: Values, nominal: Array, slopes: Values) -> None:
     at = ", ".join(f"{name} = {value:g}" for name, value in values.items())
-    if not np.isfinite(list(nominal.values())).all():
+    if not np.isfinite(nominal).all():
         raise ValueError(f"The model is not finite at {at}. Check the inputs against its domain.")
     if steep := [name for name, c in slopes.items() if u[name] and not np.isfinite(c).all()]:
         raise ValueError(
             f"The model has no derivative with respect to {listed(steep)} at {at}. "
             'Use method="monte_carlo", with distributions that keep within its domain.'
         )
-    warn_if_flat(model, values, u, np.array(list(nominal.values())), slopes)
 
 
-def warn_if_flat(
-    model: Model,
-    values: Mapping[str, Any],
-    u: Mapping[str, Any],
-    nominal: Any,
-    slopes: Mapping[str, Any],
-) -> None:
+def _warn_if_flat(model: Model, values: Values, u: Values, nominal: Array, slopes: Values) -> None:
+    """Warn of an input that acts in second order alone."""
     moved = {name: values[name] + u[name] for name in values}
     everything = model.attempt(moved)
     noise = 64 * np.finfo(float).eps * np.abs(nominal)
@@ -228,10 +262,10 @@ def warn_if_flat(
         )
 
 
-def inherited_flags(inputs: Mapping[str, Estimate]) -> tuple[tuple[str, str], ...]:
+def inherited_flags(inputs: Mapping[str, State]) -> tuple[tuple[str, str], ...]:
     """The flags of the inputs, which would otherwise be lost from sight."""
-    found = [pair for e in inputs.values() for pair in e._flagged]
-    for name, e in inputs.items():
-        own = e._readings.quality if e._readings else ()
-        found += [(name if e._name is None else str(e._name), flag) for flag in own]
-    return tuple(dict.fromkeys(found))
+    flagged = [pair for state in inputs.values() for pair in state.flagged]
+    for name, state in inputs.items():
+        own = state.readings.quality if state.readings else ()
+        flagged += [(name if state.name is None else str(state.name), flag) for flag in own]
+    return tuple(dict.fromkeys(flagged))

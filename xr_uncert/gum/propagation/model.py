@@ -5,7 +5,6 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Callable, Collection, Hashable, Mapping
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,7 +13,7 @@ import numpy as np
 from ...errors import listed, warn
 from ...kernels.rows import Array
 from ...units import Units, application_registry, is_quantity
-from ..estimate import Estimate
+from ..state import Uncertain
 from .result_units import Conversion, power_law, powers_of_labels, settle, warn_of_plain_terms
 
 Values = Mapping[str, Any]
@@ -74,6 +73,16 @@ class Model:
             if arrays:
                 raise _no_arrays(values, error) from error
             raise
+        self._settle_outputs(results, probe, labels)
+        shape = np.broadcast_shapes(*map(np.shape, values.values()))
+        nominal = self._magnitudes(results, shape, real=True)
+        if arrays:
+            self.check_elementwise(values, nominal)
+        return nominal
+
+    def _settle_outputs(
+        self, results: Mapping[Hashable, Any], probe: Values, labels: Mapping[str, str]
+    ) -> None:
         kinds = {name: labels.get(name, units.text) for name, units in self.inputs.items()}
         known = [*self.inputs.values(), *self._quantities]
         for key, result in results.items():
@@ -82,13 +91,8 @@ class Model:
             degree = partial(self._degree, probe, key, kinds)
             powers = powers_of_labels(labels.values(), kinds, degree)
             warn_of_plain_terms(self.inputs, degree)
-            self._conversions[key] = settle(result, known, powers, degree, wanted, what)
+            self._conversions[key] = settle(result, known, powers, degree, wanted=wanted, what=what)
             self.outputs[key] = self._conversions[key].units
-        shape = np.broadcast_shapes(*map(np.shape, values.values()))
-        found = self._magnitudes(results, shape, real=True)
-        if arrays:
-            self.check_elementwise(values, found)
-        return found
 
     def _split_labels(self, values: Values) -> dict[str, str]:
         """The label of each input that has one. pint gets the 1/ha of kg N/ha, if the model can."""
@@ -176,9 +180,9 @@ class Model:
     def _magnitudes(
         self, results: dict[Hashable, Any], shape: tuple[int, ...], real: bool = False
     ) -> dict[Hashable, Array]:
-        out = {}
+        magnitudes = {}
         for key, result in results.items():
-            if isinstance(getattr(result, "magnitude", result), Estimate):
+            if isinstance(getattr(result, "magnitude", result), Uncertain):
                 raise ValueError(
                     "The model uses an Estimate that is none of its arguments. Pass it as an input."
                 )
@@ -189,8 +193,8 @@ class Model:
                     f"such; it gave {type(result).__name__} of shape {array.shape} for shape "
                     f"{shape}."
                 )
-            out[key] = array if array.dtype.kind in "fc" else array.astype(float)
-        return out
+            magnitudes[key] = array if array.dtype.kind in "fc" else array.astype(float)
+        return magnitudes
 
     def attempt(self, values: Values) -> Array:
         """The outputs as one array; NaN where the model cannot be evaluated."""
@@ -265,12 +269,12 @@ def parameters(function: Callable[..., Any]) -> tuple[list[str], list[str], bool
             f"The model must be a function, not {function!r}: text is never evaluated."
         )
     try:
-        found = inspect.signature(function).parameters.values()
+        declared = inspect.signature(function).parameters.values()
     except ValueError:
         return [], [], True
-    named = [p for p in found if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+    named = [p for p in declared if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     needed = [p.name for p in named if p.default is p.empty]
-    return [p.name for p in named], needed, any(p.kind == p.VAR_KEYWORD for p in found)
+    return [p.name for p in named], needed, any(p.kind == p.VAR_KEYWORD for p in declared)
 
 
 def check_arguments(function: Callable[..., Any], given: list[str]) -> None:
@@ -285,17 +289,3 @@ def check_arguments(function: Callable[..., Any], given: list[str]) -> None:
             f"The model needs {listed(missing)}, and the inputs are {listed(given)}. Add what is "
             "missing."
         )
-
-
-@dataclass(frozen=True, eq=False)
-class Recipe:
-    """How a nonlinear result was made, so that a later Monte Carlo run can redo it on draws."""
-
-    model: Model | None
-    inputs: Mapping[str, Estimate]
-    output: Hashable
-    nominal: float
-    depth: int = 1
-
-
-LOST = Recipe(None, {}, None, np.nan)  # a function cannot be saved

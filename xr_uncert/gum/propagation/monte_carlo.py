@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import uuid
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -13,10 +12,10 @@ import numpy as np
 from ...display import rounding
 from ...errors import listed, warn
 from ...kernels.rows import Array, quantile
-from .. import budget, sources
-from ..estimate import Estimate, Input
+from .. import budget, source_keys, sources
 from ..readings import Simulation, probabilities
 from ..sources import Errors, Source
+from ..state import Input, State
 from .draws import Sampler, check_count, show_progress
 from .model import Model
 
@@ -30,16 +29,17 @@ STRICT_DRAWS = 1_000_000
 
 def simulate(
     model: Model,
-    inputs: dict[str, Estimate],
-    linear: dict[Hashable, Estimate],
+    inputs: dict[str, State],
+    linear: dict[Hashable, State],
+    *,
     p: float,
     draws: int | None,
     seed: int | np.random.Generator | None,
     progress: bool,
-) -> dict[Hashable, Estimate]:
+) -> dict[Hashable, State]:
     most = ADAPTIVE_CAP if draws is None else check_count(draws, MOST_DRAWS)
     size = max(BATCH, math.ceil(100 / (1 - p)))
-    sampler = Sampler(inputs, next(iter(linear.values()))._errors)
+    sampler = Sampler(inputs, next(iter(linear.values())).errors)
     rng = np.random.default_rng(seed)
     outputs, summaries = [], []
     moments = _Moments()
@@ -61,11 +61,7 @@ def simulate(
         if progress:
             show_progress(done, most, stable or done == most)
 
-    notes = []
-    if sampler.copula:
-        notes.append(f"{listed(sampler.copula)}: correlated through a Gaussian copula.")
-    if any(s.dof < math.inf and s.distribution != "student_t" for s in sampler.sources.values()):
-        notes.append("Of the inputs' dof, only those of student_t widen this interval.")
+    notes = _notes(sampler)
     if draws is None and not stable:
         notes.append(
             f"The adaptive run stopped at its cap of {most:,} draws, before two digits of u were "
@@ -74,7 +70,17 @@ def simulate(
         warn(notes[-1])
     ordered = np.concatenate(outputs, axis=1)
     ordered.sort(axis=1)
-    return _estimates(inputs, linear, ordered, moments.covariance(), p, notes)
+    states = _regressed(inputs, linear, ordered, moments.covariance(), p)
+    return {key: replace(state, notes=tuple(notes)) for key, state in states.items()}
+
+
+def _notes(sampler: Sampler) -> list[str]:
+    notes = []
+    if sampler.copula:
+        notes.append(f"{listed(sampler.copula)}: correlated through a Gaussian copula.")
+    if any(s.dof < math.inf and s.distribution != "student_t" for s in sampler.sources.values()):
+        notes.append("Of the inputs' dof, only those of student_t widen this interval.")
+    return notes
 
 
 class _Moments:
@@ -125,7 +131,7 @@ def _is_stable(summaries: Array, strictness: float) -> bool:
     )
 
 
-def summarised(ordered: Array, u: float, linear: Estimate, p: float) -> Simulation:
+def summarised(ordered: Array, u: float, linear: State, p: float) -> Simulation:
     """The distribution of sorted draws, and the verdict of clause 8 on the linear result."""
     count, at = len(ordered), partial(quantile, ordered)
 
@@ -133,38 +139,23 @@ def summarised(ordered: Array, u: float, linear: Estimate, p: float) -> Simulati
     # With few draws the ends are themselves uncertain, and that is no fault of the linear result.
     reach = 2 * math.sqrt(tails[0] * tails[1] / count)
     slack = (at(tails + reach) - at(tails - reach)) / 2 + 8 * np.finfo(float).eps * abs(ordered[0])
-    valid = np.abs(np.array(linear._ends(p)) - at(tails)) <= _tolerance(u) + slack
-    summary = (linear._value, linear._u, linear._dof)
+    valid = np.abs(np.array(linear.ends(p)) - at(tails)) <= _tolerance(u) + slack
+    summary = (linear.value, linear.u, linear.dof)
     return Simulation(at(probabilities()), count, summary, bool(valid.all()))
 
 
-def _as_drawn(linear: Estimate) -> Estimate:
+def _as_drawn(linear: State) -> State:
     """The linear result with the degrees of freedom that the draws have: those of Student's t."""
     drawn = {
         key: source if source.distribution == "student_t" else replace(source, dof=math.inf)
-        for key, source in linear._errors.sources.items()
+        for key, source in linear.errors.sources.items()
     }
-    return replace(linear, _dof=sources.evaluate(replace(linear._errors, sources=drawn))[1])
+    return replace(linear, dof=sources.u_and_dof(replace(linear.errors, sources=drawn))[1])
 
 
-def _estimates(
-    inputs: dict[str, Estimate],
-    linear: dict[Hashable, Estimate],
-    ordered: Array,
-    covariance: Array,
-    p: float,
-    notes: Sequence[str],
-) -> dict[Hashable, Estimate]:
-    """Each output's error is its regression on the inputs, and a source for what that leaves."""
-    count = len(inputs)
-    spread = np.sqrt(np.maximum(np.diag(covariance), 0))
-    spread[count:][ordered[:, 0] == ordered[:, -1]] = 0
-    spread[:count][[not e._u and not e._recipe for e in inputs.values()]] = 0
-    scale = np.where(spread > 0, spread, np.inf)
-    r = covariance / np.outer(scale, scale)
-    weights = np.linalg.pinv(r[:count, :count], 1e-10, hermitian=True) @ r[:count, count:]
-    left = r[count:, count:] - r[count:, :count] @ weights
-    rest = [Source(uuid.uuid4().hex[:20], "nonlinear part") for _ in linear]
+def _nonlinear_parts(left: Array) -> tuple[list[Source], dict[tuple[str, str], float]]:
+    """A source for each output, and their correlations, from the covariance of the residuals."""
+    rest = [Source(source_keys.fresh(), "nonlinear part") for _ in left]
     links = {
         sources.pair(rest[i].key, rest[j].key): float(
             np.clip(left[i, j] / math.sqrt(left[i, i] * left[j, j]), -1, 1)
@@ -172,35 +163,54 @@ def _estimates(
         for i, j in zip(*np.triu_indices(len(rest), 1), strict=True)
         if min(left[i, i], left[j, j]) > 1e-9
     }
+    return rest, links
+
+
+def _regressed(
+    inputs: dict[str, State],
+    linear: dict[Hashable, State],
+    ordered: Array,
+    covariance: Array,
+    p: float,
+) -> dict[Hashable, State]:
+    """Each output's error is its regression on the inputs, and a source for what that leaves."""
+    count = len(inputs)
+    spread = np.sqrt(np.maximum(np.diag(covariance), 0))
+    spread[count:][ordered[:, 0] == ordered[:, -1]] = 0
+    spread[:count][[not state.u and not state.recipe for state in inputs.values()]] = 0
+    scale = np.where(spread > 0, spread, np.inf)
+    r = covariance / np.outer(scale, scale)
+    weights = np.linalg.pinv(r[:count, :count], 1e-10, hermitian=True) @ r[:count, count:]
+    left = r[count:, count:] - r[count:, :count] @ weights
+    rest, links = _nonlinear_parts(left)
     results = {}
     for i, (key, first_order) in enumerate(linear.items()):
         u = float(spread[count + i])
         slopes = {
-            name: w * u / e._u if e._u else 0.0
-            for (name, e), w in zip(inputs.items(), weights[:, i], strict=True)
+            name: w * u / state.u if state.u else 0.0
+            for (name, state), w in zip(inputs.items(), weights[:, i], strict=True)
         }
-        explained = sources.evaluate(
-            sources.combine((slopes[name], e._errors) for name, e in inputs.items())
+        explained = sources.u_and_dof(
+            sources.combine((slopes[name], state.errors) for name, state in inputs.items())
         )[0]
         # The draws' own correlations are not quite the stated ones: the parts must still make u.
         unexplained = max(left[i, i], 0) + sum(
-            w**2 for e, w in zip(inputs.values(), weights[:, i], strict=True) if not e._u
+            w**2 for state, w in zip(inputs.values(), weights[:, i], strict=True) if not state.u
         )
         remainder = u * math.sqrt(min(unexplained, 1) if explained else 1)
         stretch = math.sqrt(max(u**2 - remainder**2, 0)) / explained if explained else 0.0
         rows = budget.rows(inputs, {name: float(slope * stretch) for name, slope in slopes.items()})
         if remainder > 1e-4 * u:
             errors = Errors({rest[i].key: remainder}, {rest[i].key: rest[i]}, links)
-            units = first_order._units.difference
+            units = first_order.units.difference
             rows += (Input(rest[i].name, 0.0, units, remainder, math.inf, "simulated", errors),)
         results[key] = replace(
             first_order,
-            _value=float(ordered[i].mean()),
-            _u=u,
-            _dof=math.inf,
-            _errors=sources.combine((row.sensitivity, row.errors) for row in rows),
-            _inputs=rows,
-            _notes=tuple(notes),
-            _simulation=summarised(ordered[i], u, _as_drawn(first_order), p),
+            value=float(ordered[i].mean()),
+            u=u,
+            dof=math.inf,
+            errors=sources.combine((row.sensitivity, row.errors) for row in rows),
+            inputs=rows,
+            simulation=summarised(ordered[i], u, _as_drawn(first_order), p),
         )
     return results

@@ -1,7 +1,7 @@
 """The units of a model's result.
 
 pint works out most. Units that it cannot hold reach the model as plain numbers, so their part is
-found by trial: if doubling all inputs in kg N doubles the result, the result is in kg N.
+labelled by trial: if doubling all inputs in kg N doubles the result, the result is in kg N.
 """
 
 from __future__ import annotations
@@ -35,30 +35,35 @@ def settle(
     inputs: Collection[Units],
     powers: Mapping[str, float | None],
     degree: Degree,
+    *,
     wanted: Any,
     what: str,
 ) -> Conversion:
     own = _by_pint(result, inputs)
     if any(powers.values()):
         own = NONE if own.measures("1") else own
-        found = Units(_joined(powers, own), registry=own.registry)
+        labelled = Units(_joined(powers, own), registry=own.registry)
     else:
-        found = own
+        labelled = own
         if wanted is None and None in powers.values() and own.text is not None:
             warn(
                 f"{listed(powers)} cannot be read, and is missing from the result's units, "
                 f"{own.text!r}. Spell it so that pint can read it, or state units=."
             )
     if wanted is None:
-        return _in_scaled_units(own, inputs, degree) if found is own else Conversion(own, 1, found)
+        return (
+            _in_scaled_units(own, inputs, degree)
+            if labelled is own
+            else Conversion(own, 1, labelled)
+        )
     target = own.like(wanted)
-    if found.is_label and found.converts_to(target):
-        return Conversion(own, found.factor(target), target)
+    if labelled.is_label and labelled.converts_to(target):
+        return Conversion(own, labelled.factor(target), target)
     if own.text is None:  # nothing to check the statement against
         return Conversion(own, 1, target)
-    held = target.as_mass if own.measures("kg") and not found.is_label else target
-    own.to(held, what)
-    return Conversion(held, 1 / held.scale, target)
+    by_pint = target.as_mass if own.measures("kg") and not labelled.is_label else target
+    own.to(by_pint, what)
+    return Conversion(by_pint, 1 / by_pint.scale, target)
 
 
 def _by_pint(result: Any, inputs: Collection[Units]) -> Units:
@@ -66,11 +71,11 @@ def _by_pint(result: Any, inputs: Collection[Units]) -> Units:
     if not is_quantity(result):
         return NONE
     # A temperature plus a difference, both in kelvins, is a temperature.
-    held = sorted(
+    candidates = sorted(
         (units for units in inputs if units.fits_pint), key=lambda units: units.is_difference
     )
-    fractions = [units.unit for units in held if units.is_ratio]
-    for units in held:
+    fractions = [units.unit for units in candidates if units.is_ratio]
+    for units in candidates:
         if result.units == units.unit or any(result.units == units.unit * f for f in fractions):
             return units
     return Units.of(simplified(result))

@@ -1,61 +1,18 @@
-"""Read unit strings safely, and convert between them with pint.
-
-Strings are split into names and powers here, so that pint evaluates no expression of the user's,
-CF spellings are understood, and names that pint would likely misread stay labels.
-"""
+"""Units as objects: conversion, products, differences of temperature and totals over time."""
 
 from __future__ import annotations
 
-import datetime
 import math
 import numbers
 import re
 import sys
-import unicodedata
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
+from .parsing import FRACTIONS, SUPERSCRIPTS, gas_mass, parse
 
-from .errors import warn
-
-_SPELLINGS = {
-    r"Δ°C": "delta_degC",
-    r"Δ°F": "delta_degF",
-    r"(deg(ree)?s?[ _]?|[°º] ?)C(elsius)?\b|℃|\bcelsius\b": "degC",
-    r"(deg(ree)?s?[ _]?|[°º] ?)F(ahrenheit)?\b|℉": "degF",
-    r"(deg(ree)?s?[ _]?|[°º] ?)K(elvin)?\b": "K",
-    r"degrees?_?(north|east|true|N|E|T)\b|[°º]": "degree",
-}
-_NAMES = {
-    "%": "percent", "‰": "permille", "mb": "millibar", "ppmv": "ppm", "unitless": "dimensionless",
-    "\u2126": "ohm", "\u03a9": "ohm", "Ohm": "ohm", "mins": "minute",
-}  # fmt: skip
-_SCALES = {"ppb": 1e-9, "ppbv": 1e-9, "pptv": 1e-12}
-_FRACTIONS = {1e-2: "percent", 1e-3: "permille", 1e-6: "ppm"}
-# pint has a meaning for each, and it is seldom the one that a data file has in mind.
-_MISREAD = {
-    "C", "F", "pH", "ppt", "kt", "mt", "MT", "ton", "tons", "Nm", "NA", "na", "N/A", "RH", "U",
-    "dB", "dBm", "dBW", "dBu", "Np", "decade", "octave", "AU", "au", "PU", "pu", "ms-1", "ms^-1",
-    "ms**-1", "Mm", "nan", "inf",
-}  # fmt: skip
-_ELEMENTS = {"C", "N", "S", "P", "H", "O", "K"}
-_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−μ·⋅×", "0123456789--µ***")
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_TOKEN = re.compile(
-    rf"\s*(?:(?P<name>[^\W\d]+|[%‰]|\))(?:\s*(?:\^|\*\*)\s*(?P<power>[-+]?\d\d?(?:\.\d+)?)"
-    rf"|(?P<bare>-?\d\d?))?(?![\w%])|10(?:\^|\*\*)(?P<decade>[-+]?\d\d?)"
-    rf"|(?P<number>{_NUMBER})|(?P<sign>[*/(.]))"
-)
-_GAS_MASS = re.compile(r"([kMGTP]?g|[kMG]?t) (CO2e?|CH4|N2O|SF6|NF3)(/yr|/a|/year|)")
 _TONNES = {"kt": "Gg", "Mt": "Tg", "Gt": "Pg"}
-# Certificates print 50 000.012 3, and 1.5 × 10⁻³.
-_GROUPED = r"[-+]?(?:\d{1,3}(?: \d{3})+|\d+)(?:\.(?:(?:\d{3} )+\d{1,3}|\d+))?(?![\d./eE])"
-_AMOUNT = re.compile(
-    rf"(?P<number>{_GROUPED}|{_NUMBER})(?: ?[x*] ?10(?:\^|\*\*)?(?P<power>[-+]?\d+))?"
-    r" ?(?P<units>(?![x*] ?10)[^\d,. ].*|(?<= )1(?:[/e].*)?|)"
-)
 _ELECTRICAL = ("volt", "ampere", "ohm", "watt", "siemens")
 
 
@@ -84,7 +41,7 @@ class Units:
         if units is None or isinstance(units, Units):
             return units or NONE
         if isinstance(units, str):
-            return _read(units.strip(), registry or application_registry())
+            return _from_text(units.strip(), registry or application_registry())
         pint = sys.modules.get("pint")
         if pint is not None and isinstance(units, pint.Unit):
             return cls.of(1 * units)
@@ -99,7 +56,7 @@ class Units:
 
         # pint offers no public way from a quantity to its registry but through its class.
         kind = type(quantity)
-        return _of(
+        return _from_pint(
             quantity.units, application_registry() if kind is pint.Quantity else _Registry(kind)
         )
 
@@ -151,7 +108,7 @@ class Units:
             temperature = self.unit.dimensionality == {"[temperature]": 1}
             return replace(self, text=f"delta_{self.text}") if temperature else self
         unit = (self.quantity(1.0) - self.quantity(0.0)).units
-        return _of(unit, self.registry)
+        return _from_pint(unit, self.registry)
 
     @property
     def written(self) -> str | None:
@@ -201,8 +158,8 @@ class Units:
     @property
     def as_mass(self) -> Units:
         """The mass in a label such as "kt CO2e"; other units as they are."""
-        found = _gas_mass(self.text) if self.is_label else None
-        return self.like(f"{_TONNES.get(found[1], found[1])}{found[3]}") if found else self
+        mass = gas_mass(self.text) if self.is_label else None
+        return self.like(f"{_TONNES.get(mass[1], mass[1])}{mass[3]}") if mass else self
 
     def split(self) -> tuple[str | None, Units]:
         """A label, and the rest that pint can hold: "kg N/ha" is "kg N" and 1/ha."""
@@ -215,7 +172,7 @@ class Units:
 
     def converts_to(self, other: Units) -> bool:
         """Whether these are masses of one greenhouse gas, the only labels that convert."""
-        a, b = (_gas_mass(side.text) for side in (self, other))
+        a, b = (gas_mass(side.text) for side in (self, other))
         return bool(a and b and a[2] == b[2] and bool(a[3]) == bool(b[3]))
 
     def to(self, other: Units, what: str = "the values") -> tuple[float, float]:
@@ -277,7 +234,7 @@ class Units:
                 r"(.*?)\s*(?:/|\bper\b)\s*([^\W\d]+)()$",
                 r"(.*?)[\s*.]([^\W\d]+)(?:\^|\*\*)?-1\b(.*)$",
             ):
-                parts = re.match(pattern, self.text.translate(_SUPERSCRIPTS))
+                parts = re.match(pattern, self.text.translate(SUPERSCRIPTS))
                 if parts and not self.fits_pint and self.like(parts[2]).measures("s"):
                     return self.like(parts[1] + parts[3]), time.factor(self.like(parts[2]))
         if self.fits_pint and time.measures("s"):
@@ -298,18 +255,13 @@ class _Registry:
     Quantity: Any
 
 
-def _of(unit: Any, registry: Any) -> Units:
+def _from_pint(unit: Any, registry: Any) -> Units:
     """Its symbol is the text, unless that would be read back as something else, as C would."""
     text = f"{unit:~C}".replace("Δ°", "delta_deg").replace("°", "deg") or "1"
-    again = _read(text, registry)
+    again = _from_text(text, registry)
     return Units(
         text if again.fits_pint and again.unit == unit else f"{unit:C}", unit, 1.0, registry
     )
-
-
-def _gas_mass(text: str | None) -> re.Match[str] | None:
-    plain = unicodedata.normalize("NFKC", text or "")
-    return _GAS_MASS.fullmatch(re.sub(r"CO2[ -]?eq?\b\.?", "CO2e", plain))
 
 
 def _same_registry(a: Units, b: Units) -> bool:
@@ -323,109 +275,24 @@ def _origin(unit: Any, registry: Any) -> float:
 
 
 @lru_cache(maxsize=1024)
-def _read(text: str, registry: Any) -> Units:
+def _from_text(text: str, registry: Any) -> Units:
     import pint
 
     if not text:
         return NONE
     try:
-        scale, powers = _split(text)
-        unit = _build(powers, registry)
+        unit, scale = parse(text, registry)
     except (pint.PintError, ValueError, TypeError, OverflowError, ZeroDivisionError):
-        if text.startswith("delta_") and (level := _read(text[6:], registry)).measures("K"):
+        if text.startswith("delta_") and (level := _from_text(text[6:], registry)).measures("K"):
             return level.difference
         return Units(text, registry=registry)
-    if scale in _FRACTIONS and not powers:
-        scale, unit = 1.0, registry.Quantity(1, _FRACTIONS[scale]).units
     return Units(text, unit, scale, registry)
-
-
-def _split(text: str) -> tuple[float, list[tuple[str, float]]]:
-    """A scale and (name, power) pairs. Raises ValueError for what cannot be read one way only."""
-    plain = text.translate(_SUPERSCRIPTS)
-    for pattern, name in _SPELLINGS.items():
-        plain = re.sub(rf"(?<![^\W\d])(?:{pattern})", name, plain, flags=re.IGNORECASE)
-    plain = re.sub(r"\bper\b", "/", plain).strip()
-    # "10-3" may be a power of ten, and superscripts look the same once they are lowered.
-    if (
-        len(plain) > 200
-        or re.search(r"(?<![\w.])10(-\d|[⁰¹²³⁴-⁹⁻])", text)
-        or _MISREAD & {plain, *plain.split()}
-    ):
-        raise ValueError(text)
-    # Each open bracket keeps its factors, its sign, and whether a division has been seen.
-    stack: list[tuple[list[tuple[str, float]], int]] = []
-    factors: list[tuple[str, float]] = []
-    sign, divided, joined, position = 1, False, True, 0
-    while position < len(plain):
-        token = _TOKEN.match(plain, position)
-        if token is None:
-            raise ValueError(text)
-        position, power = token.end(), float(token["power"] or token["bare"] or 1)
-        if token["sign"] in ("*", ".", "/"):
-            if (divided and token["sign"] == ".") or (joined and factors):  # 10**3 is not 10·3
-                raise ValueError(text)
-            sign, joined = (-1 if token["sign"] == "/" else 1), True
-            divided |= sign < 0
-            continue
-        if token["name"] == ")" and stack:
-            outer, outer_sign = stack.pop()
-            factors = outer + [(name, p * power * outer_sign) for name, p in factors]
-            divided = outer_sign < 0
-        elif divided and not joined:  # W/m2 K: is K above the line or below it?
-            raise ValueError(text)
-        elif token["sign"] == "(":
-            stack.append((factors, sign))
-            factors, sign, divided, joined = [], 1, False, True
-            continue
-        else:
-            factors.append(
-                (token["name"] or token["number"] or f"1e{token['decade']}", power * sign)
-            )
-        sign, joined = 1, False
-    if stack or joined:
-        raise ValueError(text)
-    scale, powers = 1.0, []
-    for name, power in factors:
-        if name in _SCALES or re.fullmatch(_NUMBER, name):
-            scale *= (_SCALES.get(name) or float(name)) ** power
-        else:
-            powers.append((name, power))
-    if not 0 < scale < math.inf:
-        raise ValueError(text)
-    return scale, powers
-
-
-def _build(powers: list[tuple[str, float]], registry: Any) -> Any:
-    unit, after_mass = registry.Quantity(1).units, False
-    for name, power in powers:
-        if name in _MISREAD or (after_mass and name in _ELEMENTS and power == 1):
-            raise ValueError(name)
-        one = registry.Quantity(1.0, _NAMES.get(name, name))
-        if (
-            name not in _NAMES and len(name) < 5 and name == f"{one.units:~C}s"
-        ):  # "cms" is no plural of cm
-            raise ValueError(name)
-        if len(powers) > 1 or power != 1:
-            one = one - registry.Quantity(0.0, one.units)
-        unit = unit * one.units ** (int(power) if power == int(power) else power)
-        after_mass = power == 1 and (one.check("[mass]") or one.check("[substance]"))
-    return unit
-
-
-def warn_if_fraction(given: Units, of: Units, what: str) -> None:
-    """1 % on readings in ppm is 10,000 ppm, which is seldom meant."""
-    if given.text == "%" and of.is_ratio and given.factor(of) >= 1e4:
-        warn(
-            f"{what} is in %, and is taken as {given.factor(of):g} {of.text} for each. For a "
-            "fraction of the value, add relative=True."
-        )
 
 
 def simplified(quantity: Any) -> Any:
     """mV/V as a plain number, and V/mA in ohms."""
     parts = [type(quantity)(1, name) for name, _ in quantity.unit_items()]
-    fractions = [str(part.units) in _FRACTIONS.values() for part in parts]
+    fractions = [str(part.units) in FRACTIONS.values() for part in parts]
     if parts and all(fractions) and [power for _, power in quantity.unit_items()] != [1]:
         return quantity.to("")
     if len(parts) < 2:
@@ -436,42 +303,3 @@ def simplified(quantity: Any) -> Any:
     if all(not part.dimensionless for part in parts):
         return quantity.to("") if quantity.dimensionless else quantity.to_reduced_units()
     return quantity
-
-
-def read_amount(amount: object, what: str, registry: Any = None) -> tuple[float, Units]:
-    """A number with or without units: 0.1, "2 uV", a pint quantity or a time span."""
-    if isinstance(amount, datetime.timedelta | np.timedelta64):
-        import pandas as pd
-
-        return float(pd.Timedelta(amount) / pd.Timedelta(1, "s")), Units.read("s", registry)
-    if is_quantity(amount) and np.ndim(amount.magnitude) == 0:  # type: ignore[attr-defined]
-        return float(amount.magnitude), Units.of(amount)  # type: ignore[attr-defined]
-    if isinstance(amount, str):
-        plain = re.sub(r"[×·]\s*10\S+", lambda m: m[0].translate(_SUPERSCRIPTS), amount)
-        if parts := _AMOUNT.fullmatch(" ".join(plain.replace("−", "-").split())):
-            number = float(parts["number"].replace(" ", "")) * float(f"1e{parts['power'] or 0}")
-            return number, Units.read(parts["units"], registry)
-    elif np.ndim(amount) == 0 and np.asarray(amount).dtype.kind in "iuf":  # type: ignore[arg-type]
-        return float(amount), NONE  # type: ignore[arg-type]
-    raise ValueError(
-        f'{what}={amount!r} cannot be read. Give one number, a string such as "2 mV", '
-        "or a pint quantity."
-    )
-
-
-def read_duration(duration: object, what: str) -> tuple[float, Units]:
-    """A positive amount along the axis. pandas' spellings, such as "1D", serve as well."""
-    if isinstance(duration, str):
-        duration = re.sub(r"^\s*(?=[^\W\d])", "1 ", duration)
-        duration = re.sub(r"(?<=[\d\s])D$", "day", re.sub(r"(?<=[\d\s])W$", "week", duration))
-    size, units = read_amount(duration, what)
-    if units.is_label:
-        import pandas as pd
-
-        try:
-            size, units = read_amount(pd.Timedelta(duration), what)
-        except ValueError:
-            raise ValueError(f'{what}={duration!r} is no duration. Write it as "10 min".') from None
-    if not 0 < size < math.inf:
-        raise ValueError(f"{what}={duration!r} must be positive and finite.")
-    return size, units

@@ -1,0 +1,43 @@
+"""The keys of sources. Errors with one key are one error, so the keys decide all correlation.
+
+Keys are stored with estimates and declarations. A change to their form would make what was saved
+before it independent of what is evaluated after.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import uuid
+
+
+def identity(*content: object) -> str:
+    """A key that is the same for the same content."""
+    return hashlib.sha256(repr(content).encode()).hexdigest()[:20]
+
+
+def fresh() -> str:
+    """A key that no other source has."""
+    return uuid.uuid4().hex[:20]
+
+
+def stated(id: str | None) -> str:
+    """The key of a stated distribution: the same for the same ``id=``, and fresh without one."""
+    return fresh() if id is None else f"id:{id}"
+
+
+def has_id(key: str) -> bool:
+    return key.startswith("id:")
+
+
+def own(owner: str, name: str) -> str:
+    """The key of an error that belongs to one series alone, such as its Type A or resolution."""
+    return f"{owner}:{name}"
+
+
+def is_own(key: str, name: str) -> bool:
+    return key.endswith(f":{name}")
+
+
+def of_channel(key: str, label: object) -> str:
+    """The key of one channel's error, where a declared component is not shared between them."""
+    return f"{key}/{label}"

@@ -49,6 +49,19 @@ def sea_surface(folder):
     return xr.load_dataset(folder / "ostia_monthly.nc")
 
 
+# A column of each file that has readings throughout.
+FILLED = {
+    nanovoltmeter: None,
+    voltmeters: "S7081",
+    air_quality: "T",
+    mauna_loa: None,
+    flux_tower: "TA",
+    hobo: "Temp (°C) LGR S/N: 20024370,  #20024370",
+    weather: "temp_mean",
+    sea_surface: "surface_temperature",
+}
+
+
 @pytest.mark.parametrize(
     ("load", "seconds", "rule"),
     [
@@ -69,8 +82,32 @@ def test_every_file_gives_every_table(data, load, seconds, rule):
     assert sampling.interval.m_as("s") == pytest.approx(seconds, rel=1e-3)
     in_xarray = isinstance(readings, xr.Dataset)
     bins = readings.unc.resample(time=rule) if in_xarray else readings.unc.resample(rule)
-    for table in (readings.unc.acf(max_lag=5), readings.unc.allan(), bins.mean()):
-        assert any(table[name].notnull().any() for name in table)
+    column = FILLED[load]
+    series = readings if column is None else readings[column]
+    if load is flux_tower:
+        series.index = pd.to_datetime(readings["TIMESTAMP_START"].astype(str), format="%Y%m%d%H%M")
+    if in_xarray:
+        series = series.isel(dict.fromkeys(set(series.dims) - {"time"}, 0))
+        at = {dim: series[dim] for dim in readings[column].dims if dim != "time"}
+        series = series.to_series().astype(float)
+
+    def field(table, name):
+        if in_xarray:
+            return table[column if name == "value" else f"{column}_{name}"].sel(at).to_numpy()
+        return (table[name] if column is None else table[column, name]).to_numpy()
+
+    neighbours = series.diff().dropna()
+    assert field(readings.unc.acf(max_lag=5), "r")[1] == pytest.approx(series.autocorr(), abs=0.05)
+    assert field(readings.unc.allan(), "dev")[0] == pytest.approx(
+        np.sqrt((neighbours**2).mean() / 2), rel=0.01
+    )
+    table = bins.mean()
+    assert (field(table, "u")[field(table, "n") > 1] > 0).all()
+    if load is not nanovoltmeter:  # whose axis is of numbers, which pandas does not resample
+        np.testing.assert_allclose(field(table, "value"), series.resample(rule).mean())
+    else:
+        hours = series.groupby(series.index // 3600).mean()
+        np.testing.assert_allclose(field(table, "value"), hours)
     mean = readings.unc.mean()
     if isinstance(readings, pd.Series):
         assert mean.value.m == pytest.approx(readings.mean())

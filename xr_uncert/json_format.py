@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-VERSION = 1  # the highest that can be read
+VERSION = 2  # the highest that can be read
 
 
 def to_text(content: dict[str, Any], *, version: int = 1) -> str:

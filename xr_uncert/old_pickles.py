@@ -5,9 +5,8 @@ from __future__ import annotations
 import sys
 from types import ModuleType
 
-from .adapters.grouping import Grouping, Keyed
 from .diagnostics.limits import Floor, Resolution
-from .readings.channels import Labels
+from .readings.groups import Grouping, Keyed, Labels
 
 _MOVED: dict[str, dict[str, type]] = {
     "labelled": {},

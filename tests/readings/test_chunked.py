@@ -60,7 +60,25 @@ def test_lazy_equals_eager_and_computes_nothing_early(rng, call, n, chunks, data
     with dask.config.set(scheduler=refuse):
         lazy = run(eager.chunk(chunks))
     assert dask.is_dask_collection(lazy)
-    xr.testing.assert_allclose(lazy.compute(scheduler="sync"), run(eager), rtol=1e-7)
+    lazy, expected = lazy.compute(scheduler="sync"), run(eager)
+    xr.testing.assert_allclose(lazy, expected, rtol=1e-7)
+    assert all_attrs(lazy) == all_attrs(expected)
+
+
+def all_attrs(data):
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords
+    return [data.attrs, {name: variable.attrs for name, variable in variables.items()}]
+
+
+def test_a_lazy_table_warns_of_the_filling_error_that_it_cannot_pass_on(rng):
+    readings = sensors(rng, 1500)[1]
+    eager, lazy = (
+        data.unc.resample(time="7min").mean(of="period")["value"]
+        for data in (readings, readings.chunk(time=333))
+    )
+    assert eager.unc.integral().u > 0
+    with pytest.warns(xu.UncertaintyWarning, match="lazy table"):
+        lazy.unc.integral()
 
 
 def test_the_mean_of_a_long_series_never_holds_it_whole(rng, monkeypatch):

@@ -1,1 +1,4 @@
-"""The ``.unc`` accessor: each method's signature and docstring, once for all four types."""
+"""The ``.unc`` accessor: each method's signature and docstring, once for all four types.
+
+It calculates nothing, and may import every other package.
+"""

@@ -8,17 +8,16 @@ from typing import Any, Literal, overload
 import pandas as pd
 import xarray as xr
 
-from ..adapters import grouping
-from ..estimation import correlated_means as joint
+from ..adapters import conversion, grouping
+from ..adapters.read import is_table, open_container
+from ..estimation import correlated_means
 from ..estimation.request import Request
 from ..gum.estimate import Estimate
 from ..gum.readings import Sampling
 from ..inventory.result import Inventory
-from ..readings import record
-from ..transforms import attached_results as stored
-from ..transforms import convert as conversion
-from ..transforms import cycles
-from ..transforms import declare as declarations
+from ..transforms import attached_results, cycles
+from ..transforms.convert import convert
+from ..transforms.declare import declare, units_of
 from .grouped import Grouped
 from .plots import Plots
 from .statistics import Data, Method, Of, Result, Statistics, Table
@@ -33,7 +32,7 @@ class Accessor(Statistics[Data, Result, Table]):
 
     def __getitem__(self, name: Hashable) -> Any:
         """A column or variable, with its times and with metadata that holds under any name."""
-        return record.container(self._data).select(name)
+        return open_container(self._data).select(name)
 
     __iter__ = None
 
@@ -108,16 +107,16 @@ class Accessor(Statistics[Data, Result, Table]):
         }
         channels = {"units": units, "missing": missing, "period": period, "type_b": type_b}
         channels |= {"resolution": resolution, "repeatability": repeatability}
-        return declarations.declare(self._data, axis, channels, shared)
+        return declare(self._data, axis, channels, shared)
 
     @property
     def units(self) -> Any:
         """A pint unit, a label that pint cannot hold, or None; for several columns, a dict."""
-        return declarations.units_of(self._data)
+        return units_of(self._data)
 
     def to(self, units: Any) -> Data:
         """The data in other units, with its declarations. A dict converts by column or variable."""
-        return declarations.convert(self._data, units)
+        return convert(self._data, units)
 
     def sampling(self, *, dim: Hashable | None = None) -> Sampling:
         """The ``interval``, ``n``, ``missing``, ``jitter`` and ``regular`` of the time axis.
@@ -157,23 +156,25 @@ class Accessor(Statistics[Data, Result, Table]):
 
         Read them from `result` and `source`. Options are those of `mean`. It computes lazy data.
         """
-        return stored.evaluate(self._data, dim, Request("mean", of, method, p, max_lag, acf))
+        return attached_results.attach(
+            self._data, dim, Request(of=of, method=method, p=p, max_lag=max_lag, acf=acf)
+        )
 
     @property
     def result(self) -> Result:
         """The mean of the data in hand: as stored if nothing has changed, else evaluated anew."""
-        return stored.result(self._data)
+        return attached_results.result(self._data)
 
     @property
     def source(self) -> Result:
         """The stored result of the record that this data came from, as `evaluate` left it."""
-        return stored.source_of(self._data)
+        return attached_results.source_of(self._data)
 
     def estimates(
         self, *, dim: Hashable | None = None, method: Method = "auto", p: float = 0.95
     ) -> dict[Hashable, Estimate]:
         """The mean of each channel, as Estimates that know their correlation with one another."""
-        return joint.estimates_of(self._data, dim, Request(method=method, p=p))
+        return correlated_means.estimates_of(self._data, dim, Request(method=method, p=p))
 
     def cov(self, *, dim: Hashable | None = None, method: Method = "auto") -> Any:
         """The covariance matrix of the channels' means: a DataFrame, or a DataArray for xarray.
@@ -181,11 +182,11 @@ class Accessor(Statistics[Data, Result, Table]):
         It allows for auto- and cross-correlation, lagged too, and for shared Type B. For a
         difference of channels that nearly cancels, `propagate` is more exact.
         """
-        return joint.matrix(self._data, dim, Request(method=method), covariance=True)
+        return correlated_means.matrix(self._data, dim, Request(method=method), covariance=True)
 
     def corr(self, *, dim: Hashable | None = None, method: Method = "auto") -> Any:
         """The correlation matrix of the channels' means. See `cov`."""
-        return joint.matrix(self._data, dim, Request(method=method), covariance=False)
+        return correlated_means.matrix(self._data, dim, Request(method=method), covariance=False)
 
     def resample(self, *args: Any, **options: Any) -> Grouped[Data, Table]:
         """Statistics in bins of time. It takes what the library's own ``resample`` takes.
@@ -285,11 +286,18 @@ class Accessor(Statistics[Data, Result, Table]):
         >>> round(inventory.level_percent, 2)
         7.07
         """
-        from ..inventory.sheet import Columns, read
+        from ..inventory.sheet import read_sheet
+        from ..inventory.table import Columns
+
+        if not is_table(self._data):
+            raise ValueError(
+                "inventory() needs a table: call it on a DataFrame or a Dataset with a row for "
+                "each category."
+            )
 
         errors = ((ad, ad_correlation, ad_group), (ef, ef_correlation, ef_group))
         columns = Columns(emissions, activity, factor, base, units, gas, gwp, errors)
-        return Inventory._of(read(self._data, dim, columns), method)
+        return Inventory._of(read_sheet(open_container(self._data), dim, columns), method)
 
 
 @overload

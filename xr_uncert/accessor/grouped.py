@@ -6,7 +6,8 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
-from ..readings import record
+from ..adapters.read import open_container
+from ..readings.groups import Grouping
 from .statistics import Data, Statistics, Table
 
 
@@ -17,9 +18,13 @@ class Grouped(Statistics[Data, Table, Table]):
     the declarations, so hours chain into days.
     """
 
+    def __init__(self, data: Data, grouping: Grouping) -> None:
+        super().__init__(data)
+        self._grouping = grouping
+
     def __getitem__(self, name: Hashable) -> Grouped[Any, Table]:
         """One column or variable, in the same groups."""
-        column = record.container(self._data, self._grouping.dim, self._grouping.keys).select(name)
+        column = open_container(self._data, self._grouping.dim, self._grouping.keys).select(name)
         return Grouped(column, replace(self._grouping, keys=()))
 
     __iter__ = None

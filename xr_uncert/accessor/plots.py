@@ -33,7 +33,7 @@ class Plots:
         """The autocorrelation function with its bands. Returns the Axes."""
         from ..plot import curves
 
-        return curves.acf(curves.read(self._data, dim), ax, max_lag, p)
+        return curves.acf(curves.loaded(self._data, dim), ax, max_lag, p)
 
     def allan(
         self,
@@ -48,7 +48,9 @@ class Plots:
         """Each channel's Allan curve, with bounds, white-noise line and floor. Returns the Axes."""
         from ..plot import curves
 
-        return curves.allan(curves.read(self._data, dim), ax, kind, data, taus, p)
+        return curves.allan(
+            curves.loaded(self._data, dim), ax, kind=kind, data=data, taus=taus, p=p
+        )
 
     def psd(
         self, *, ax: Any = None, segment: Any = None, dim: Hashable | None = None, p: float = 0.95
@@ -56,7 +58,7 @@ class Plots:
         """The power spectral density of each channel, with bounds. Returns the Axes."""
         from ..plot import curves
 
-        return curves.psd(curves.read(self._data, dim), ax, segment, p)
+        return curves.psd(curves.loaded(self._data, dim), ax, segment, p)
 
     def control(self, *, ax: Any = None, dim: Hashable | None = None, p: float = 0.95) -> Any:
         """The control charts of ``check``, for one series.

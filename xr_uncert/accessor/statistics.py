@@ -5,16 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Generic, Literal, TypeVar
 
-from ..adapters.grouping import Grouping
-from ..diagnostics import checks, curves
-from ..diagnostics import limits as facts
-from ..estimation import correlated_means as joint
-from ..estimation import results as summary
+from ..adapters.read import read_record
+from ..diagnostics import checks, curves, limits
+from ..estimation import correlated_means, results
 from ..estimation.request import Request
-from ..readings import record
-from ..readings.record import UNGROUPED, Record
-from ..transforms import attached_results as stored
-from ..transforms import clean as cleaning
+from ..kernels.estimators import statistics
+from ..readings.groups import UNGROUPED, Grouping
+from ..readings.record import Record
+from ..transforms import attached_results
+from ..transforms.clean import clean
 
 Data = TypeVar("Data")  # the type of the data itself
 Result = TypeVar("Result")  # an Estimate for one series, a table for many
@@ -27,17 +26,18 @@ Readings = Literal["frequency", "phase"]
 
 
 class Statistics(Generic[Data, Result, Table]):
+    _grouping: Grouping = UNGROUPED
+
     # Only the data is kept: the libraries cache accessors, and the data may change in place.
-    def __init__(self, data: Data, grouping: Grouping = UNGROUPED) -> None:
+    def __init__(self, data: Data) -> None:
         self._data = data
-        self._grouping = grouping
 
     def _read(self, dim: Hashable | None) -> Record:
-        return record.read(self._data, dim, self._grouping)
+        return read_record(self._data, dim, self._grouping)
 
     def _estimate(self, dim: Hashable | None, request: Request) -> Result:
-        found, result = summary.estimate(self._data, dim, self._grouping, request)
-        stored.warn_if_transformed(found.source, found.blocks)
+        record, result = results.estimate(self._data, dim, self._grouping, request)
+        attached_results.warn_if_transformed(record.container, record.channel_sets)
         return result
 
     def mean(
@@ -89,7 +89,18 @@ class Statistics(Generic[Data, Result, Table]):
         >>> round(mean.value, 3), round(mean.u, 3), mean.dof, mean.quality
         (2.333, 0.882, 2.0, ('short',))
         """
-        return self._estimate(dim, Request("mean", of, method, p, max_lag, acf, weights))
+        return self._estimate(
+            dim,
+            Request(
+                statistics.MEAN,
+                of=of,
+                method=method,
+                p=p,
+                max_lag=max_lag,
+                acf=acf,
+                weights=weights,
+            ),
+        )
 
     def median(
         self,
@@ -104,7 +115,7 @@ class Statistics(Generic[Data, Result, Table]):
         u_a is that of the share of readings below the median, which takes in their
         autocorrelation, divided by the density of the readings there (Woodruff's interval).
         """
-        return self._estimate(dim, Request("median", "process", method, p, max_lag))
+        return self._estimate(dim, Request(statistics.MEDIAN, method=method, p=p, max_lag=max_lag))
 
     def midrange(
         self,
@@ -120,7 +131,9 @@ class Statistics(Generic[Data, Result, Table]):
         the scatter of the midranges of eight parts of the record, flagged ``fallback``. Options and
         result are those of `mean`.
         """
-        return self._estimate(dim, Request("midrange", "process", method, p, max_lag))
+        return self._estimate(
+            dim, Request(statistics.MIDRANGE, method=method, p=p, max_lag=max_lag)
+        )
 
     def integral(
         self,
@@ -136,7 +149,9 @@ class Statistics(Generic[Data, Result, Table]):
         Each reading stands for one interval. The period runs from a channel's first reading to its
         last, and gaps within it count at the mean. With no gaps, there is no Type A part.
         """
-        return self._estimate(dim, Request("integral", of, method, p, max_lag))
+        return self._estimate(
+            dim, Request(statistics.INTEGRAL, of=of, method=method, p=p, max_lag=max_lag)
+        )
 
     def trend(
         self,
@@ -152,7 +167,7 @@ class Statistics(Generic[Data, Result, Table]):
         describe. A declared offset cancels. Options and result are those of `mean`; use
         ``.to("ppm/year")`` on an Estimate for other units.
         """
-        return self._estimate(dim, Request("trend", "process", method, p, max_lag))
+        return self._estimate(dim, Request(statistics.TREND, method=method, p=p, max_lag=max_lag))
 
     def n_eff(
         self,
@@ -166,8 +181,8 @@ class Statistics(Generic[Data, Result, Table]):
 
         A float for one series; for many, a Series, DataFrame, DataArray or Dataset.
         """
-        request = Request("mean", "process", method, max_lag=max_lag, acf=acf)
-        return facts.n_eff(self._data, dim, self._grouping, request)
+        request = Request(statistics.MEAN, method=method, max_lag=max_lag, acf=acf)
+        return limits.n_eff(self._data, dim, self._grouping, request)
 
     def propagate(
         self,
@@ -206,7 +221,9 @@ class Statistics(Generic[Data, Result, Table]):
         options = {"correlation": correlation, "method": method, "units": units, "name": name}
         options |= {"draws": draws, "seed": seed, "progress": progress}
         request = Request(method=type_a, p=p)
-        return joint.propagate(self._data, dim, self._grouping, model, inputs, request, options)
+        return correlated_means.propagate(
+            self._data, dim, self._grouping, model, inputs=inputs, request=request, options=options
+        )
 
     def clean(
         self,
@@ -231,7 +248,9 @@ class Statistics(Generic[Data, Result, Table]):
         outliers : bool
             Turn into gaps the readings that lie too far out for a normal distribution.
         """
-        return cleaning.clean(self._data, dim, self._grouping, trend, harmonics, outliers)
+        return clean(
+            self._data, dim, self._grouping, trend=trend, harmonics=harmonics, outliers=outliers
+        )
 
     def acf(self, *, dim: Hashable | None = None, max_lag: Any = None, p: float = 0.95) -> Table:
         """The sample autocorrelation function, with the bands of ISO 24185, 4.5.
@@ -241,8 +260,8 @@ class Statistics(Generic[Data, Result, Table]):
         Returns a table by ``lag`` with ``r``; the half-widths ``band`` (Bartlett's, for r given the
         lags before it) and ``white_band`` (1.96/√n); and the ``pairs`` of readings at that lag.
         """
-        found = self._read(dim)
-        return found.table(*curves.acf_outputs(found, max_lag, p), {"p": p})
+        record = self._read(dim)
+        return record.table(*curves.acf_outputs(record, max_lag, p), {"p": p})
 
     def allan(
         self,
@@ -278,9 +297,9 @@ class Statistics(Generic[Data, Result, Table]):
            tau  dev  terms
         0  1.0  2.0      3
         """
-        found = self._read(dim)
-        return found.table(
-            *curves.allan_outputs(found, kind, data, taus, p), {"p": p, "kind": kind}
+        record = self._read(dim)
+        return record.table(
+            *curves.allan_outputs(record, kind, data, taus, p), {"p": p, "kind": kind}
         )
 
     def noise(
@@ -292,8 +311,8 @@ class Statistics(Generic[Data, Result, Table]):
         ``alpha_lag1``, the last one's ``type`` in words, ``r1``, ``b1``, ``durbin_watson``, and the
         ``points`` that remain. Fewer than 64 points give NaN. Options are those of `allan`.
         """
-        found = self._read(dim)
-        return found.table(*curves.noise_outputs(found, data, taus))
+        record = self._read(dim)
+        return record.table(*curves.noise_outputs(record, data, taus))
 
     def psd(self, *, segment: Any = None, dim: Hashable | None = None, p: float = 0.95) -> Table:
         """The one-sided power spectral density, by Welch's method with Hann windows.
@@ -303,8 +322,8 @@ class Statistics(Generic[Data, Result, Table]):
 
         Returns a table by ``frequency`` with ``psd``, bounds ``lower`` and ``upper``, and ``edf``.
         """
-        found = self._read(dim)
-        return found.table(*curves.psd_outputs(found, segment, p), {"p": p})
+        record = self._read(dim)
+        return record.table(*curves.psd_outputs(record, segment, p), {"p": p})
 
     def check(self, *, dim: Hashable | None = None, p: float = 0.95) -> Table:
         """Test the assumptions behind a mean.
@@ -323,7 +342,7 @@ class Statistics(Generic[Data, Result, Table]):
 
         These are attributes for one series, and columns for many. Options are those of `allan`.
         """
-        return facts.floor_of(self._read(dim), kind, data)
+        return limits.floor_of(self._read(dim), kind, data)
 
     def duration_for(self, u: Any, *, dim: Hashable | None = None) -> Any:
         """How long to measure for the mean to reach the standard uncertainty ``u``.
@@ -332,7 +351,7 @@ class Statistics(Generic[Data, Result, Table]):
         get there. For many it is a table of ``duration``, infinite where the ``limit`` is "floor",
         "resolution" or "type_b".
         """
-        return facts.duration_for(self._read(dim), u)
+        return limits.duration_for(self._read(dim), u)
 
     def resolution(self, *, dim: Hashable | None = None) -> Any:
         """The step ``q`` of the readings, ``s_over_q``, their ``levels``, and whether q ``limits``.
@@ -340,4 +359,4 @@ class Statistics(Generic[Data, Result, Table]):
         It limits where rounding adds 10 % or more to the uncertainty of the mean. These are
         attributes for one series, and columns for many.
         """
-        return facts.resolution_of(self._read(dim))
+        return limits.resolution_of(self._read(dim))

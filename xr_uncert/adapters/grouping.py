@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from ..kernels.rows import Array
-from ..readings.channels import Labels
+from ..readings.groups import Grouping, Keyed, Labels
 from ..readings.time_axis import Stamps
 from .pandas_data import PANDAS_3
-from .xarray_data import Arrays
+from .xarray_data import XarrayData
 
 MOST_BINS = 10_000_000
 _PARTS_OF_TIME = {
@@ -23,39 +23,25 @@ _PARTS_OF_TIME = {
 }  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Keyed:
-    """Groups by key. A code of -1 is a row that belongs to none."""
-
-    labels: Labels
-    codes: Array
-    of_time: bool = False  # whether the keys were made from the times, as the hour of the day is
-
-
-# Takes sorted stamps; gives the labels of the bins and how many rows each holds.
-Binning = Callable[[Stamps], tuple[Labels, Array]]
-
-
-@dataclass(frozen=True)
-class Grouping:
-    dim: Hashable | None = None
-    keys: tuple[Hashable, ...] = ()  # the columns that are keys, and so no readings
-    keyed: Keyed | None = None
-    binning: Binning | None = None
-
-
 def resample(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
-    options = dict(options)
-    if isinstance(data, pd.Series | pd.DataFrame):
-        rule = args[0] if args else options.pop("rule", None)
-        on, level, dim = (options.pop(name, None) for name in ("on", "level", "dim"))
-        if isinstance(level, int):
-            level = data.index.names[level]
-        if rule is None or len(args) > 1:
-            raise ValueError('resample() takes one rule, such as "1h", and keywords.')
-        dim = next((name for name in (on, level, dim) if name is not None), None)
-        return Grouping(dim, binning=lambda stamps: _bins(stamps, rule, options))
+    by_library = (
+        _pandas_resample if isinstance(data, pd.Series | pd.DataFrame) else _xarray_resample
+    )
+    return by_library(data, args, dict(options))
 
+
+def _pandas_resample(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
+    rule = args[0] if args else options.pop("rule", None)
+    on, level, dim = (options.pop(name, None) for name in ("on", "level", "dim"))
+    if isinstance(level, int):
+        level = data.index.names[level]
+    if rule is None or len(args) > 1:
+        raise ValueError('resample() takes one rule, such as "1h", and keywords.')
+    dim = next((name for name in (on, level, dim) if name is not None), None)
+    return Grouping(dim, binning=lambda stamps: _bins(stamps, rule, options))
+
+
+def _xarray_resample(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
     settings: dict[str, Any] = {
         key: options.pop(key) for key in ("closed", "label", "offset", "origin") if key in options
     }
@@ -70,7 +56,7 @@ def resample(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Group
     if len(rules) != 1:
         raise ValueError('resample() takes one dimension and its rule, as in resample(time="1D").')
     ((dim, rule),) = rules.items()
-    coordinate = Arrays(data, dim).coordinate()
+    coordinate = XarrayData(data, dim).coordinate()
     if isinstance(rule, xr.groupers.TimeResampler):
         rule, settings = (
             rule.freq,
@@ -155,34 +141,34 @@ def _refuse_too_many(bins: float, rule: Any) -> None:
 
 
 def groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
-    options = dict(options)
-    dim = options.pop("dim", None)
-    if isinstance(data, xr.DataArray | xr.Dataset):
-        group = args[0] if args else options.get("group")
-        named = [*(group if isinstance(group, list | tuple | Mapping) else [group]), *options]
-        keys = tuple(
-            key.name if isinstance(key, xr.DataArray) else key
-            for key in named
-            if isinstance(key, str | xr.DataArray)
-        )
-        time = Arrays(data, dim).time
-        if any(isinstance(key, xr.DataArray) and key.dims != (time,) for key in named):
-            raise ValueError(f"A key must lie along the time dimension {time!r}, and no other.")
-        keyed = _by_xarray(data, time, lambda rows: rows.groupby(*args, **options), keys)
-        of_time = all(str(key).split(".")[0] == time or key in _PARTS_OF_TIME for key in keys)
-        return Grouping(dim, keys, replace(keyed, of_time=of_time))
+    by_library = _pandas_groupby if isinstance(data, pd.Series | pd.DataFrame) else _xarray_groupby
+    return by_library(data, args, dict(options))
 
-    by = args[0] if args else options.get("by")
-    frame = data.to_frame() if isinstance(data, pd.Series) else data
+
+def _xarray_groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
+    dim = options.pop("dim", None)
+    group = args[0] if args else options.get("group")
+    named = [*(group if isinstance(group, list | tuple | Mapping) else [group]), *options]
     keys = tuple(
-        name
-        for key in (by if isinstance(by, list) else [by])
-        if (name := _key_column(data, key)) is not None
+        key.name if isinstance(key, xr.DataArray) else key
+        for key in named
+        if isinstance(key, str | xr.DataArray)
     )
+    time = XarrayData(data, dim).time
+    if any(isinstance(key, xr.DataArray) and key.dims != (time,) for key in named):
+        raise ValueError(f"A key must lie along the time dimension {time!r}, and no other.")
+    keyed = _by_xarray(data, time, lambda rows: rows.groupby(*args, **options), keys)
+    of_time = all(str(key).split(".")[0] == time or key in _PARTS_OF_TIME for key in keys)
+    return Grouping(dim, keys, replace(keyed, of_time=of_time))
+
+
+def _pandas_groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
+    dim, by = options.pop("dim", None), args[0] if args else options.get("by")
+    by = by if isinstance(by, list) else [by]
+    frame = data.to_frame() if isinstance(data, pd.Series) else data
+    keys = tuple(name for key in by if (name := _key_column(data, key)) is not None)
     grouped_by_time = [
-        key.key
-        for key in (by if isinstance(by, list) else [by])
-        if isinstance(key, pd.Grouper) and key.freq is not None and key.key
+        key.key for key in by if isinstance(key, pd.Grouper) and key.freq is not None and key.key
     ]
     marker = object()
     rows = frame[list(dict.fromkeys(keys))].set_axis(list(dict.fromkeys(keys)), axis=1).copy()
@@ -197,11 +183,11 @@ def groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Groupi
     owner[first.to_numpy()[filled].astype(int)] = filled
     leader = np.full(len(rows) + 1, -1)
     row, lead = (
-        found.fillna(-1).to_numpy(int) for found in (grouped.shift(0), grouped.transform("min"))
+        numbers.fillna(-1).to_numpy(int) for numbers in (grouped.shift(0), grouped.transform("min"))
     )
     leader[row] = lead
     keys = tuple(key for key in keys if key not in grouped_by_time)
-    of_time = all(_is_of_time(key, data) for key in (by if isinstance(by, list) else [by]))
+    of_time = all(_is_of_time(key, data) for key in by)
     return Grouping(dim, keys, Keyed(Labels(first.index), owner[leader[:-1]], of_time))
 
 

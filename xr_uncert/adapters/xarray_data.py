@@ -1,4 +1,4 @@
-"""DataArrays and Datasets, in and out."""
+"""DataArrays and Datasets as Containers."""
 
 from __future__ import annotations
 
@@ -7,47 +7,35 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..errors import listed
-from ..readings import declared as metadata
-from ..readings import time_axis as stamps
-from ..readings.channels import Block, Labels, Output, Steps, as_numbers, masked
-from ..readings.declared import AxisDeclared, Declared, Entry, Metadata
-from ..readings.time_axis import Stamps
+from ..kernels.rows import Array
+from ..readings.channels import ChannelSet
+from ..readings.container import Output, Steps
+from ..readings.declared import AxisDeclared
+from ..readings.groups import Labels
+from ..readings.metadata import Entry, Metadata
+from ..readings.results import Evaluation, StoredResult, StoredSettings
+from ..readings.time_axis import Stamps, counted_rows
 from ..units import Units, is_quantity
+from . import xarray_channels, xarray_results, xarray_tables
+from .parse_numbers import as_numbers, magnitudes, masked
+from .parse_times import is_time, read_stamps
+from .xarray_channels import VariableChannels, template_of
+from .xarray_results import RESULTS
+from .xarray_tables import without
 
-RESULTS = "xr_uncert_results"  # the attribute that marks a coordinate of stored results
 _FLAG_ATTRS = {"flag_values", "flag_masks", "flag_meanings"}
 # These describe the values as stored, and would be false of converted or derived ones.
 _STALE = (
     "valid_min", "valid_max", "valid_range", "valid_delta", "actual_range",
     "missing_value", "_FillValue",
 )  # fmt: skip
-_LONG_NAMES = {
-    "u": "combined standard uncertainty",
-    "expanded": "expanded uncertainty",
-    "k": "coverage factor",
-    "dof": "effective degrees of freedom",
-    "n": "number of readings",
-    "n_eff": "effective number of readings",
-    "s": "standard deviation of the readings",
-    "u_a": "Type A standard uncertainty",
-    "u_b": "Type B standard uncertainty",
-    "quality": "quality flags",
-    "r": "autocorrelation",
-    "band": "half-width of Bartlett's band",
-    "white_band": "half-width of the white-noise band",
-    "dev": "deviation",
-    "lower": "lower confidence bound",
-    "upper": "upper confidence bound",
-    "edf": "equivalent degrees of freedom",
-    "psd": "power spectral density",
-    "tau": "averaging time",
-}
 
 
-class Arrays:
+class XarrayData:
     """A DataArray is a Dataset of one variable, whose results need no prefix."""
 
     def __init__(
@@ -58,13 +46,13 @@ class Arrays:
         axis: AxisDeclared | None = None,
     ) -> None:
         self.data, self.keys, self.dim = data, keys, dim
-        self.is_array = isinstance(data, xr.DataArray)
-        self.single = self.is_array and len(data.dims) == 1
+        self.one_name = isinstance(data, xr.DataArray)
+        self.single = self.one_name and len(data.dims) == 1
         self.variables: dict[Hashable, xr.DataArray] = (
             {data.name: data} if isinstance(data, xr.DataArray) else dict(data.data_vars.items())
         )
         self.names = list(self.variables)
-        self._metadata = {name: metadata.read(v.attrs) for name, v in self.variables.items()}
+        self._metadata = {name: Metadata.of(v.attrs) for name, v in self.variables.items()}
         declared = (m.axis for m in self._metadata.values() if m.axis != AxisDeclared())
         self.axis = axis or next(declared, AxisDeclared())
 
@@ -73,14 +61,16 @@ class Arrays:
 
     def _along(self, name: Hashable) -> xr.DataArray | None:
         known = name in self.data.coords or name in self.data.dims
-        found = self.data[name] if known or (not self.is_array and name in self.variables) else None
-        return found if found is not None and found.ndim == 1 else None
+        variable = (
+            self.data[name] if known or (not self.one_name and name in self.variables) else None
+        )
+        return variable if variable is not None and variable.ndim == 1 else None
 
     def coordinate(self) -> xr.DataArray:
         """The axis: a dimension, or a variable along one."""
         for name in (self.dim, self.axis.time):
-            if name is not None and (found := self._along(name)) is not None:
-                return found
+            if name is not None and (named := self._along(name)) is not None:
+                return named
         dims = list(self.data.dims)
         if self.dim is not None:
             raise ValueError(
@@ -103,7 +93,7 @@ class Arrays:
     def _candidates(self, dims: list[Hashable]) -> Iterator[list[Hashable]]:
         """What may be the axis, the likeliest kind first."""
         data = self.data
-        yield [d for d in dims if data[d].dtype.kind != "m" and stamps.is_time(data[d].values)]
+        yield [d for d in dims if data[d].dtype.kind != "m" and is_time(data[d].values)]
         others = [
             name
             for name, coordinate in data.coords.items()
@@ -111,9 +101,9 @@ class Arrays:
         ]
         called_time = [dim for dim in dims if _is_called_time(data[dim])]
         yield [dim for dim in called_time if dim in data.coords or not others]
-        if not self.is_array and len(dims) == 1:
+        if not self.one_name and len(dims) == 1:
             others += [n for n, v in self.variables.items() if v.ndim and v.dtype.kind == "M"]
-        yield [name for name in others if stamps.is_time(data[name].variable)]
+        yield [name for name in others if is_time(data[name].variable)]
         yield called_time
         yield dims if len(dims) == 1 else []
 
@@ -124,20 +114,65 @@ class Arrays:
             return False
         return True
 
-    def blocks_without_axis(self, only: Collection[Hashable] | None = None) -> list[Block]:
-        """Every variable of numbers, with its last dimension standing in for time."""
-        skipped = set() if self.is_array else self._describe_others()
+    def _with_or_without_axis(self, only: Collection[Hashable] | None = None) -> list[ChannelSet]:
+        """Where there is no axis, each variable's last dimension stands in for time."""
+        if self.has_axis():
+            return self.channel_sets(only)
+        skipped = set() if self.one_name else self._ancillaries()
         skipped = skipped if only is None else set(self.names) - set(only)
-        found = (
-            self._block(n, v, v.dims[-1])
-            for n, v in self.variables.items()
-            if v.dims and n not in skipped
+        every = (
+            self._channels(name, variable, variable.dims[-1])
+            for name, variable in self.variables.items()
+            if variable.dims and name not in skipped
         )
-        return [block for block in found if block]
+        return [channels for channels in every if channels]
 
-    def axis_values(self) -> tuple[Any, Hashable | None]:
-        coordinate = self.coordinate()
-        return coordinate, coordinate.name
+    def declarable(self) -> dict[Hashable, ChannelSet]:
+        return {channels.names[0]: channels for channels in self._with_or_without_axis()}
+
+    def spreads(self, channels: ChannelSet) -> list[ChannelSet]:
+        names = str(template_of(channels).attrs.get("ancillary_variables", "")).split()
+        linked = [] if self.one_name else self._with_or_without_axis(names)
+        return [other for other in linked if other.units.difference == channels.units.difference]
+
+    def series(self, channels: ChannelSet) -> dict[Hashable, ChannelSet]:
+        if len(channels.dims) > self.one_name:
+            raise ValueError(
+                f"{channels.label()} has the dimensions {listed(channels.dims)} besides time, so "
+                "its channels have no single names. Select some with .sel(), or use .stack()."
+            )
+        return xarray_channels.as_series(channels)
+
+    def model_inputs(
+        self, channel_sets: Sequence[ChannelSet], names: Sequence[str]
+    ) -> dict[Hashable, ChannelSet]:
+        if self.one_name:
+            return xarray_channels.along_labels(channel_sets[0], names)
+        return xarray_channels.broadcast(channel_sets)
+
+    def companion(self, name: Hashable) -> Any | None:
+        known = name in self.data.coords or (not self.one_name and name in self.variables)
+        return self.data[name] if known else None
+
+    def aligned(self, numbers: Any, channels: ChannelSet) -> Array:
+        if isinstance(numbers, pd.Series) and self.time in self.data.indexes:
+            numbers = numbers.rename_axis(self.time).to_xarray()
+        if not isinstance(numbers, xr.DataArray):
+            return magnitudes(numbers)
+        variable = xr.align(numbers, self.data, join="right")[0].variable
+        if variable.dims != (self.time,):
+            sizes = {**template_of(channels).sizes, self.time: self.data.sizes[self.time]}
+            variable = variable.set_dims(sizes)
+        return magnitudes(variable.data)
+
+    def with_axis(self, axis: AxisDeclared) -> XarrayData:
+        return XarrayData(self.data, self.dim, self.keys, axis)
+
+    def axis_name(self) -> Hashable | None:
+        return self.coordinate().name
+
+    def overlooked_axis(self) -> str | None:
+        return None
 
     @property
     def time(self) -> Hashable:
@@ -149,7 +184,7 @@ class Arrays:
         declared = self.axis.time_units if self.axis.of in (name, None) else None
         units = declared or coordinate.attrs.get("units")
         if name in self.data.dims and name not in self.data.coords and not units:
-            return stamps.rows(coordinate.size, name)
+            return counted_rows(coordinate.size, name)
         if is_quantity(values):
             values, units = values.magnitude, Units.of(values)
         index = (
@@ -157,51 +192,51 @@ class Arrays:
             if name in self.data.dims and name in self.data.coords and not isinstance(units, Units)
             else np.asarray(values)
         )
-        return stamps.read(
+        return read_stamps(
             index,
             name,
             units,
             named=name in (self.dim, self.axis.time) and name not in self.data.dims,
         )
 
-    def units(self, name: Hashable, dtype: Any = None) -> tuple[Units, bool]:
+    def units(self, name: Hashable) -> Units:
         variable = self.variables[name]
         if is_quantity(variable.data):
-            return Units.of(variable.data), True
-        return Units.of_attribute(
-            variable.attrs.get("units"), self.entry(name).declared.units
-        ), False
+            return Units.of(variable.data)
+        return Units.of_attribute(variable.attrs.get("units"), self.entry(name).declared.units)
 
-    def _describe_others(self) -> set[Hashable]:
+    def _ancillaries(self) -> set[Hashable]:
         """Bounds, flags and other ancillary variables, which are no readings."""
-        found: set[Hashable] = set()
+        ancillary: set[Hashable] = set()
         for name, variable in self.data.variables.items():
             for attribute in ("bounds", "climatology", "ancillary_variables"):
-                found.update(
+                ancillary.update(
                     str({**variable.encoding, **variable.attrs}.get(attribute, "")).split()
                 )
             flagged = str(variable.attrs.get("standard_name")).endswith("_flag")
             # ARM's files mark the flags of a variable by name alone.
             checks = str(name).startswith("qc_") and str(name)[3:] in self.variables
             if flagged or checks or _FLAG_ATTRS & variable.attrs.keys():
-                found.add(name)
-        return found
+                ancillary.add(name)
+        return ancillary
 
-    def blocks(self, only: Collection[Hashable] | None = None) -> list[Block]:
+    def channel_sets(self, only: Collection[Hashable] | None = None) -> list[ChannelSet]:
         coordinate = self.coordinate()
         time = coordinate.dims[0]
-        skipped = set() if self.is_array else {*self.keys, coordinate.name}
-        skipped |= set() if self.is_array or only is not None else self._describe_others()
-        found = (
-            self._block(name, variable, time)
+        skipped = set() if self.one_name else {*self.keys, coordinate.name}
+        skipped |= set() if self.one_name or only is not None else self._ancillaries()
+        every = (
+            self._channels(name, variable, time)
             for name, variable in self.variables.items()
             if time in variable.dims and name not in skipped and (only is None or name in only)
         )
-        return [block for block in found if block]
+        return [channels for channels in every if channels]
 
-    def _block(self, name: Hashable, variable: xr.DataArray, time: Hashable) -> Block | None:
+    def _channels(
+        self, name: Hashable, variable: xr.DataArray, time: Hashable
+    ) -> ChannelSet | None:
         declared = self.entry(name).declared
-        units, quantified = self.units(name)
+        units, quantified = self.units(name), is_quantity(variable.data)
         values = variable.variable.transpose(..., time).data
         values = values.magnitude if quantified else values
         label, problem, shape = "The array" if name is None else repr(name), None, np.shape(values)
@@ -212,7 +247,7 @@ class Arrays:
                 (None, None) if lazy_text else as_numbers(values, label, declared.missing)
             )
             if values is None and problem is None:
-                if not self.is_array:
+                if not self.one_name:
                     return None
                 problem = f"{label} holds {variable.dtype}, not readings. Convert it to numbers."
             values = np.full(shape, np.nan) if problem else values
@@ -229,37 +264,38 @@ class Arrays:
         template = xr.DataArray(np.broadcast_to(0, shape[:-1]), coords, dims, name, variable.attrs)
         values = masked(values, [*declared.missing, *codes])
         declared = declared.bound(declared.units).bound(units.text)
-        return Block([name], values, units, declared, quantified, problem, template)
+        return VariableChannels(
+            [name], values, units, declared, quantified, problem, template=template
+        )
 
     def rebuilt(
         self,
-        changed: Sequence[Block] = (),
+        changed: Sequence[ChannelSet] = (),
         entries: Mapping[Hashable, Entry] | None = None,
-        axis: Stamps | None = None,
+        stamps: Stamps | None = None,
     ) -> Any:
-        """A copy with other values or entries; on a new ``axis``, those values alone."""
         variables = {name: v.variable.copy(deep=False) for name, v in self.variables.items()}
         coords: Any = self.data.coords
-        if axis is not None:
+        if stamps is not None:
             time, coordinate = self.time, self.coordinate()
             variables = {name: v for name, v in variables.items() if time not in v.dims}
             coords = {name: c.variable for name, c in coords.items() if time not in c.dims}
-            coords[coordinate.name] = (time, axis.index, _without(coordinate.attrs, "bounds"))
-        for block in changed:
-            old = self.variables[block.names[0]]
-            values = block.units.attach(block.values) if block.quantified else block.values
-            dims = (
-                *block.template.dims,
-                *(dim for dim in old.dims if dim not in block.template.dims),
+            coords[coordinate.name] = (time, stamps.index, without(coordinate.attrs, "bounds"))
+        for channels in changed:
+            old = self.variables[channels.names[0]]
+            values = (
+                channels.units.attach(channels.values) if channels.quantified else channels.values
             )
-            new = xr.Variable(dims, values, _without(old.attrs, *_STALE))
-            variables[block.names[0]] = new.transpose(*old.dims)
+            dims = (
+                *channels.dims,
+                *(dim for dim in old.dims if dim not in channels.dims),
+            )
+            new = xr.Variable(dims, values, without(old.attrs, *_STALE))
+            variables[channels.names[0]] = new.transpose(*old.dims)
         for name, entry in (entries or {}).items():
             variable = variables[name]
             units = {"units": Units(entry.declared.units).written} if entry.declared.units else {}
-            attrs = _without(variable.attrs, "units") | (
-                {} if is_quantity(variable.data) else units
-            )
+            attrs = without(variable.attrs, "units") | ({} if is_quantity(variable.data) else units)
             variable.attrs = Metadata(self.axis, entry).into(attrs)
         if isinstance(self.data, xr.DataArray):
             return xr.DataArray(variables[self.data.name], coords=coords, name=self.data.name)
@@ -268,11 +304,11 @@ class Arrays:
             coords,
             self.data.attrs,
         )
-        rebuilt.encoding = dict(self.data.encoding) if axis is None else {}
+        rebuilt.encoding = dict(self.data.encoding) if stamps is None else {}
         return rebuilt
 
     def select(self, name: Hashable) -> Any:
-        if self.is_array or name not in self.variables:
+        if self.one_name or name not in self.variables:
             raise KeyError(
                 f"There is no variable {name!r}. Select a channel of a DataArray with .sel()."
             )
@@ -281,8 +317,27 @@ class Arrays:
         if coordinate.name in self.variables and coordinate.dims[0] in part.dims:
             part = part.assign_coords({coordinate.name: coordinate})
         entry = self.entry(name)
-        entry = replace(entry, declared=entry.declared.bound(self.units(name)[0].text))
-        return Arrays(part, axis=self.axis).rebuilt(entries={name: entry})
+        entry = replace(entry, declared=entry.declared.bound(self.units(name).text))
+        return XarrayData(part, axis=self.axis).rebuilt(entries={name: entry})
+
+    def with_results(
+        self, settings: StoredSettings, results: Sequence[tuple[ChannelSet, list[StoredResult]]]
+    ) -> Any:
+        entries, coords = {}, {}
+        for channels, several in results:
+            evaluation = Evaluation(settings, several[0])
+            if channels.dims:
+                name = xarray_results.coordinate_name(self.data, self.names, channels.names[0])
+                coords[name], token = xarray_results.as_coordinate(template_of(channels), several)
+                evaluation = Evaluation(settings, coordinate=name, token=token)
+            entries[channels.names[0]] = Entry(channels.declared, evaluation)
+        evaluated = self.rebuilt(entries=entries)
+        return evaluated.assign_coords(coords) if coords else evaluated
+
+    def stored_results(self, channels: ChannelSet) -> list[StoredResult | None]:
+        return xarray_results.stored(
+            template_of(channels), self.entry(channels.names[0]).evaluation
+        )
 
     def table(
         self,
@@ -292,113 +347,47 @@ class Arrays:
         attrs: Mapping[str, Any],
         one: bool = False,
     ) -> xr.Dataset:
-        """``one`` leaves out the variables' names, also for a Dataset."""
-        coords: dict[Hashable, Any] = {}
-        for out in outputs:
-            coords |= {
-                name: c.variable
-                for name, c in out.block.template.coords.items()
-                if RESULTS not in c.attrs
-            }
-        added: dict[Hashable, Any] = (
-            {} if groups is None else {name: c.variable for name, c in groups.of.coords.items()}
-        )
-        sizes = {} if groups is None else dict(groups.of.sizes)
-        if steps is not None:
-            name = steps.labels.name
-            units_attr = {"units": steps.units.text} if steps.units.text else {}
-            long_name = {"long_name": _LONG_NAMES.get(name, name)}
-            added[name] = xr.Variable(name, steps.labels, long_name | units_attr)
-            sizes[name] = len(steps.labels)
-        variables: dict[Hashable, xr.Variable] = {}
-        clashes = [name for name in added if name in coords]
-        for out in outputs:
-            template = out.block.template
-            named: dict[str, Hashable] = {field: field for field in out.fields}
-            if not (one or self.is_array):
-                named = {field: f"{template.name}_{field}" for field in out.fields}
-                named |= {"value": template.name} if "value" in named else {}
-            for field, values in out.fields.items():
-                if named[field] in variables or named[field] in coords or named[field] in added:
-                    clashes.append(named[field])
-                values = values.reshape((*template.shape, *sizes.values()))
-                units = out.units.get(field)
-                # xarray cannot compute a Dataset in which only some dask arrays are quantified.
-                if (
-                    units
-                    and out.block.quantified
-                    and units.fits_pint
-                    and isinstance(values, np.ndarray)
-                ):
-                    values, units = units.attach(values), None
-                described = _described(out, field, units, named, attrs)
-                variables[named[field]] = xr.Variable((*template.dims, *sizes), values, described)
-        if clashes:
-            raise ValueError(
-                f"The results would have the same names as others: {listed(clashes)}. Rename the "
-                "variables or coordinates that cause this."
-            )
-        coords = {name: _for_table(c, name) for name, c in (coords | added).items()}
-        table = xr.Dataset(
-            variables, coords, {**({} if self.is_array else self.data.attrs), **attrs}
-        )
-        return table.transpose(*(groups.of.dims if groups else ()), ...)
+        table = xarray_tables.table(outputs, groups, steps, attrs, bare=one or self.one_name)
+        table.attrs = {**({} if self.one_name else self.data.attrs), **attrs}
+        return table
 
     def one_field(self, table: xr.Dataset, field: str) -> Any:
-        if self.is_array:
+        if self.one_name:
             return table[field]
         names = {f"{name}_{field}": name for name in self.names if f"{name}_{field}" in table}
         return table[list(names)].rename(names)
 
+    def matrix(self, table: pd.DataFrame, units: Mapping[Hashable, Units] | None) -> Any:
+        others = (str(dim) for dim in self.data.dims if dim != self.time)
+        along = next(others, "channel") if self.one_name else "variable"
+        labels = pd.Index(list(table.index), tupleize_cols=False)
+        distinct = set((units or {}).values())
+        text = distinct.pop().squared().written if len(distinct) == 1 else None
+        coords = [(along, labels), (f"{along}_2", labels)]
+        return xr.DataArray(table.to_numpy(), coords, attrs={"units": text} if text else {})
 
-def _described(
-    out: Output,
-    field: str,
-    units: Units | None,
-    named: Mapping[str, Hashable],
-    attrs: Mapping[str, Any],
-) -> dict[Hashable, Any]:
-    """The CF attributes of a result."""
-    template = out.block.template
-    subject = template.attrs.get("long_name", template.name)
-    what = _LONG_NAMES.get(field, attrs.get("statistic", field) if field == "value" else field)
-    described: dict[Hashable, Any] = {
-        "long_name": what if subject is None else f"{what} of {subject}"
-    }
-    if units and units.text:
-        described["units"] = units.written
-        if units.written != units.text:
-            described = Metadata(own=Entry(Declared(units.text))).into(described)
-    if field in ("expanded", "k", "lower", "upper", "band", "white_band") and "p" in attrs:
-        described["coverage_probability"] = attrs["p"]
-    if field == "value":
-        described["ancillary_variables"] = " ".join(
-            str(name) for key, name in named.items() if key != field
-        )
-        if "standard_name" in template.attrs and attrs.get("statistic") in (
-            "mean",
-            "median",
-            "midrange",
-        ):
-            described["standard_name"] = template.attrs["standard_name"]
-        if out.passed_on:
-            described = Metadata(own=Entry(out.passed_on)).into(described)
-    return described
+    def group_index(self, groups: Labels) -> tuple[pd.Index, Units]:
+        labels, first = groups.of, groups.of.dims[0]
+        index = labels.get_index(first) if labels.ndim == 1 else labels.to_series().index
+        return index, groups.units.like(labels[first].attrs.get("units"))
 
-
-def _without(attrs: Mapping[Any, Any], *keys: str) -> dict[Any, Any]:
-    return {key: value for key, value in attrs.items() if key not in keys}
-
-
-def _for_table(coordinate: xr.Variable, name: Hashable) -> xr.Variable:
-    plain = coordinate.copy(deep=False)
-    plain.attrs, plain.encoding = (
-        _without(plain.attrs, "bounds", "climatology"),
-        _without(plain.encoding, "bounds", "climatology"),
-    )
-    if plain.dims == (name,) and plain.dtype.kind == "f":  # CF allows such a coordinate no fill
-        plain.encoding.setdefault("_FillValue", None)
-    return plain
+    def as_rows(
+        self, dim: Hashable | None, leading: Hashable
+    ) -> tuple[pd.DataFrame, dict[Hashable, str | None]]:
+        data = self.data
+        dims = data[leading].dims if leading in data else tuple(data.dims)
+        if (dim is None and len(dims) != 1) or (dim is not None and dims != (dim,)):
+            raise ValueError(
+                f"{leading!r} must lie along one dimension of categories, and has {listed(dims)}. "
+                "Select along the others first."
+            )
+        columns = {
+            name: v.data.magnitude if is_quantity(v.data) else v.to_numpy()[()]
+            for name, v in data.variables.items()
+            if v.dims in (dims, ()) and name != dims[0]
+        }
+        index = data.indexes.get(dims[0], pd.RangeIndex(data.sizes[dims[0]], name=dims[0]))
+        return pd.DataFrame(columns, index), {name: self.units(name).text for name in self.names}
 
 
 def _is_called_time(coordinate: xr.DataArray) -> bool:

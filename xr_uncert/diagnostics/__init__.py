@@ -1,0 +1,4 @@
+"""Tables and facts about a record: its curves, its limits and its checks.
+
+It may import ``estimation`` and the packages below that.
+"""

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..display.spans import describe_span
 from ..errors import probability
 from ..estimation import request
-from ..gum.readings import describe_span
 from ..gum.report import ADVICE
 from ..kernels.mean import checks
 from ..kernels.mean.type_a import Method
 from ..kernels.rows import Array
-from ..readings.channels import Output, Steps
+from ..readings import chunked
+from ..readings.container import Output, Steps
 from ..readings.record import Record
 
 _ADVICE = {
@@ -44,30 +45,30 @@ _ESTIMATORS = {
 FLAT, HEAVY = 2.1, 4.5
 
 
-def table(found: Record, p: float) -> Any:
+def table(record: Record, p: float) -> Any:
     level, outputs = 1 - probability(p), []
-    for block in found.blocks:
-        settings = request.settings(found, block, Method())
-        fields = found.computed(block, checks.kernel(settings), times=True)
+    for channels in record.channel_sets:
+        settings = request.settings(record, channels, Method())
+        fields = chunked.in_memory(record.run(channels, checks.kernel(settings), times=True))
         period = fields.pop("period")
         outputs.append(
             Output(
-                block,
-                fields | _verdicts(found, fields["statistic"], fields["p_value"], period, level),
+                channels,
+                fields | _verdicts(record, fields["statistic"], fields["p_value"], period, level),
             )
         )
-    return found.table(outputs, Steps(pd.Index(checks.TESTS, dtype=object, name="test")), {"p": p})
+    return record.table(outputs, Steps(pd.Index(checks.TESTS, dtype=object, name="test")), {"p": p})
 
 
 def _verdicts(
-    found: Record, statistic: Array, p_value: Array, period: Array, level: float
+    record: Record, statistic: Array, p_value: Array, period: Array, level: float
 ) -> dict[str, Array]:
     failed = p_value < level
     verdict = np.where(failed, "fail", "pass").astype(object)
     advice = np.where(failed, [_ADVICE.get(test, "") for test in checks.TESTS], "").astype(object)
     cycles = failed & ~np.isnan(period)
     advice[cycles] = [
-        _ADVICE["periodic"].format(describe_span(size, found.stamps.units))
+        _ADVICE["periodic"].format(describe_span(size, record.stamps.units))
         for size in period[cycles]
     ]
     kurtosis, shaped = statistic[..., -1], failed[..., -1]

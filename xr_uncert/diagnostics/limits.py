@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from ..adapters.grouping import Grouping
 from ..display import rounding
-from ..estimation import evaluate as estimates
+from ..display.spans import describe_span
+from ..estimation.evaluate import evaluate, of_channels
 from ..estimation.request import Request
-from ..gum.readings import describe_span
 from ..kernels.flags import Flag
 from ..kernels.mean import resolution
 from ..kernels.rows import Array
 from ..kernels.stability import floor
-from ..readings.channels import Block, Output
+from ..readings.channels import ChannelSet
+from ..readings.container import Output
 from ..readings.declared import Amount
+from ..readings.groups import Grouping
 from ..readings.record import Record
 from ..units import Units, read_amount
 from . import curves
@@ -56,17 +57,19 @@ class Resolution:
 
 
 def n_eff(data: Any, dim: Hashable | None, grouping: Grouping, request: Request) -> Any:
-    found, evaluated = estimates.evaluate(data, dim, grouping, request)
-    if found.single:
+    record, evaluated = evaluate(data, dim, grouping, request)
+    if record.single:
         return float(np.asarray(evaluated[0].fields["n_eff"]).item())
-    table = found.table([Output(part.block, {"n_eff": part.fields["n_eff"]}) for part in evaluated])
-    return found.source.one_field(table, "n_eff")
+    table = record.table(
+        [Output(part.channels, {"n_eff": part.fields["n_eff"]}) for part in evaluated]
+    )
+    return record.container.one_field(table, "n_eff")
 
 
 def _curves(
-    found: Record, kind: str, data: str
+    record: Record, kind: str, data: str
 ) -> tuple[Array, list[tuple[Output, dict[str, Array]]]]:
-    outputs, steps = curves.allan_outputs(found, kind, data, "octave", 0.95)
+    outputs, steps = curves.allan_outputs(record, kind, data, "octave", 0.95)
     if not len(steps.labels):
         raise ValueError(
             "No two readings are neighbours, so there is no Allan deviation. Check for missing "
@@ -79,10 +82,10 @@ def _curves(
     ]
 
 
-def floor_of(found: Record, kind: str, data: str) -> Any:
-    found = found.loaded()
-    tau, results = _curves(found, kind, data)
-    axis, outputs = found.stamps.units, []
+def floor_of(record: Record, kind: str, data: str) -> Any:
+    record = record.loaded()
+    tau, results = _curves(record, kind, data)
+    axis, outputs = record.stamps.units, []
     for out, curve in results:
         with np.errstate(all="ignore"):
             best = floor.find(tau, curve)
@@ -90,9 +93,9 @@ def floor_of(found: Record, kind: str, data: str) -> Any:
             name: best[name].reshape(*out.fields["dev"].shape[:-1], 1)
             for name in ("dev", "tau", "reached")
         }
-        outputs.append(Output(out.block, fields, {"dev": out.units["dev"], "tau": axis}))
-    if not found.single:
-        return found.table(outputs)
+        outputs.append(Output(out.channels, fields, {"dev": out.units["dev"], "tau": axis}))
+    if not record.single:
+        return record.table(outputs)
     dev, at, reached = (values.item() for values in outputs[0].fields.values())
     units = outputs[0].units["dev"]
     where = f"{rounding.two_digits(dev, units.spread_symbol)} at tau = {describe_span(at, axis)}"
@@ -104,24 +107,24 @@ def floor_of(found: Record, kind: str, data: str) -> Any:
     return Floor(_along(at, axis), units.attach(dev), reached, text)
 
 
-def duration_for(found: Record, u: Any) -> Any:
-    found = found.loaded()
+def duration_for(record: Record, u: Any) -> Any:
+    record = record.loaded()
     size, own = read_amount(u, "u")
     if not 0 < size < np.inf:
         raise ValueError(f"u={u!r} must be positive and finite.")
-    tau, results = _curves(found, "oadev", "frequency")
-    axis, outputs = found.stamps.units, []
+    tau, results = _curves(record, "oadev", "frequency")
+    axis, outputs = record.stamps.units, []
     for out, curve in results:
-        block = out.block
-        target = Amount(size, own.text).within(block.units, f"u for {block.label()}")
+        channels = out.channels
+        target = Amount(size, own.text).within(channels.units, f"u for {channels.label()}")
         mean = {
             name: values.ravel()
-            for name, values in estimates.of_block(found, block, Request()).fields.items()
+            for name, values in of_channels(record, channels, Request()).fields.items()
         }
         with np.errstate(all="ignore"):
             left = np.sqrt(target**2 - mean["u_b"] ** 2)
             duration = floor.time_to_reach(
-                left, tau, curve, mean["u_a"], mean["n"] * found.grid.step
+                left, tau, curve, mean["u_a"], mean["n"] * record.grid.step
             )
             best = floor.find(tau, curve)
         reason = np.full(len(duration), "", dtype=object)
@@ -131,25 +134,29 @@ def duration_for(found: Record, u: Any) -> Any:
         ] = "resolution"
         reason[mean["u_b"] >= target] = "type_b"
         duration[reason != ""] = np.inf
-        if found.single and reason[0]:
-            raise ValueError(_why_never(block, u, reason[0], mean["u_b"][0], best, axis))
+        if record.single and reason[0]:
+            raise ValueError(
+                _why_never(channels, u, reason[0], u_b=mean["u_b"][0], best=best, axis=axis)
+            )
         shape = (*out.fields["dev"].shape[:-1], 1)
         outputs.append(
             Output(
-                block,
+                channels,
                 {"duration": duration.reshape(shape), "limit": reason.reshape(shape)},
                 {"duration": axis},
             )
         )
     return (
-        _along(outputs[0].fields["duration"].item(), axis) if found.single else found.table(outputs)
+        _along(outputs[0].fields["duration"].item(), axis)
+        if record.single
+        else record.table(outputs)
     )
 
 
 def _why_never(
-    block: Block, u: Any, reason: str, u_b: float, best: dict[str, Array], axis: Units
+    channels: ChannelSet, u: Any, reason: str, *, u_b: float, best: dict[str, Array], axis: Units
 ) -> str:
-    symbol = block.units.spread_symbol
+    symbol = channels.units.spread_symbol
     causes = {
         "type_b": (
             f"its declared Type B uncertainty, {rounding.two_digits(u_b, symbol)}, does not "
@@ -166,26 +173,26 @@ def _why_never(
             "cycles()"
         ),
     }
-    return f"Averaging {block.label()} will never reach u = {u}: {causes[reason]}."
+    return f"Averaging {channels.label()} will never reach u = {u}: {causes[reason]}."
 
 
-def resolution_of(found: Record) -> Any:
-    found, outputs = found.loaded(), []
-    for block in found.blocks:
-        bare = replace(block, declared=replace(block.declared, period=None))
-        fields = found.run(bare, resolution.KERNEL)
-        mean = estimates.of_block(found, block, Request()).fields
+def resolution_of(record: Record) -> Any:
+    record, outputs = record.loaded(), []
+    for channels in record.channel_sets:
+        bare = replace(channels, declared=replace(channels.declared, period=None))
+        fields = record.run(bare, resolution.KERNEL)
+        mean = of_channels(record, channels, Request()).fields
         limits = mean["quality"].astype(int) & (Flag.coarse | Flag.constant) > 0
-        if block.declared.resolution:
+        if channels.declared.resolution:
             limits = mean["part resolution"] > resolution.LIMITING * mean["u_a"]
         fields |= {"levels": fields["levels"].astype(int), "limits": limits}
-        outputs.append(Output(block, fields, {"q": block.units.difference}))
-    if not found.single:
-        return found.table(outputs)
+        outputs.append(Output(channels, fields, {"q": channels.units.difference}))
+    if not record.single:
+        return record.table(outputs)
     q, ratio, levels, limits = (values.item() for values in outputs[0].fields.values())
     units = outputs[0].units["q"]
     step = (
-        "No step found"
+        "No step record"
         if np.isnan(q)
         else f"q = {q:.4g} {units.spread_symbol}".rstrip() + f", s/q = {ratio:.3g}"
     )

@@ -9,34 +9,43 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..gum.sources import identity
+from ..gum.source_keys import identity
+from ..kernels.estimators.measurands import Measurand
+from ..kernels.estimators.statistics import Statistic
 from ..kernels.rows import Array
-from ..readings.channels import Block
-from ..readings.declared import Amount, Component, Declared
+from ..readings.channels import ChannelSet
+from ..readings.declared import DECLARATIONS, Amount, Component, Declared
 from ..units import Units
 
 
-class Typical(NamedTuple):
+class TypicalGroup(NamedTuple):
     """How a value of the table depends on its readings, in a typical group."""
 
     offset: float  # how far it moves if every reading moves by one
     averaging: float  # the same for an independent error of one in each reading
     rounding: float
-    filling: float = 0.0  # the error of filling its gaps, for what happened in a period
+    filling: float | None  # the error of filling its gaps in a period; None if that is unknown
 
     @classmethod
-    def measured(cls, fields: Mapping[str, Any], of: str) -> Typical:
+    def measured(cls, fields: Mapping[str, Any], measurand: Measurand) -> TypicalGroup:
         with np.errstate(all="ignore"):
             averaging = fields["offset"] / np.sqrt(fields["n"])
         rounding = fields.get("part resolution", np.zeros(0))
-        filling = fields["u_a"] * (of == "period")
+        filling = fields["u_a"] * measurand.is_observed
         return cls(*map(root_mean_square, (fields["offset"], averaging, rounding, filling)))
 
     @classmethod
-    def assumed(cls, block: Block, rows: float, offset: float) -> Typical:
-        """For lazy data, which must not be computed: no gaps, and no dither."""
-        step = block.amount("resolution") or 0.0
-        return cls(offset, offset / math.sqrt(rows), offset * step / math.sqrt(12))
+    def assumed(
+        cls, channels: ChannelSet, rows: float, offset: float, measurand: Measurand
+    ) -> TypicalGroup:
+        """For lazy data, which must not be computed: no dither, and gaps that are unknown."""
+        step = channels.amount("resolution") or 0.0
+        return cls(
+            offset,
+            offset / math.sqrt(rows),
+            offset * step / math.sqrt(12),
+            None if measurand.is_observed else 0.0,
+        )
 
 
 def root_mean_square(values: Array) -> float:
@@ -44,31 +53,34 @@ def root_mean_square(values: Array) -> float:
     return float(np.sqrt(np.mean(finite**2))) if len(finite) else 0.0
 
 
-def passed_on(block: Block, statistic: str, units: Units, typical: Typical) -> Declared:
+def carried_over(
+    channels: ChannelSet, statistic: Statistic, units: Units, typical: TypicalGroup
+) -> Declared:
     """Type B in full, and what averaging has left of resolution and repeatability."""
-    declared, text = block.declared, units.text
+    declared, text = channels.declared, units.text
     cleaning = declared.cleaning and replace(declared.cleaning, coefficients=())
-    if statistic == "trend":  # an offset cancels in a slope
+    if statistic.cancels_offsets:
         gains = (replace(part, units=text, offset=0.0) for part in declared.type_b if part.relative)
         return Declared(text, type_b=tuple(gains), cleaning=cleaning)
     type_b = declared.type_b
-    if statistic == "integral":
-        type_b = tuple(_of_total(part, block, text, typical.offset) for part in type_b)
+    if statistic.is_total:
+        type_b = tuple(_of_total(part, channels, text, typical.offset) for part in type_b)
     if typical.rounding > 0:
-        key = identity("rounding", block.names, typical.rounding)
+        key = identity("rounding", channels.names, typical.rounding)
         type_b += (Component(key, "resolution", typical.rounding, text, math.inf, "rectangular"),)
-    single = math.hypot((block.amount("repeatability") or 0) * typical.averaging, typical.filling)
-    return Declared(
-        text,
-        period=declared.period,
-        repeatability=Amount(single, text) if single else None,
-        type_b=type_b,
-        cleaning=cleaning,
+    single = math.hypot(
+        (channels.amount("repeatability") or 0) * typical.averaging, typical.filling or 0
     )
+    kept = {name: x for name, x in declared.stated().items() if DECLARATIONS[name].kept_by_tables}
+    kept["filling_lost"] = declared.filling_lost or typical.filling is None
+    repeatability = Amount(single, text) if single else None
+    return Declared(text, repeatability=repeatability, type_b=type_b, cleaning=cleaning, **kept)
 
 
-def _of_total(part: Component, block: Block, text: str | None, duration: float) -> Component:
-    offset = part.within(block.units, block.label())[0] * duration
+def _of_total(
+    part: Component, channels: ChannelSet, text: str | None, duration: float
+) -> Component:
+    offset = part.within(channels.units, channels.label())[0] * duration
     return replace(part, units=text, **{"offset" if part.relative else "u": offset})  # type: ignore[arg-type]
 
 

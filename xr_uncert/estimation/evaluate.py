@@ -2,70 +2,63 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..adapters.grouping import Grouping
-from ..gum import sources
+from ..adapters.read import read_rows
+from ..errors import warn
 from ..kernels import flags
 from ..kernels.batch import Fields
-from ..kernels.estimators import statistics as estimators
+from ..kernels.estimators.period import of_period
+from ..kernels.estimators.pooled import pooled_means
+from ..kernels.mean import plain_mean
 from ..kernels.mean.type_a import Method
-from ..kernels.rows import Array
-from ..readings import chunked as lazy
-from ..readings import record
-from ..readings.channels import Block, Output
-from ..readings.declared import Component, Declared
+from ..readings import chunked
+from ..readings.channels import ChannelSet
+from ..readings.container import Output
+from ..readings.declared import Component
+from ..readings.groups import Grouping
 from ..readings.record import Record
+from ..readings.results import Procedure, Row
 from ..units import Units
-from . import carry_over as inheritance
-from . import totals as period
-from . import weights
-from .carry_over import Typical
+from . import totals, type_b, weights
+from .carry_over import TypicalGroup, carried_over
 from .request import Request, settings
 
-COLUMNS = ("value", "u", "expanded", "k", "dof", "n", "n_eff", "s", "u_a", "u_b", "quality")
 _SPREADS = ("u", "expanded", "u_a", "u_b")
 
 
 @dataclass(frozen=True)
 class Evaluated:
-    """The estimates of a block: COLUMNS, then each part's contribution, by channel and group."""
+    """The estimates of a set of channels: a table's columns and each part's contribution."""
 
-    block: Block
-    request: Request
-    method: Method
+    channels: ChannelSet
+    procedure: Procedure
     units: Units
     parts: tuple[Component, ...]  # Type A first; the keys of those that are the series' own are ""
-    fields: dict[str, Any]
-    assumed: Typical
+    fields: Fields  # each is (*channels, group, 1)
+    assumed: TypicalGroup
 
     def computed(self) -> Evaluated:
-        return replace(self, fields=record.in_memory(self.fields))
+        return replace(self, fields=chunked.in_memory(self.fields))
 
     def output(self, grouped: bool) -> Output:
-        passed_on = None
+        statistic, measurand = self.procedure.statistic, self.procedure.measurand
+        output = as_output(self.channels, self.fields, self.units, self.channels.units)
+        declared = None
         if grouped:
-            typical = (
-                self.assumed if self.block.lazy else Typical.measured(self.fields, self.request.of)
-            )
-            statistic = self.request.statistic
-            passed_on = inheritance.passed_on(self.block, statistic, self.units, typical)
-        return as_output(self.block, self.fields, self.units, self.block.units, passed_on)
+            lazy = self.channels.lazy
+            typical = self.assumed if lazy else TypicalGroup.measured(self.fields, measurand)
+            declared = carried_over(self.channels, statistic, self.units, typical)
+        return replace(output, carried_over=declared, is_level=statistic.is_level)
 
 
-def as_output(
-    block: Block,
-    fields: Fields,
-    units: Units,
-    of_readings: Units,
-    passed_on: Declared | None = None,
-) -> Output:
-    columns = {name: fields[name] for name in COLUMNS}
+def as_output(channels: ChannelSet, fields: Fields, units: Units, of_readings: Units) -> Output:
+    columns = {name: fields[name] for name in Row._fields}
     columns["n"] = columns["n"].astype(int)
     bits = columns["quality"]
     if isinstance(bits, np.ndarray):
@@ -80,117 +73,87 @@ def as_output(
         **dict.fromkeys(_SPREADS, units.difference),
         "s": of_readings.difference,
     }
-    return Output(block, columns, described, passed_on)
+    return Output(channels, columns, described)
 
 
 def evaluate(
     data: Any, dim: Hashable | None, grouping: Grouping, request: Request
 ) -> tuple[Record, list[Evaluated]]:
-    widths = None
-    if request.statistic == "integral":
-        found, widths = period.read(data, dim, grouping, "integral()")
-    elif request.of == "period":
-        found, widths = period.read(data, dim, grouping, 'of="period"')
+    if isinstance(request.weights, str):
+        grouping = replace(grouping, keys=(*grouping.keys, request.weights))
+    rows = read_rows(data, dim, grouping)
+    if request.weights is not None:
+        rows = weights.with_weights(rows, request.weights)
+    if request.over_period:
+        total = request.statistic.is_total
+        what = f"{request.statistic.name}()" if total else f'of="{request.of}"'
+        record = totals.over_period(rows, grouping, what)
     else:
-        found = record.read(data, dim, grouping)
-    if request.pooled and found.labels is None:
+        record = rows.arranged(grouping)
+    if request.pooled and record.labels is None:
         raise ValueError(
             'acf="pooled" lends the correlation of a record to its groups. Use it after '
             "unc.resample() or unc.groupby()."
         )
-    return found, [of_block(found, block, request, widths) for block in found.blocks]
+    return record, [of_channels(record, channels, request) for channels in record.channel_sets]
 
 
-def of_block(
-    found: Record, block: Block, request: Request, widths: Array | None = None
-) -> Evaluated:
-    """``widths`` is the time that each row stands for, in a record from `period.read`."""
-    method, units, factor = request.resolve(found), block.units, 1.0
-    if request.statistic == "trend":
-        found.warn_if_untimed("trend()")
-        units = block.units.difference.times(found.stamps.units, -1)
-    elif request.statistic == "integral":
-        if block.declared.period:
-            raise ValueError(f"{block.label()} is declared as a direction, which has no total.")
-        units, factor = block.units.integrated(found.stamps.units)
-    raw = _type_a(found, block, request, method, None if widths is None else widths * factor)
-    parts, fields = _with_declared(raw, block, request)
-    rows = max(float(np.median(np.diff(found.bounds))), 1) if len(found.bounds) > 1 else 1.0
-    offset = rows * found.grid.step * factor if request.statistic == "integral" else 1.0
-    return Evaluated(
-        block, request, method, units, parts, fields, Typical.assumed(block, rows, offset)
+def of_channels(record: Record, channels: ChannelSet, request: Request) -> Evaluated:
+    """For a request that is over a period, the record must come from `totals.over_period`."""
+    method, (units, factor) = request.resolve(record), _units(record, channels, request)
+    if "weights" in channels.beside:
+        weights.check(record, channels)
+    if request.statistic.is_total:
+        channels = channels.with_beside(widths=channels.beside["widths"] * factor)
+    if channels.declared.filling_lost and request.measurand.is_observed:
+        warn(
+            f"{channels.label()} comes from a lazy table, which cannot pass on the error of "
+            "filling its gaps, so u leaves that out. Take the result from the readings in one "
+            "step, or compute them before making the table."
+        )
+    raw = _type_a(record, channels, request, method)
+    parts, fields = type_b.with_declared(raw, channels, request)
+    rows = max(float(np.median(np.diff(record.bounds))), 1) if len(record.bounds) > 1 else 1.0
+    offset = rows * record.grid.step * factor if request.statistic.is_total else 1.0
+    assumed = TypicalGroup.assumed(channels, rows, offset, request.measurand)
+    procedure = Procedure(request.statistic, request.measurand, method.name, request.p)
+    return Evaluated(channels, procedure, units, parts, fields, assumed)
+
+
+def _units(record: Record, channels: ChannelSet, request: Request) -> tuple[Units, float]:
+    """The units of the result, and the factor on the axis that goes with them."""
+    statistic, axis = request.statistic, record.stamps.units
+    if statistic.is_total and channels.declared.period:
+        raise ValueError(f"{channels.label()} is declared as a direction, which has no total.")
+    if statistic.is_total and statistic.axis_power:
+        return channels.units.integrated(axis)
+    units = channels.units.difference if statistic.cancels_offsets else channels.units
+    if statistic.axis_power:
+        record.warn_if_untimed(f"{statistic.name}()")
+        units = units.times(axis, statistic.axis_power)
+    return units, 1.0
+
+
+def _type_a(record: Record, channels: ChannelSet, request: Request, method: Method) -> Any:
+    """What the kernels give: (..., group, plain_mean.NAMES, 1), lazily for lazy readings."""
+    options, statistic, values = (
+        settings(record, channels, method),
+        request.statistic,
+        channels.values,
     )
-
-
-def _type_a(
-    found: Record, block: Block, request: Request, method: Method, widths: Array | None
-) -> Any:
-    """What the kernels give: (..., group, estimators.NAMES, 1), lazily for lazy readings."""
-    chosen, statistic, values = settings(found, block, method), request.statistic, block.values
-    timed = statistic == "trend" or chosen.cleaning or chosen.grid_by_group or widths is not None
-    layout = found.layout(bool(timed))
-    shape = (layout.groups, len(estimators.NAMES), 1)
-    if widths is not None:
-        over_period = partial(
-            estimators.of_period,
-            layout=replace(layout, weights=widths),
-            settings=chosen,
-            total=statistic == "integral",
-            process=request.of == "process",
+    timed = statistic.axis_power or options.cleaning or options.grid_by_group or request.over_period
+    layout = record.layout(channels, bool(timed))
+    shape = (layout.groups, len(plain_mean.NAMES), 1)
+    if request.over_period:
+        asked: dict[str, Any] = {"statistic": statistic, "measurand": request.measurand}
+        return chunked.on_series(
+            values, partial(of_period, layout=layout, settings=options, **asked), shape
         )
-        return lazy.on_series(values, over_period, shape)
     if request.pooled:
-        pooled = partial(estimators.pooled, layout=layout, settings=chosen)
-        return lazy.on_series(values, pooled, shape)
-    if request.weights is not None:
-        layout = replace(layout, weights=weights.of_readings(found, block, request.weights))
-    elif statistic == "mean" and chosen.digest_suffices and lazy.has_long_series(values, layout):
-        return lazy.mean(values, chosen, layout)
-    return lazy.apply(values, estimators.kernel(statistic, chosen), layout)
-
-
-def _with_declared(
-    raw: Any, block: Block, request: Request
-) -> tuple[tuple[Component, ...], dict[str, Any]]:
-    """The parts of the budget, and the fields of `Evaluated`."""
-    step, repeatability = block.amount("resolution"), block.amount("repeatability")
-    parts = [Component("", "Type A", 0, None, distribution="student_t"), *block.declared.type_b]
-    parts += [Component("", "resolution", 0, None, distribution="rectangular")] * bool(step)
-    parts += [Component("", "repeatability", 0, None)] * bool(repeatability)
-    slopes = [part.within(block.units, block.label()) for part in block.declared.type_b]
-    own = (*COLUMNS, "dof_a", "offset", "signature")
-    names = (*own, *(f"part {part.key or part.name}" for part in parts))
-    level = request.statistic in ("mean", "median", "midrange")
-
-    def complete(results: Array) -> Array:
-        fields = record.by_name(results, estimators.NAMES)
-        terms = [a * fields["offset"] + b * fields["value"] for a, b in slopes]
-        terms += [fields["rounding"]] * bool(step)
-        if repeatability:
-            # One reading shows no scatter of its own, so the declared one stands in.
-            alone = (fields["n"] == 1) & np.isnan(fields["u_a"]) & level
-            terms.append(repeatability * np.where(alone, 1, fields["averaging"]))
-            fields["u_a"] = np.where(alone, 0, fields["u_a"])
-            fields["dof_a"] = np.where(alone, np.inf, fields["dof_a"])
-        fields |= combined(fields, terms, [part.dof for part in parts[1:]], request.p)
-        return np.stack([*(fields[name] for name in own), fields["u_a"], *terms], axis=-2)
-
-    return tuple(parts), record.by_name(lazy.on_results(raw, complete, len(names)), names)
-
-
-def combined(fields: Fields, terms: Sequence[Array], dofs: Sequence[float], p: float) -> Fields:
-    """Type A and independent components together, by Welch and Satterthwaite (GUM G.4.1)."""
-    u_a, dof = fields["u_a"], fields["dof_a"]
-    with np.errstate(all="ignore"):
-        u_b = np.sqrt(sum(term**2 for term in terms) + 0 * fields["value"])
-        u = np.hypot(u_a, u_b)
-        inverse = (u_a / u) ** 4 / dof + sum(
-            (term / u) ** 4 / nu for term, nu in zip(terms, dofs, strict=True)
+        return chunked.on_series(
+            values, partial(pooled_means, layout=layout, settings=options), shape
         )
-        dof = np.where(u_b > 0, 1 / inverse, dof)
-    k = sources.coverage_factor(dof, p)
-    return {"u": u, "expanded": k * u, "k": k, "dof": dof, "u_b": u_b, "quality": fields["flags"]}
-
-
-def table_attrs(request: Request, method: Method) -> dict[str, Any]:
-    return {"p": request.p, "statistic": request.statistic, "of": request.of, "method": method.name}
+    plain = statistic.is_mean and options.digest_suffices and not channels.beside
+    if plain and chunked.has_long_series(values, layout):
+        return chunked.mean(values, options, layout)
+    return chunked.apply(values, statistic.kernel(options), layout)

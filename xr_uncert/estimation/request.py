@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import math
 import numbers
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
+from ..adapters.read import is_table
 from ..errors import choice, probability
-from ..kernels.estimators import statistics as estimators
+from ..kernels.estimators.measurands import MEASURANDS, Measurand
+from ..kernels.estimators.statistics import MEAN, Statistic
 from ..kernels.mean import cleaning, type_a
+from ..kernels.mean.plain_mean import Settings
 from ..kernels.mean.type_a import Method
-from ..readings.channels import Block
+from ..readings.channels import ChannelSet
 from ..readings.record import Record
 
 
 @dataclass(frozen=True)
 class Request:
-    statistic: str = "mean"
+    statistic: Statistic = MEAN
+    _: KW_ONLY
     of: str = "process"
     method: str = "auto"
     p: float = 0.95
@@ -31,25 +33,34 @@ class Request:
 
     def __post_init__(self) -> None:
         choice("method", self.method, type_a.METHODS)
-        choice("of", self.of, ("process", "period"))
+        choice("of", self.of, MEASURANDS)
         probability(self.p)
         if self.max_lag is not None and (self.method == "gum" or self.acf is not None):
             raise ValueError(
                 'max_lag= cuts off an estimated ACF, so it goes with neither method="gum" nor acf=.'
             )
-        if self.weights is not None and (self.of == "period" or self.pooled):
+        if self.weights is not None and (self.over_period or self.pooled):
             raise ValueError('weights= goes with neither of="period" nor acf="pooled".')
-        if self.pooled and (self.of == "period" or self.statistic != "mean"):
+        if self.pooled and (self.over_period or not self.statistic.is_mean):
             raise ValueError('acf="pooled" is for mean(), of the process.')
+
+    @property
+    def measurand(self) -> Measurand:
+        return MEASURANDS[self.of]
+
+    @property
+    def over_period(self) -> bool:
+        """Whether each reading counts for the time that it stands for."""
+        return self.statistic.is_total or self.measurand.is_observed
 
     @property
     def pooled(self) -> bool:
         return isinstance(self.acf, str) and choice("acf", self.acf, ["pooled"]) == "pooled"
 
-    def resolve(self, found: Record) -> Method:
+    def resolve(self, record: Record) -> Method:
         if self.acf is not None and not self.pooled:
             known = np.asarray(
-                self.acf["r"] if isinstance(self.acf, pd.DataFrame | xr.Dataset) else self.acf,
+                self.acf["r"] if is_table(self.acf) else self.acf,
                 dtype=float,
             )
             if (
@@ -65,10 +76,12 @@ class Request:
             return Method("known acf", None, tuple(known.tolist()))
         if self.max_lag is None:
             return Method(self.method)
-        return Method("warsza" if self.method == "auto" else self.method, lags(found, self.max_lag))
+        return Method(
+            "warsza" if self.method == "auto" else self.method, lags(record, self.max_lag)
+        )
 
 
-def lags(found: Record, max_lag: Any, what: str = "max_lag", most: int | None = None) -> int:
+def lags(record: Record, max_lag: Any, what: str = "max_lag", most: int | None = None) -> int:
     """A whole number counts lags; a duration is as many as fit in it. The record caps them."""
     if isinstance(max_lag, numbers.Real):
         if isinstance(max_lag, bool) or not 0 <= float(max_lag) < math.inf or max_lag % 1:
@@ -78,19 +91,19 @@ def lags(found: Record, max_lag: Any, what: str = "max_lag", most: int | None = 
             )
         count = int(max_lag)  # type: ignore[call-overload]
     else:
-        count = int(np.nan_to_num(found.stamps.size_of(max_lag, what) / found.grid.step + 1e-6))
-    return int(min(count, max(found.span - 1, 0) if most is None else most))
+        count = int(np.nan_to_num(record.stamps.size_of(max_lag, what) / record.grid.step + 1e-6))
+    return int(min(count, max(record.span - 1, 0) if most is None else most))
 
 
-def settings(found: Record, block: Block, method: Method) -> estimators.Settings:
-    done = block.declared.cleaning
-    return estimators.Settings(
+def settings(record: Record, channels: ChannelSet, method: Method) -> Settings:
+    done = channels.declared.cleaning
+    return Settings(
         method,
-        block.amount("resolution"),
-        block.declared.differences,
-        block.amount("period"),
-        block.units.turn,
+        channels.amount("resolution"),
+        channels.declared.differences,
+        channels.amount("period"),
+        channels.units.turn,
         cleaning.Terms(done.degree, done.periods, done.extent) if done else None,
-        irregular=not found.grid.regular,
-        grid_by_group=not found.grid.regular and found.labels is not None,
+        irregular=not record.grid.regular,
+        grid_by_group=not record.grid.regular and record.labels is not None,
     )

@@ -1,29 +1,29 @@
-"""One channel's estimate as plain data, which `evaluate` stores, and as an Estimate."""
+"""One channel's estimate as a Result, which `evaluate` can store, and as an Estimate."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
-from ..adapters.grouping import Grouping
-from ..errors import choice, probability
-from ..gum import sources
-from ..gum.estimate import Estimate, Input
-from ..gum.readings import Readings, describe_span
+from ..display.spans import describe_span
+from ..gum import source_keys, sources
+from ..gum.estimate import Estimate
+from ..gum.readings import Readings
 from ..gum.sources import Errors, Member, Source
+from ..gum.state import Input, State
 from ..kernels import flags
-from ..readings.channels import Block
+from ..readings.channels import ChannelSet
+from ..readings.groups import Grouping
 from ..readings.record import Record
+from ..readings.results import Part, Result, Row
 from ..units import Units
-from . import evaluate as estimates
-from .evaluate import COLUMNS, Evaluated
+from .evaluate import Evaluated, evaluate
 from .request import Request
+from .type_b import field_of
 
 # Two instruments may well give the same few readings; so short a series is known by its name too.
 FEWEST_UNIQUE = 20
@@ -33,84 +33,76 @@ def estimate(
     data: Any, dim: Hashable | None, grouping: Grouping, request: Request
 ) -> tuple[Record, Any]:
     """The record, and an Estimate for one series or a table for many."""
-    name = request.weights
-    if isinstance(name, str):
-        known = data.coords if isinstance(data, xr.DataArray) else data
-        if isinstance(data, pd.Series) or name not in known:
-            raise ValueError(f"weights={name!r} names no column or variable.")
-        grouping = replace(grouping, keys=(*grouping.keys, name))
-        request = replace(request, weights=data[name])
-    found, evaluated = estimates.evaluate(data, dim, grouping, request)
-    if found.single:
-        return found, of_series(found, evaluated[0])
-    outputs = [part.output(found.labels is not None) for part in evaluated]
-    return found, found.table(outputs, attrs=estimates.table_attrs(request, evaluated[0].method))
+    record, evaluated = evaluate(data, dim, grouping, request)
+    if record.single:
+        return record, Estimate(of_series(record, evaluated[0]))
+    outputs = [part.output(record.labels is not None) for part in evaluated]
+    return record, record.table(outputs, attrs=evaluated[0].procedure.as_attrs())
 
 
-def of_series(found: Record, evaluated: Evaluated) -> Estimate:
-    block = evaluated.block
-    return as_estimate(describe(found, evaluated.computed()), block.names[0], block.units)
+def of_series(record: Record, evaluated: Evaluated) -> State:
+    channels = evaluated.channels
+    return as_state(describe(record, evaluated.computed()), channels.names[0], channels.units)
 
 
-def describe(found: Record, evaluated: Evaluated, channel: int = 0) -> dict[str, Any]:
-    block, request = evaluated.block, evaluated.request
+def describe(record: Record, evaluated: Evaluated, channel: int = 0) -> Result:
+    channels, procedure = evaluated.channels, evaluated.procedure
     row = {name: float(values.flat[channel]) for name, values in evaluated.fields.items()}
-    name = block.names[channel if block.template is None else 0]
-    span = _span(found, block, channel) if row["n"] else None
-    known_by = [f"{row[key]:.9g}" for key in ("value", "n", "s", "signature")]
-    own = sources.identity(
-        request.statistic, request.of, known_by, span, row["n"] < FEWEST_UNIQUE and name
+    name = channels.name_of(channel)
+    span = _span(record, channels, channel) if row["n"] else None
+    series = source_keys.identity(
+        procedure.statistic.name,
+        procedure.measurand.name,
+        [f"{row[key]:.9g}" for key in ("value", "n", "s", "signature")],
+        span and list(span),
+        row["n"] < FEWEST_UNIQUE and name,
     )
     parts = []
     for part in evaluated.parts:
-        key = part.key or f"{own}:{part.name}"
+        key = part.key or source_keys.own(series, part.name)
         if part.per:
-            key += "/" + (channel_label(block, channel, part.per) or own)
-        size = row[f"part {part.key or part.name}"]
-        dof = row["dof_a"] if part is evaluated.parts[0] else part.dof
-        parts.append([key, part.name, size, dof, part.distribution, part.shape])
-    return {
-        "columns": [row[key] for key in COLUMNS],
-        "parts": parts,
-        "span": span,
-        "units": [evaluated.units.text, block.units.text],
-        "notes": _notes(found, evaluated, name, row),
-        **estimates.table_attrs(request, evaluated.method),
-    }
+            key = source_keys.of_channel(key, channels.key_along(channel, part.per) or series)
+        parts.append(
+            Part(key, part.name, row[field_of(part)], part.dof, part.distribution, part.shape)
+        )
+    return Result(
+        row=Row(*(row[key] for key in Row._fields)),
+        type_a=parts[0]._replace(dof=row["dof_a"]),
+        type_b=tuple(parts[1:]),
+        span=span,
+        units=evaluated.units.text,
+        reading_units=channels.units.text,
+        notes=tuple(_notes(record, evaluated, name, row)),
+        procedure=procedure,
+    )
 
 
-def _span(found: Record, block: Block, channel: int) -> list[Any]:
+def _span(record: Record, channels: ChannelSet, channel: int) -> tuple[str, float, float]:
     """The kind of axis, and the times of the channel's first and last reading."""
     ends = np.array([0, -1])
-    if not block.lazy and np.isnan(block.flat[channel, ends]).any():
-        read = ~np.isnan(block.flat[channel])
+    if not channels.lazy and np.isnan(channels.flat[channel, ends]).any():
+        read = ~np.isnan(channels.flat[channel])
         ends = np.array([read.argmax(), -1 - read[::-1].argmax()])
-    return [found.stamps.kind, *found.stamps.take(ends).positions().tolist()]
-
-
-def channel_label(block: Block, channel: int, dims: Sequence[str]) -> str | None:
-    template = block.template
-    if template is None or not all(dim in template.coords for dim in dims):
-        return None
-    at = dict(zip(template.dims, np.unravel_index(channel, template.shape), strict=True))
-    return ",".join(str(template[dim].to_numpy()[at.get(dim, ())]) for dim in dims)
+    first, last = record.stamps.take(ends).positions().tolist()
+    return record.stamps.kind, first, last
 
 
 def _notes(
-    found: Record, evaluated: Evaluated, name: Hashable, row: Mapping[str, float]
+    record: Record, evaluated: Evaluated, name: Hashable, row: Mapping[str, float]
 ) -> list[str]:
-    block, axis, notes = evaluated.block, found.stamps.units, []
-    if block.undeclared:
+    channels, axis, notes = evaluated.channels, record.stamps.units, []
+    if channels.undeclared:
         notes.append(
             f"No declarations: its frame has none under the name {name!r}. "
             'Take a column with frame.unc["name"] to keep them under any name.'
         )
-    if evaluated.request.statistic == "integral" and row["n"]:
-        length = describe_span(row["offset"] / block.units.integrated(axis)[1], axis)
+    statistic = evaluated.procedure.statistic
+    if statistic.is_total and row["n"]:
+        length = describe_span(row["offset"] / channels.units.integrated(axis)[1], axis)
         notes.append(f"The total is over {length}{'' if axis.text else ' steps of the axis'}.")
-    if evaluated.request.statistic == "trend" and not axis.text:
+    if statistic.axis_power < 0 and not axis.text:
         notes.append("The slope is per step of the axis, which has no units.")
-    if done := block.declared.cleaning:
+    if done := channels.declared.cleaning:
         periods = ", ".join(describe_span(size, axis) for size in done.periods)
         removed = (
             done.degree and f"a trend of degree {done.degree}",
@@ -121,61 +113,54 @@ def _notes(
     return notes
 
 
-def as_estimate(
-    content: Mapping[str, Any],
-    name: Hashable,
-    like: Units,
-    member: Member | None = None,
-    **details: Any,
-) -> Estimate:
+def as_state(
+    result: Result, name: Hashable, like: Units, member: Member | None = None, **details: Any
+) -> State:
     """``like`` gives the registry; ``details`` are the sampling and the curves of `evaluate`."""
-    row = dict(zip(COLUMNS, map(float, content["columns"]), strict=True))
-    units, of_readings = (
-        like if text == like.text else like.like(text) for text in content["units"]
+    row, procedure = result.row, result.procedure
+    units, reading_units = (
+        like if text == like.text else like.like(text)
+        for text in (result.units, result.reading_units)
     )
-    statistic, (type_a, *type_b) = str(content["statistic"]), content["parts"]
-    about = {
-        "name": statistic if name is None else f"{statistic} of {name}",
-        "span": tuple(content["span"]) if content["span"] else None,
-        "member": member,
-    }
-    inputs = [_input(type_a, row["value"], units, **about)]
+    statistic = procedure.statistic.name
+    title = statistic if name is None else f"{statistic} of {name}"
+    inputs = [_input(result.type_a, row.value, units, name=title, span=result.span, member=member)]
     # The series' own resolution or repeatability is listed only where something is left of it.
     inputs += [
         _input(part, 0.0, units.difference)
-        for part in type_b
-        if float(part[2]) or not part[0].endswith(f":{part[1]}")
+        for part in result.type_b
+        if part.u or not source_keys.is_own(part.key, part.name)
     ]
     readings = Readings(
-        statistic,
-        choice("of", content["of"], ("process", "period")),
-        str(content["method"]),
-        int(row["n"]),
-        row["n_eff"],
-        row["s"],
-        row["u_a"],
-        row["u_b"],
-        flags.words(row["quality"]),
-        of_readings,
+        statistic=statistic,
+        of=procedure.measurand.name,
+        method=procedure.method,
+        n=int(row.n),
+        n_eff=row.n_eff,
+        s=row.s,
+        u_a=row.u_a,
+        u_b=row.u_b,
+        quality=flags.words(row.quality),
+        units=reading_units,
         **details,
     )
-    return Estimate(
-        row["value"],
-        row["u"],
-        row["dof"],
-        units,
-        name,
-        sources.combine((1.0, part.errors) for part in inputs),
-        tuple(inputs),
-        _kind="readings",
-        _p=probability(content["p"]),
-        _notes=tuple(content["notes"]),
-        _readings=readings,
+    return State(
+        value=row.value,
+        u=row.u,
+        dof=row.dof,
+        units=units,
+        name=name,
+        errors=sources.combine((1.0, part.errors) for part in inputs),
+        inputs=tuple(inputs),
+        kind="readings",
+        p=float(procedure.p),
+        notes=result.notes,
+        readings=readings,
     )
 
 
-def _input(part: Sequence[Any], value: float, units: Units, **about: Any) -> Input:
-    key, label, distribution = str(part[0]), str(part[1]), str(part[4])
-    size, dof = float(part[2]), float(part[3]) if float(part[3]) > 0 else math.inf
-    source = replace(Source(key, label, dof, distribution, float(part[5])), **about)
-    return Input(label, value, units, abs(size), dof, distribution, Errors.of(source, size))
+def _input(part: Part, value: float, units: Units, **about: Any) -> Input:
+    dof = part.dof if part.dof > 0 else math.inf
+    source = replace(Source(part.key, part.name, dof, part.distribution, part.shape), **about)
+    errors = Errors.of(source, part.u)
+    return Input(part.name, value, units, abs(part.u), dof, part.distribution, errors)

@@ -11,6 +11,8 @@ from ..display import rounding
 from ..display.html import card, folded_table
 from ..display.text import indented
 from ..errors import listed
+from ..kernels.estimators.measurands import MEASURANDS
+from ..kernels.estimators.statistics import STATISTICS
 from . import budget
 from .readings import Readings, probabilities
 from .state import State
@@ -39,7 +41,6 @@ ADVICE = {
     "fallback": "the method gave no answer for these readings, so a simpler one stood in. "
     "Use the default method, and see check().",
 }
-_MEASURANDS = {"process": "of the process", "period": "over the recorded period"}
 
 
 def headline(state: State) -> tuple[str, str]:
@@ -66,7 +67,7 @@ def headline(state: State) -> tuple[str, str]:
 
 def title(state: State) -> str:
     name, readings = "" if state.name is None else str(state.name), state.readings
-    if readings and readings.statistic != "model":
+    if readings:
         return f"{readings.statistic} of {name}" if name else readings.statistic
     return name
 
@@ -97,15 +98,14 @@ def details(state: State) -> list[str]:
 
 
 def _about_readings(state: State, readings: Readings, symbol: str) -> list[str]:
-    statistic = "mean" if readings.statistic == "model" else readings.statistic
-    is_mean, of_process = statistic == "mean", readings.of == "process"
+    statistic, measurand = STATISTICS[readings.statistic], MEASURANDS[readings.of]
     lines = []
     if not math.isnan(state.u):
         u, u_a, u_b = (
             rounding.two_digits(x, symbol) for x in (state.u, readings.u_a, readings.u_b)
         )
         compared = ""
-        if readings.u_a and is_mean and of_process and readings.n_eff > 0:
+        if readings.u_a and statistic.is_mean and not measurand.is_observed and readings.n_eff > 0:
             ratio = math.sqrt(readings.n / readings.n_eff)
             compared = f" ({ratio:.{1 if ratio > 1.5 else 2}f} × s/√n)"
             compared = " (equal to s/√n)" if abs(ratio - 1) < 1e-9 else compared
@@ -117,7 +117,7 @@ def _about_readings(state: State, readings: Readings, symbol: str) -> list[str]:
         lines.append(f"u = {u}{parts}")
     counted = (
         f"n_eff = {readings.n_eff:.{1 if readings.n_eff < 100 else 0}f} of n = {readings.n}"
-        if math.isfinite(readings.n_eff) and of_process
+        if math.isfinite(readings.n_eff) and not measurand.is_observed
         else f"n = {readings.n}"
     )
     spread = (
@@ -126,7 +126,7 @@ def _about_readings(state: State, readings: Readings, symbol: str) -> list[str]:
         else f", s = {rounding.two_digits(readings.s, readings.units.spread_symbol)}"
     )
     lines.append(
-        f"{counted}{spread}; method {readings.method}; {statistic} {_MEASURANDS[readings.of]}"
+        f"{counted}{spread}; method {readings.method}; {statistic.name} {measurand.phrase}"
     )
     if readings.sampling:
         lines.append(repr(readings.sampling))

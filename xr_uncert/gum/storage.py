@@ -17,7 +17,7 @@ from .state import LOST, Input, State
 
 
 def dumps(state: State) -> str:
-    return json_format.to_text(encode(state))
+    return json_format.to_text(encode(state), version=json_format.VERSION)
 
 
 def loads(text: str) -> State:

@@ -6,7 +6,7 @@ series gives the same answer alone as among others.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
@@ -32,7 +32,9 @@ class Layout:
     bounds: Array
     slots: Array | None = None  # grid position of each row; None if the rows are consecutive
     times: Array | None = None
-    weights: Array | None = None  # by row, or by channel and row
+    # What goes with each reading, such as its weight: by row, or by channel and row.
+    beside: Mapping[str, Array] = field(default_factory=dict)
+    extremes: Array | None = None  # of each channel, where they are known and it is one group
 
     @property
     def groups(self) -> int:
@@ -44,10 +46,11 @@ class Layout:
     def part(self, first: int, last: int) -> Layout:
         """The layout of groups ``first`` to ``last - 1`` on their own."""
         rows = slice(self.bounds[first], self.bounds[last])
-        arrays = (self.slots, self.times, self.weights)
         return Layout(
             self.bounds[first : last + 1] - rows.start,
-            *(None if array is None else array[..., rows] for array in arrays),
+            None if self.slots is None else self.slots[rows],
+            None if self.times is None else self.times[rows],
+            {name: array[..., rows] for name, array in self.beside.items()},
         )
 
 
@@ -102,20 +105,21 @@ class Batch:
         assert self.layout.times is not None
         return self.layout.times[self.rows()]
 
-    def weights(self) -> Array:
-        weights = self.layout.weights
-        assert weights is not None
-        if weights.ndim == 1:
-            return weights[self.rows()]
-        return weights[self.channel[:, None], self.rows()]
+    def beside(self, name: str) -> Array:
+        """What goes with each reading under that name."""
+        array = self.layout.beside[name]
+        return array[self.rows()] if array.ndim == 1 else array[self.channel[:, None], self.rows()]
+
+    def known_extremes(self) -> Array | None:
+        return None if self.layout.extremes is None else self.layout.extremes[self.channel]
 
     def with_values(self, values: Array) -> Batch:
         """The same rows, holding other numbers."""
-        if self.full:
-            return replace(self, raw=values)
-        raw = np.full(self.raw.shape, np.nan)
-        raw[~np.isnan(self.raw)] = values.ravel()
-        return replace(self, raw=raw)
+        raw = values
+        if not self.full:
+            raw = np.full(self.raw.shape, np.nan)
+            raw[~np.isnan(self.raw)] = values.ravel()
+        return replace(self, raw=raw, layout=replace(self.layout, extremes=None))
 
     def select(self, which: Array) -> Batch:
         parts = (self.start[which], self.channel[which], self.group[which])
@@ -169,6 +173,12 @@ class Kernel:
             column = np.asarray(fields[name])
             out[index, position] = column[:, None] if column.ndim == 1 else column
 
+    def after(self, change: Callable[[Array], Array]) -> Kernel:
+        """The same kernel, on readings that are changed first."""
+        return replace(
+            self, function=lambda batch: self.function(batch.with_values(change(batch.values)))
+        )
+
 
 def apply(values: Array, kernel: Kernel, layout: Layout) -> Array:
     """Run a kernel on (..., time). The result is (..., group, name, width)."""
@@ -182,6 +192,11 @@ def apply(values: Array, kernel: Kernel, layout: Layout) -> Array:
 
     for_each_batch(flat, layout, evaluate, counts)
     return out.reshape(*values.shape[:-1], layout.groups, *out.shape[1:])
+
+
+def by_name(results: Any, names: Sequence[str]) -> Fields:
+    """What `apply` gave, as (..., group, width) under each name."""
+    return {name: results[..., i, :] for i, name in enumerate(names)}
 
 
 def for_each_batch(

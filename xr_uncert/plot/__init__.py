@@ -1,1 +1,4 @@
-"""Draws results with matplotlib. The numbers come from the layers below."""
+"""Figures that need readings, drawn with matplotlib from numbers that the layers below give.
+
+It may import all but ``accessor``, and is itself imported only when something is drawn.
+"""

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..adapters.read import read_record
 from ..diagnostics import curves
 from ..display import canvas
-from ..gum.readings import describe_span
+from ..display.spans import describe_span
 from ..kernels.rows import Array
 from ..kernels.stability import floor
-from ..readings import record
-from ..readings.channels import Output
+from ..readings.container import Output
 from ..readings.record import Record
 
 _KINDS = {
@@ -28,14 +28,14 @@ _KINDS = {
 FEWEST_LAGS = 40
 
 
-def read(data: Any, dim: Hashable | None) -> Record:
-    found = record.read(data, dim)
-    check_count(found)
-    return found.loaded()
+def loaded(data: Any, dim: Hashable | None) -> Record:
+    record = read_record(data, dim)
+    check_count(record)
+    return record.loaded()
 
 
-def check_count(found: Record) -> None:
-    count = sum(block.channels for block in found.blocks)
+def check_count(record: Record) -> None:
+    count = sum(channels.count for channels in record.channel_sets)
     if count > canvas.MOST_CHANNELS:
         raise ValueError(
             f"There are {count:,} channels, and a plot shows {canvas.MOST_CHANNELS} at most. "
@@ -43,25 +43,18 @@ def check_count(found: Record) -> None:
         )
 
 
-def channels(outputs: Sequence[Output]) -> Iterator[tuple[str, dict[str, Array], Output]]:
+def _each_channel(outputs: Sequence[Output]) -> Iterator[tuple[str, dict[str, Array], Output]]:
     """Each channel's name and its fields, flat."""
     for out in outputs:
-        block, template = out.block, out.block.template
-        count = block.channels
-        for i in range(count):
-            parts = [block.names[i if template is None else 0]]
-            if template is not None and template.ndim:
-                at = np.unravel_index(i, template.shape)
-                parts += [
-                    f"{dim} {template[dim].to_numpy()[j]}"
-                    for dim, j in zip(template.dims, at, strict=True)
-                ]
+        channels = out.channels
+        flat = {field: values.reshape(channels.count, -1) for field, values in out.fields.items()}
+        for i in range(channels.count):
+            parts = [
+                channels.name_of(i),
+                *(f"{dim} {x}" for dim, x in channels.position(i).items()),
+            ]
             name = ", ".join(str(part) for part in parts if part is not None)
-            yield (
-                name,
-                {field: values.reshape(count, -1)[i] for field, values in out.fields.items()},
-                out,
-            )
+            yield name, {field: values[i] for field, values in flat.items()}, out
 
 
 def named(
@@ -71,17 +64,18 @@ def named(
     units = {out.units[field] for out in outputs}
     if len(units) == 1:
         return canvas.label(what, units.pop()), [
-            (canvas.literal(name), fields) for name, fields, _ in channels(outputs)
+            (canvas.literal(name), fields) for name, fields, _ in _each_channel(outputs)
         ]
-    found = [
-        (canvas.label(name, out.units[field]), fields) for name, fields, out in channels(outputs)
+    labelled = [
+        (canvas.label(name, out.units[field]), fields)
+        for name, fields, out in _each_channel(outputs)
     ]
-    return f"{what} (units of each channel)", found
+    return f"{what} (units of each channel)", labelled
 
 
-def acf(found: Record, ax: Any, max_lag: Any, p: float) -> Any:
-    outputs, steps = curves.acf_outputs(found, max_lag, p)
-    ax, lag, several = canvas.axes(ax), steps.labels.to_numpy(), list(channels(outputs))
+def acf(record: Record, ax: Any, max_lag: Any, p: float) -> Any:
+    outputs, steps = curves.acf_outputs(record, max_lag, p)
+    ax, lag, several = canvas.axes(ax), steps.labels.to_numpy(), list(_each_channel(outputs))
     shown = len(lag)
     if max_lag is None:  # far enough to see the correlation die out, and come back if it does
         inside = [int(np.r_[np.abs(f["r"]) < f["band"], True].argmax()) for _, f, _ in several]
@@ -117,7 +111,7 @@ def _title(several: Sequence[Sequence[Any]]) -> str:
 
 
 def _bounded(
-    ax: Any, x: Array, fields: dict[str, Array], field: str, i: int, name: str | None, style: str
+    ax: Any, x: Array, fields: dict[str, Array], field: str, *, i: int, name: str | None, style: str
 ) -> None:
     colour, known = canvas.colour(i), fields[field] > 0
     ax.fill_between(
@@ -139,8 +133,8 @@ def _log_axes(ax: Any, several: Sequence[tuple[str, dict[str, Array]]], field: s
     ax.set_axisbelow(True)
 
 
-def allan(found: Record, ax: Any, kind: str, data: str, taus: Any, p: float) -> Any:
-    outputs, steps = curves.allan_outputs(found, kind, data, taus, p)
+def allan(record: Record, ax: Any, *, kind: str, data: str, taus: Any, p: float) -> Any:
+    outputs, steps = curves.allan_outputs(record, kind, data, taus, p)
     ax, tau = canvas.axes(ax), steps.labels.to_numpy()
     y, several = named(outputs, "dev", _KINDS[kind])
     for i, (name, fields) in enumerate(several):
@@ -149,9 +143,9 @@ def allan(found: Record, ax: Any, kind: str, data: str, taus: Any, p: float) -> 
             tau,
             fields,
             "dev",
-            i,
-            name if len(several) > 1 else None,
-            "o-" if len(tau) < 40 else "-",
+            i=i,
+            name=name if len(several) > 1 else None,
+            style="o-" if len(tau) < 40 else "-",
         )
     for i, (_, fields) in enumerate(several):
         if not (fields["dev"] > 0).any():
@@ -184,8 +178,8 @@ def allan(found: Record, ax: Any, kind: str, data: str, taus: Any, p: float) -> 
     )
 
 
-def psd(found: Record, ax: Any, segment: Any, p: float) -> Any:
-    outputs, steps = curves.psd_outputs(found, segment, p)
+def psd(record: Record, ax: Any, segment: Any, p: float) -> Any:
+    outputs, steps = curves.psd_outputs(record, segment, p)
     ax, frequency = canvas.axes(ax), steps.labels.to_numpy()
     y, several = named(outputs, "psd", "Power spectral density")
     # On a logarithmic axis, each stretch of the picture holds ever more points.
@@ -205,9 +199,9 @@ def psd(found: Record, ax: Any, segment: Any, p: float) -> Any:
             frequency[rows],
             {key: values[rows] for key, values in fields.items()},
             "psd",
-            i,
-            name if len(several) > 1 else None,
-            "-",
+            i=i,
+            name=name if len(several) > 1 else None,
+            style="-",
         )
     _log_axes(ax, several, "psd")
     return canvas.finish(

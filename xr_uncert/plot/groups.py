@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..adapters.grouping import Grouping
 from ..display import canvas
-from ..estimation import evaluate as estimates
+from ..estimation.evaluate import evaluate
 from ..estimation.request import Request
+from ..readings.groups import Grouping
 from ..readings.record import Record
 from ..readings.time_axis import in_utc
 from . import curves
@@ -20,13 +20,13 @@ MOST_BARS = 80  # beyond this, intervals are drawn as a band
 
 def means(data: Any, grouping: Grouping, ax: Any, options: dict[str, Any]) -> Any:
     request = Request(**{key: value for key, value in options.items() if key != "dim"})
-    found, evaluated = estimates.evaluate(data, options.get("dim"), grouping, request)
-    curves.check_count(found)
+    record, evaluated = evaluate(data, options.get("dim"), grouping, request)
+    curves.check_count(record)
     y, several = curves.named(
         [part.computed().output(False) for part in evaluated], "value", "Mean"
     )
     ax = canvas.axes(ax, (7.5, 4))
-    x, label = _positions(found, ax)
+    x, label = _positions(record, ax)
     for i, (name, fields) in enumerate(several):
         value, half, colour = fields["value"], fields["expanded"], canvas.colour(i)
         named = name if len(several) > 1 else None
@@ -46,12 +46,9 @@ def means(data: Any, grouping: Grouping, ax: Any, options: dict[str, Any]) -> An
     return canvas.finish(ax, label, y, title)
 
 
-def _positions(found: Record, ax: Any) -> tuple[Any, str]:
-    assert found.labels is not None
-    labels, units = found.labels
-    if not isinstance(labels, pd.Index):
-        units = units.like(labels[labels.dims[0]].attrs.get("units"))
-        labels = labels.get_index(labels.dims[0]) if labels.ndim == 1 else labels.to_series().index
+def _positions(record: Record, ax: Any) -> tuple[Any, str]:
+    assert record.labels is not None
+    labels, units = record.container.group_index(record.labels)
     name = ", ".join(str(name) for name in labels.names if name is not None)
     if isinstance(labels, pd.PeriodIndex):
         labels = labels.to_timestamp()

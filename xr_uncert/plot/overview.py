@@ -10,40 +10,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..adapters.read import read_record
 from ..display import canvas
 from ..display.canvas import ACCENT, FAINT, INK, plt
 from ..errors import probability
-from ..estimation import evaluate as estimates
-from ..estimation import results as summary
+from ..estimation.evaluate import evaluate
 from ..estimation.request import Request
+from ..estimation.results import of_series
 from ..gum import report
-from ..gum.estimate import Estimate
+from ..gum.state import State
 from ..kernels import circular
 from ..kernels.mean import checks, resolution
 from ..kernels.rows import Array, centred
-from ..readings import record
-from ..readings.record import UNGROUPED, Record
+from ..readings.groups import UNGROUPED
+from ..readings.record import Record
 from ..readings.time_axis import in_utc
-from ..transforms import clean as cleaning
+from ..transforms.clean import removed_curve
 from . import curves
 
 
 def _one_series(data: Any, dim: Hashable | None, what: str, fewest: int, screen: bool) -> Record:
-    found = record.read(data, dim, screen=screen)
-    if sum(block.channels for block in found.blocks) > 1:
+    record = read_record(data, dim, screen=screen)
+    if sum(channels.count for channels in record.channel_sets) > 1:
         raise ValueError(
             f'{what} shows one series. Select it, with .unc["name"] or .sel(); plot.allan(), '
             "plot.acf() and plot.psd() overlay several."
         )
-    found = found.loaded()
-    if found.count < fewest:
-        raise ValueError(f"{what} needs {fewest} readings at least, and there are {found.count}.")
-    return found
+    record = record.loaded()
+    if record.count < fewest:
+        raise ValueError(f"{what} needs {fewest} readings at least, and there are {record.count}.")
+    return record
 
 
-def _times(found: Record, ax: Any, rows: Array) -> tuple[Any, str]:
+def _times(record: Record, ax: Any, rows: Array) -> tuple[Any, str]:
     """Where to draw these rows, and the label of that axis."""
-    stamps = found.stamps.take(rows)
+    stamps = record.stamps.take(rows)
     if stamps.kind == "datetime":
         index = (
             stamps.index.to_timestamp()
@@ -53,39 +54,41 @@ def _times(found: Record, ax: Any, rows: Array) -> tuple[Any, str]:
         canvas.date_ticks(ax, index.tz)
         return in_utc(index), canvas.label("Time", str(index.tz or ""))
     if stamps.kind == "cftime":
-        return found.times[rows] / 86400, canvas.label(
-            f"Time since {found.stamps.index[0]}", "days"
+        return record.times[rows] / 86400, canvas.label(
+            f"Time since {record.stamps.index[0]}", "days"
         )
     name = stamps.name or ("Time" if stamps.units.measures("s") else "Reading")
-    if abs(found.stamps.take(slice(1)).positions()[0]) > 1000 * found.times[-1]:  # an epoch
-        size, units = canvas.readable(found.times[-1], stamps.units)
-        return found.times[rows] / size, canvas.label(f"{name} from the first reading", units)
+    if abs(record.stamps.take(slice(1)).positions()[0]) > 1000 * record.times[-1]:  # an epoch
+        size, units = canvas.readable(record.times[-1], stamps.units)
+        return record.times[rows] / size, canvas.label(f"{name} from the first reading", units)
     return stamps.positions(), canvas.label(name, stamps.units)
 
 
 def overview(data: Any, dim: Hashable | None, ax: Any, options: dict[str, Any]) -> Any:
-    found = _one_series(data, dim, "plot()", 2, screen=False)
-    block = found.blocks[0]
-    _, (evaluated,) = estimates.evaluate(data, dim, UNGROUPED, Request(**options))
-    mean = summary.of_series(found, evaluated)
+    record = _one_series(data, dim, "plot()", 2, screen=False)
+    channels = record.channel_sets[0]
+    _, (evaluated,) = evaluate(data, dim, UNGROUPED, Request(**options))
+    mean = of_series(record, evaluated)
     words = [*report.details(mean), *(f"{flag}: {report.ADVICE[flag]}" for flag in mean.quality)]
     words += [] if mean.quality else ["No flags."]
     text = "\n".join(textwrap.fill(line, 135, subsequent_indent="    ") for line in words)
     series, histogram, lags, allan, note = _panels(ax, text.count("\n") + 1)
 
-    values = block.values.ravel()
-    if period := block.amount("period"):  # cut the circle on the far side from the mean
-        values = mean._value + (values - mean._value + period / 2) % period - period / 2
-    y = canvas.label(block.names[0] if block.names[0] is not None else "Reading", block.units)
-    _readings(found, series, values, mean, y)
+    values = channels.values.ravel()
+    if period := channels.amount("period"):  # cut the circle on the far side from the mean
+        values = mean.value + (values - mean.value + period / 2) % period - period / 2
+    y = canvas.label(
+        channels.names[0] if channels.names[0] is not None else "Reading", channels.units
+    )
+    _readings(record, series, values, mean, y)
     _histogram(histogram, values, y)
-    if found.grid.regular and "constant" not in mean.quality and np.isfinite(mean._value):
-        quiet = replace(found, alone=False)
-        curves.acf(quiet, lags, None, mean._p).set_title("", loc="left")
-        curves.allan(quiet, allan, "oadev", "frequency", "octave", mean._p)
+    if record.grid.regular and "constant" not in mean.quality and np.isfinite(mean.value):
+        quiet = replace(record, alone=False)
+        curves.acf(quiet, lags, None, mean.p).set_title("", loc="left")
+        curves.allan(quiet, allan, kind="oadev", data="frequency", taus="octave", p=mean.p)
         allan.set_title("", loc="left")
     else:
-        cause = "the readings are constant" if found.grid.regular else "the times lie on no grid"
+        cause = "the readings are constant" if record.grid.regular else "the times lie on no grid"
         for panel, what in ((lags, "ACF"), (allan, "Allan curve")):
             panel.annotate(
                 f"No {what}:\n{cause}", (0.5, 0.5), xycoords=panel, ha="center", color=FAINT
@@ -126,12 +129,12 @@ def _panels(ax: Any, lines: int) -> list[Any]:
     ]
 
 
-def _readings(found: Record, ax: Any, values: Array, mean: Estimate, y: str) -> None:
+def _readings(record: Record, ax: Any, values: Array, mean: State, y: str) -> None:
     def line(series: Array, **style: Any) -> str:
         rows = canvas.thinned(series)
-        x, label = _times(found, ax, rows)
+        x, label = _times(record, ax, rows)
         # A line across an outage would show readings that were never taken.
-        slots = found.layout().slots_at(rows)
+        slots = record.layout().slots_at(rows)
         outages = (
             np.flatnonzero(np.diff(slots) > np.diff(rows) + len(series) // canvas.MOST_POINTS) + 1
         )
@@ -146,25 +149,25 @@ def _readings(found: Record, ax: Any, values: Array, mean: Estimate, y: str) -> 
         )
         return label
 
-    removed = cleaning.removed_curve(found, found.blocks[0])
+    removed = removed_curve(record, record.channel_sets[0])
     if removed is not None:
         line(values + removed, color="#c5ccd3", label="before clean()")
         line(
-            np.where(np.isnan(values), np.nan, removed + mean._value),
+            np.where(np.isnan(values), np.nan, removed + mean.value),
             color="#4c4c4c",
             label="removed fit",
         )
     x = line(values, color=INK, label="readings" if removed is None else "cleaned")
-    if np.isfinite(mean._u):
+    if np.isfinite(mean.u):
         ax.axhspan(
-            *mean._ends(),
+            *mean.ends(),
             color=ACCENT,
             alpha=0.3,
             lw=0,
             zorder=3,
-            label=f"mean, with its {100 * mean._p:g} % interval",
+            label=f"mean, with its {100 * mean.p:g} % interval",
         )
-        ax.axhline(mean._value, color=ACCENT, lw=1, zorder=3)
+        ax.axhline(mean.value, color=ACCENT, lw=1, zorder=3)
     result, coverage = report.headline(mean)
     canvas.finish(ax, x, y, legend=False)
     ax.set_title(
@@ -212,13 +215,13 @@ def _histogram(ax: Any, values: Array, x: str) -> None:
 
 
 def control(data: Any, dim: Hashable | None, ax: Any, p: float) -> Any:
-    found = _one_series(data, dim, "plot.control()", checks.FEWEST_READINGS, screen=True)
-    block = found.blocks[0]
-    rows = np.flatnonzero(np.isfinite(block.values.ravel()))
-    values = block.values.ravel()[rows].astype(float)[None]
-    if period := block.amount("period"):
+    record = _one_series(data, dim, "plot.control()", checks.FEWEST_READINGS, screen=True)
+    channels = record.channel_sets[0]
+    rows = np.flatnonzero(np.isfinite(channels.values.ravel()))
+    values = channels.values.ravel()[rows].astype(float)[None]
+    if period := channels.amount("period"):
         values = circular.unwrapped(values, period)
-    name = block.names[0] if block.names[0] is not None else "reading"
+    name = channels.names[0] if channels.names[0] is not None else "reading"
     panels = canvas.pair(ax, (2, 1), (7.5, 5.5), sharex=True)
     level = 1 - probability(p)
     # check() gives half of the mean's level to the test for drift.
@@ -227,20 +230,20 @@ def control(data: Any, dim: Hashable | None, ax: Any, p: float) -> Any:
             "mean",
             level / 2,
             lambda x: x + values.mean(),
-            canvas.label(f"Mean of {name}", block.units),
+            canvas.label(f"Mean of {name}", channels.units),
         ),
         (
             "variance",
             level,
             lambda x: np.exp(x / 2),
-            canvas.label("Short-term scatter", block.units.difference),
+            canvas.label("Short-term scatter", channels.units.difference),
         ),
     )
     for panel, (of, risk, shown, y) in zip(panels, charts, strict=False):
         with np.errstate(all="ignore"):
             chart = checks.chart(centred(values), of)
             points, centre, limit = chart.points[0], chart.centre[0], chart.limit(risk)[0]
-        x, label = _times(found, panel, rows[(chart.edges[:-1] + chart.edges[1:]) // 2])
+        x, label = _times(record, panel, rows[(chart.edges[:-1] + chart.edges[1:]) // 2])
         panel.axhspan(
             shown(centre - limit),
             shown(centre + limit),

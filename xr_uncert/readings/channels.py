@@ -1,143 +1,146 @@
-"""Channels as arrays of floats with time last, and the tables that kernels make of them."""
+"""Channels as arrays of floats with time last, and the one way to rearrange their rows."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
-from ..kernels import screening
+from ..kernels.mean.combined_series import group_means
 from ..kernels.rows import Array
-from ..units import NONE, Units
+from ..units import Units
+from . import chunked
 from .declared import Declared
-from .time_axis import is_date
-
-_NUMBER_LIKE = re.compile(
-    r"\s*[<>~]?\s*[-+−]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?"
-    r"\s*[^\W\d]{0,4}[%°]?[CF]?\s*$"
-)
 
 
 @dataclass(frozen=True)
-class Block:
-    """Channels with the same units and declarations: columns of a frame, or one variable."""
+class RowOrder:
+    """The rows to take, in order. With ``holes``, -1 stands for a new row without a reading."""
+
+    rows: Array | slice = field(default_factory=lambda: slice(None))
+    merged: Array | None = None  # the bounds of the runs of those rows that are averaged into one
+    holes: bool = False
+
+    def apply(self, values: Any, period: float | None = None) -> Any:
+        if self.holes:
+            return chunked.on_series(values, self._with_holes, np.asarray(self.rows).shape)
+        values = values[..., self.rows]
+        if self.merged is None:
+            return values
+        average = partial(_averaged, bounds=self.merged, period=period)
+        return chunked.on_series(values, average, (len(self.merged) - 1,))
+
+    def _with_holes(self, values: Array) -> Array:
+        taken = np.asarray(values[:, self.rows], dtype=float)
+        taken[:, np.asarray(self.rows) < 0] = np.nan
+        return taken
+
+    def undo(self, values: Any, size: int) -> Any:
+        """Numbers for the rows in this order, at the ``size`` rows that they came from, or NaN."""
+        at = np.full(size, -1)
+        own = np.arange(values.shape[-1])
+        at[self.rows] = own if self.merged is None else np.repeat(own, np.diff(self.merged))
+        if len(own) == size and (at == own).all():
+            return values
+        if not len(own):
+            return np.full((*values.shape[:-1], size), np.nan)
+        return np.where(at >= 0, values[..., at], np.nan)
+
+
+def _averaged(values: Array, bounds: Array, period: float | None) -> Array:
+    if period:
+        highest = np.repeat(np.fmax.reduceat(values, bounds[:-1], axis=1), np.diff(bounds), axis=1)
+        values = np.where(highest - values > period / 2, values + period, values)
+    return group_means(values, bounds)
+
+
+@dataclass(frozen=True)
+class ChannelSet:
+    """Channels with the same units and declarations, each under a name of its own.
+
+    A variable has one name, and its channels lie along further dimensions: its adapter overrides
+    the methods that tell channels apart.
+    """
 
     names: Sequence[Hashable]
-    values: Any  # NumPy or dask, (column, time) or (*dims, time)
+    values: Any  # NumPy or dask, (name, time) or (*dims, time)
     units: Units
     declared: Declared
     quantified: bool = False
     problem: str | None = None  # why the values could not be read, and are all NaN
-    template: Any = None  # for a variable: a DataArray over its other dimensions
     undeclared: bool = False  # its frame has declarations, but none under this name
+    # What goes with each reading, such as its weight: along time alone, or shaped as the values.
+    beside: Mapping[str, Any] = field(default_factory=dict)
+    extremes: Array | None = field(default=None, init=False)  # see `screened`
 
     @property
     def lazy(self) -> bool:
         return not isinstance(self.values, np.ndarray)
 
     @property
-    def channels(self) -> int:
+    def count(self) -> int:
         return int(np.prod(self.values.shape[:-1]))
 
     @property
     def flat(self) -> Array:
         """The values in memory, as (channel, time)."""
-        return np.asarray(self.values).reshape(self.channels, self.values.shape[-1])
-
-    def label(self, channel: int = 0) -> str:
-        name = self.names[channel if self.template is None else 0]
-        return "the data" if name is None else repr(name)
+        return np.asarray(self.values).reshape(self.count, self.values.shape[-1])
 
     def amount(self, name: str) -> float | None:
         """A declared amount, in the units of the values."""
         amount = getattr(self.declared, name)
         return amount and amount.within(self.units, f"the {name} of {self.label()}")
 
-    def column(self, channel: int) -> Block:
-        return replace(self, names=[self.names[channel]], values=self.values[channel : channel + 1])
+    def with_beside(self, **arrays: Any) -> Self:
+        return replace(self, beside={**self.beside, **arrays})
 
+    def screened(self, extremes: Array | None) -> Self:
+        """A copy that knows its `screening.extremes`. Any copy of that one forgets them."""
+        copy = replace(self)
+        object.__setattr__(copy, "extremes", extremes)
+        return copy
 
-class Labels(NamedTuple):
-    """The labels of groups: an index for pandas; for xarray, a DataArray over their dimensions."""
+    def in_order(self, order: RowOrder) -> Self:
+        """With its rows rearranged, and with them all that lies beside the values."""
+        period = None if order.merged is None else self.amount("period")
+        beside = {name: order.apply(array) for name, array in self.beside.items()}
+        return replace(self, values=order.apply(self.values, period), beside=beside)
 
-    of: Any
-    units: Units = NONE  # where the labels are numbers along the axis
+    def picked(self, which: Any, **changes: Any) -> Self:
+        """Some of the channels, by an index of the leading axes."""
+        beside = {name: a[which] if a.ndim > 1 else a for name, a in self.beside.items()}
+        return replace(self, **{"values": self.values[which], "beside": beside, **changes})
 
+    def label(self, channel: int = 0) -> str:
+        """For messages."""
+        name = self.name_of(channel)
+        return "the data" if name is None else repr(name)
 
-class Steps(NamedTuple):
-    """The lags, taus, frequencies or tests of a table."""
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        """The dimensions along which the channels of one name lie."""
+        return ()
 
-    labels: pd.Index
-    units: Units = NONE
+    def name_of(self, channel: int) -> Hashable:
+        return self.names[channel]
 
+    def position(self, channel: int) -> dict[Hashable, Any]:
+        """A channel's label along each of `dims`."""
+        return {}
 
-@dataclass(frozen=True)
-class Output:
-    """Results for a block. Each field is (*channels, group, step)."""
-
-    block: Block
-    fields: dict[str, Any]
-    units: Mapping[str, Units] = field(default_factory=dict)
-    passed_on: Declared | None = None  # the declarations of ``value``
-
-
-def as_numbers(
-    values: Any, label: str, missing: Sequence[float | str]
-) -> tuple[Array | None, str | None]:
-    """A column as floats; None if it holds no readings; or why it cannot be read."""
-    dtype = values.dtype
-    if dtype.kind == "b":
-        return None, f"{label} holds booleans. For the share that is true, use .astype(float)."
-    if dtype.kind == "c":
-        return None, f"{label} holds complex numbers. Take their parts, or their modulus, in turn."
-    if dtype.kind in "iuf":
-        if isinstance(dtype, np.dtype):
-            return np.asarray(values, dtype=dtype if dtype == np.float32 else float), None
-        return values.to_numpy(dtype=float, na_value=np.nan), None
-    labels = pd.CategoricalDtype | pd.PeriodDtype | pd.IntervalDtype
-    if dtype.kind in "mM" or isinstance(dtype, labels):
-        return None, None
-    items = pd.Series(np.asarray(values, dtype=object).ravel())
-    kinds = {type(item) for item in items.dropna()}
-    if kinds and all(issubclass(kind, bool | np.bool_) for kind in kinds):
-        return as_numbers(np.zeros(1, dtype=bool), label, missing)
-    text = items.astype("string").str.strip()
-    text = text.mask((text == "") | text.isin([str(code) for code in missing]))
-    numbers = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    unread = text[text.notna().to_numpy() & np.isnan(numbers)]
-    unread = unread[unread.str.lower() != "nan"]
-    if len(unread):
-        return None, _fault_of_text(unread, int(text.notna().sum()), label)
-    return numbers.reshape(np.shape(values)), None
-
-
-def _fault_of_text(unread: pd.Series, present: int, label: str) -> str | None:
-    """What to do about the entries that are no numbers; None if the column is plainly text."""
-    like_numbers = [item for item in unread if _NUMBER_LIKE.match(item) and not is_date(item)]
-    # An overloaded channel may be mostly one word; labels and notes are seldom numbers at all.
-    needed = 0.5 if unread.nunique() > 3 else 0.05
-    if present - len(unread) + len(like_numbers) < needed * present:
+    def key_along(self, channel: int, dims: Sequence[str]) -> str | None:
+        """A channel's labels along these dimensions as one text, if it has them all."""
         return None
-    example = unread.iloc[0]
-    cure = f"Use declare(missing={example!r}) for a code, or skiprows= for a row of units."
-    if commas := [item for item in like_numbers if "," in item]:
-        example, cure = commas[0], 'Read the file with decimal="," or thousands=",".'
-    return (
-        f"{label} is text that holds numbers, but {len(unread)} of its entries, such as "
-        f"{example!r}, are not. {cure}"
-    )
 
+    def by_name(self) -> dict[Hashable, ChannelSet]:
+        """A set for each name."""
+        return {
+            name: self.picked(slice(i, i + 1), names=[name]) for i, name in enumerate(self.names)
+        }
 
-def masked(values: Any, codes: Sequence[float | str]) -> Any:
-    """With NaN for the codes, also where a parser or float32 has rounded them on the way."""
-    numbers = np.array([code for code in codes if not isinstance(code, str)], dtype=float)
-    if not len(numbers):
-        return values
-    found = np.isin(values, np.unique(screening.spellings(numbers)))
-    if isinstance(found, np.ndarray) and not found.any():
-        return values
-    return np.where(found, np.nan, values)
+    def as_result(self, name: Hashable) -> Self:
+        """Channels of the same shape, for a quantity that is calculated from these."""
+        return replace(self, names=[name], declared=Declared())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -11,8 +11,7 @@ import numpy as np
 
 from ..kernels import batch
 from ..kernels.batch import Kernel, Layout
-from ..kernels.estimators import statistics as estimators
-from ..kernels.mean import digest
+from ..kernels.mean import digest, plain_mean
 from ..kernels.rows import Array
 from ..kernels.threads import one_thread
 
@@ -70,16 +69,16 @@ def _along_time(values: Any, sizes: Any) -> Any:
 def on_series(values: Any, function: Callable[[Array], Array], shape: tuple[int, ...]) -> Any:
     """``function`` takes whole series as (channel, time), and gives (channel, *shape)."""
 
-    def on_block(block: Array) -> Array:
-        channels = int(np.prod(block.shape[:-1]))
+    def on_chunk(chunk: Array) -> Array:
+        channels = int(np.prod(chunk.shape[:-1]))
         with np.errstate(all="ignore"):
-            return function(block.reshape(channels, block.shape[-1])).reshape(
-                *block.shape[:-1], *shape
+            return function(chunk.reshape(channels, chunk.shape[-1])).reshape(
+                *chunk.shape[:-1], *shape
             )
 
     if isinstance(values, np.ndarray):
-        return on_block(values)
-    return _reshaping(_along_time(values, values.shape[-1:]), on_block, shape)
+        return on_chunk(values)
+    return _reshaping(_along_time(values, values.shape[-1:]), on_chunk, shape)
 
 
 def _reshaping(
@@ -111,7 +110,7 @@ def has_long_series(values: Any, layout: Layout) -> bool:
     return len(values.chunks[-1]) > 1 and values.shape[-1] > 2 * SHORTEST_PIECE
 
 
-def mean(values: Any, settings: estimators.Settings, layout: Layout) -> Any:
+def mean(values: Any, settings: plain_mean.Settings, layout: Layout) -> Any:
     """The mean of long series, in two passes over their chunks: count, then summarise."""
     import dask.array as da
     from dask.graph_manipulation import bind
@@ -152,7 +151,7 @@ def mean(values: Any, settings: estimators.Settings, layout: Layout) -> Any:
     merged = da.concatenate([sums, ends_, plan[..., 0, 1:]], axis=-1).rechunk(
         {values.ndim - 1: -1}, method="tasks"
     )
-    return _reshaping(merged, partial(_finish, settings), (1, len(estimators.NAMES), 1))
+    return _reshaping(merged, partial(_finish, settings), (1, len(plain_mean.NAMES), 1))
 
 
 def _count(values: Array) -> Array:
@@ -173,19 +172,23 @@ def _summarise(values: Array, plan: Array, parts: Array) -> Array:
     start, slots = parts[0]
     first_row = np.full(len(raw), start if slots is None else 0)
     with one_thread():
-        summary = digest.summarise(
-            raw, slots, first_row, before.astype(int), total.astype(int), origin
-        )
+        place = digest.Place(first_row, before.astype(int), total.astype(int))
+        summary = digest.summarise(raw, slots, place, origin)
     return summary.reshape(*values.shape[:-1], 1, -1)
 
 
-def _finish(settings: estimators.Settings, merged: Array) -> Array:
+def _finish(settings: plain_mean.Settings, merged: Array) -> Array:
     flat = merged.reshape(-1, merged.shape[-1])
     summary, total, origin = flat[:, :-2], flat[:, -2].astype(int), flat[:, -1]
-    kernel = estimators.kernel("mean", settings)
+    kernel = plain_mean.as_kernel(partial(plain_mean.plain_fields, settings=settings))
     infinite = (summary[:, digest.ADDITIVE : digest.ADDITIVE + 2] == np.inf).any(axis=1)
     out = kernel.blank(infinite)
     with one_thread():
-        for rows, found in digest.from_summaries(summary, np.where(infinite, 0, total), origin):
-            kernel.store(out, rows, estimators.mean_of_digest(found, settings))
+        for rows, series in digest.from_summaries(summary, np.where(infinite, 0, total), origin):
+            kernel.store(out, rows, plain_mean.mean_of_digest(series, settings))
     return out.reshape(*merged.shape[:-1], 1, *out.shape[1:])
+
+
+def in_memory(fields: Mapping[str, Any]) -> dict[str, Array]:
+    """Lazy fields are computed together, so that the data is read once."""
+    return dict(zip(fields, np.asarray(np.stack(list(fields.values()))), strict=True))

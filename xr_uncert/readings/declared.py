@@ -1,21 +1,18 @@
-"""What is declared about readings, and the JSON string that keeps it in ``attrs``.
-
-docs/metadata.md describes the stored format.
-"""
+"""What can be declared about readings. Each field of `Declared` describes one declaration."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
-from dataclasses import asdict, dataclass, field, replace
-from functools import lru_cache
+import numbers
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
-from ..gum import storage
-from ..units import Units
+import numpy as np
 
-KEY = "xr_uncert"
-CURE = f'Delete attrs["{KEY}"] and declare again.'
+from ..gum import source_keys
+from ..gum.estimate import Estimate, state_of
+from ..units import Units, read_amount
 
 
 class Amount(NamedTuple):
@@ -60,9 +57,15 @@ class Component:
         offset = Amount(self.offset, self.units).within(units, what) if self.offset else 0.0
         return offset - self.u * zero, self.u
 
+    def of_channel(self, label: object, per: tuple[str, ...] = ()) -> Component:
+        """The same component as a source of that channel's own."""
+        return replace(self, key=source_keys.of_channel(self.key, label), per=per)
+
 
 @dataclass(frozen=True)
 class Cleaning:
+    """What `clean` did."""
+
     degree: int
     periods: tuple[float, ...]
     extent: float
@@ -72,37 +75,155 @@ class Cleaning:
     units: str | None = None
 
 
+class Kind(NamedTuple):
+    """How a kind of declaration is given, stored, and tied to the units of the readings."""
+
+    decode: Callable[[Any], Any]
+    encode: Callable[[Any], Any] = lambda value: value
+    parse: Callable[[Any, str, str], Any] | None = None  # takes the value, its option and channel
+    bind: Callable[[Any, str | None], Any] | None = None
+
+
+def _text(text: Any) -> str | None:
+    if text is not None and not isinstance(text, str):
+        raise TypeError(f"{text!r} are no units")
+    return text
+
+
+def _parse_amount(given: Any, option: str, who: str) -> Amount:
+    size, units = read_amount(given, option)
+    if not 0 < size < math.inf:
+        raise ValueError(f"{option}={given!r} of {who} must be positive and finite.")
+    return Amount(size, units.text)
+
+
+def _decode_amount(item: list[Any]) -> Amount:
+    if not 0 <= float(item[0]) < math.inf:
+        raise ValueError(f"{item[0]!r} is no size")
+    return Amount(float(item[0]), _text(item[1]))
+
+
+def _parse_codes(given: Any, option: str, who: str) -> tuple[float | str, ...]:
+    codes = given if np.ndim(given) or isinstance(given, set) else [given]
+    if not all(isinstance(code, str | numbers.Real) for code in codes):
+        raise ValueError(f"{option}={given!r} must be numbers or strings.")
+    plain = (code if isinstance(code, str) else float(code) for code in codes if code == code)
+    return tuple(sorted(set(plain), key=repr))
+
+
+def _encode_codes(codes: tuple[float | str, ...]) -> dict[str, list[Any]]:
+    """Kept apart, because an infinite number is stored as a string too."""
+    return {
+        "text": [code for code in codes if isinstance(code, str)],
+        "numbers": [code for code in codes if not isinstance(code, str)],
+    }
+
+
+def _parse_components(given: Any, option: str, who: str) -> tuple[Component, ...]:
+    several = given if isinstance(given, list | tuple) else [given]
+    components = tuple(_component(item, who) for item in several)
+    if len({part.key for part in components}) < len(several):
+        raise ValueError(f"{option}= of {who} lists one component twice. List each once.")
+    return components
+
+
+def _component(item: Any, who: str) -> Component:
+    stated = state_of(item) if isinstance(item, Estimate) else None
+    if stated is None or stated.kind != "stated":
+        raise ValueError(
+            f"type_b= of {who} takes stated distributions, such as xu.normal(u=...) or "
+            f"xu.rectangular(half_width=...), not {'a computed result' if stated else repr(item)}."
+        )
+    (source,) = stated.errors.sources.values()
+    if stated.value and not stated.relative and source.distribution != "lognormal":
+        raise ValueError(
+            f"The component {source.name!r} of {who} has the value {stated.value:g}. Apply that "
+            "correction to the readings, and declare its uncertainty with the value 0."
+        )
+    u = stated.u / abs(stated.value or 1) if stated.relative else stated.u
+    units = None if stated.relative else stated.units.text
+    law = (source.dof, source.distribution, source.shape)
+    return Component(source.key, source.name, u, units, *law, relative=stated.relative)
+
+
+def _decode_component(item: dict[str, Any]) -> Component:
+    sizes: dict[str, Any] = {name: float(item[name]) for name in ("u", "dof", "shape", "offset")}
+    sizes |= {"units": _text(item["units"]), "per": tuple(item["per"])}
+    return Component(**item | sizes)
+
+
+def _decode_cleaning(item: dict[str, Any]) -> Cleaning:
+    lists: dict[str, Any] = {
+        name: tuple(map(float, item[name])) for name in ("periods", "ends", "coefficients")
+    }
+    lists |= {"degree": int(item["degree"]), "extent": float(item["extent"])}
+    return Cleaning(**item | lists)
+
+
+AMOUNT = Kind(
+    _decode_amount,
+    parse=_parse_amount,
+    bind=lambda amount, units: Amount(amount.size, amount.units or units),
+)
+CODES = Kind(
+    lambda item: (*map(float, item["numbers"]), *map(str, item["text"])),
+    _encode_codes,
+    _parse_codes,
+)
+COMPONENTS = Kind(
+    lambda items: tuple(map(_decode_component, items)),
+    lambda parts: list(map(asdict, parts)),
+    _parse_components,
+    lambda parts, units: tuple(replace(part, units=part.units or units) for part in parts),
+)
+
+
+class Declaration(NamedTuple):
+    kind: Kind
+    kept_by_tables: bool = False  # whether it holds unchanged for the means of groups
+    since: int = 1  # the format version that brought it
+
+
+def _declaration(default: Any, kind: Kind, **traits: Any) -> Any:
+    return field(default=default, metadata={"record": Declaration(kind, **traits)})
+
+
 @dataclass(frozen=True)
 class Declared:
-    """The declarations of one channel, and what `clean` did to it."""
+    """The declarations of one channel, and what earlier steps did to it."""
 
-    units: str | None = None
-    missing: tuple[float | str, ...] = ()
-    period: Amount | None = None
-    resolution: Amount | None = None
-    repeatability: Amount | None = None
-    type_b: tuple[Component, ...] = ()
-    differences: bool = False
-    cleaning: Cleaning | None = None
+    units: str | None = _declaration(None, Kind(_text))
+    missing: tuple[float | str, ...] = _declaration((), CODES)
+    period: Amount | None = _declaration(None, AMOUNT, kept_by_tables=True)
+    resolution: Amount | None = _declaration(None, AMOUNT)
+    repeatability: Amount | None = _declaration(None, AMOUNT)
+    type_b: tuple[Component, ...] = _declaration((), COMPONENTS)
+    differences: bool = _declaration(False, Kind(bool))  # of rounded readings, from `cycles`
+    cleaning: Cleaning | None = _declaration(None, Kind(_decode_cleaning, asdict))
+    # A table could not hand the error of filling its gaps on to these values.
+    filling_lost: bool = _declaration(False, Kind(bool), kept_by_tables=True, since=2)
+
+    def stated(self) -> dict[str, Any]:
+        return {name: value for name in DECLARATIONS if (value := getattr(self, name))}
 
     def encode(self) -> dict[str, Any]:
-        content = {name: value for name, value in asdict(self).items() if value}
-        if self.missing:  # kept apart, because an infinite number is stored as a string too
-            content["missing"] = {
-                "text": [code for code in self.missing if isinstance(code, str)],
-                "numbers": [code for code in self.missing if not isinstance(code, str)],
-            }
-        return content
+        return {name: DECLARATIONS[name].kind.encode(x) for name, x in self.stated().items()}
+
+    @classmethod
+    def decode(cls, content: Mapping[str, Any]) -> Declared:
+        return cls(**{name: DECLARATIONS[name].kind.decode(x) for name, x in content.items()})
 
     def bound(self, units: str | None) -> Declared:
         """In these units, which also become those of amounts that had none."""
-        amounts: dict[str, Any] = {
-            name: Amount(amount.size, amount.units or units)
-            for name in ("period", "resolution", "repeatability")
-            if (amount := getattr(self, name))
+        amounts = {
+            name: bind(value, units)
+            for name, value in self.stated().items()
+            if (bind := DECLARATIONS[name].kind.bind)
         }
-        type_b = tuple(replace(part, units=part.units or units) for part in self.type_b)
-        return replace(self, units=units, type_b=type_b, **amounts)
+        return replace(self, units=units, **amounts)
+
+
+DECLARATIONS: dict[str, Declaration] = {f.name: f.metadata["record"] for f in fields(Declared)}
 
 
 @dataclass(frozen=True)
@@ -114,108 +235,3 @@ class AxisDeclared:
     of: Hashable | None = None  # the axis that time_units and interval describe
     column: Hashable | None = None  # the time column that a frame had, though none was declared
     zone: str | None = None  # of times that to_xarray() turned into UTC
-
-
-@dataclass(frozen=True)
-class Entry:
-    declared: Declared = Declared()
-    evaluation: Mapping[str, Any] | None = None  # settings, and a result or where results are
-
-
-@dataclass(frozen=True)
-class Metadata:
-    """A Series' or variable's ``own`` entry holds under any name; a frame's are by column."""
-
-    axis: AxisDeclared = AxisDeclared()
-    own: Entry | None = None
-    columns: Mapping[str, Entry] = field(default_factory=dict)
-
-    def entry(self, name: Hashable) -> Entry:
-        return self.own or self.columns.get(str(name)) or _NOTHING
-
-    def lacks(self, name: Hashable) -> bool:
-        return bool(self.columns) and str(name) not in self.columns
-
-    def into(self, attrs: Mapping[Any, Any]) -> dict[Any, Any]:
-        """A copy of ``attrs`` that holds this metadata."""
-        content: dict[str, Any] = {"version": storage.VERSION}
-        if axis := {name: value for name, value in asdict(self.axis).items() if value is not None}:
-            content["axis"] = axis
-        if self.own:
-            content["own"] = _encode(self.own)
-        elif self.columns:
-            content["columns"] = {name: _encode(entry) for name, entry in self.columns.items()}
-        return {**attrs, KEY: storage.to_text(content)}
-
-
-_NOTHING = Entry()
-
-
-def _encode(entry: Entry) -> dict[str, Any]:
-    evaluation = {"evaluation": dict(entry.evaluation)} if entry.evaluation else {}
-    return entry.declared.encode() | evaluation
-
-
-def read(attrs: Mapping[Any, Any]) -> Metadata:
-    if KEY not in attrs:
-        return Metadata()
-    with storage.reading(f'The metadata in attrs["{KEY}"]', CURE):
-        return _decode(attrs[KEY])
-
-
-@lru_cache(maxsize=64)
-def _decode(text: str) -> Metadata:
-    content = storage.from_text(text)
-    if unknown := content.keys() - {"version", "axis", "own", "columns"}:
-        raise ValueError(f"unknown keys {sorted(unknown)}")
-    axis = dict(content.get("axis", {}))
-    for name in ("time", "of", "column"):
-        if isinstance(axis.get(name), list):
-            axis[name] = tuple(axis[name])
-    axis["interval"] = _amount(axis.get("interval"))
-    return Metadata(
-        AxisDeclared(**axis),
-        _entry(content["own"]) if "own" in content else None,
-        {name: _entry(item) for name, item in content.get("columns", {}).items()},
-    )
-
-
-def _amount(item: list[Any] | None) -> Amount | None:
-    return None if item is None else Amount(_size(item[0]), _text(item[1]))
-
-
-def _size(number: Any) -> float:
-    if not 0 <= float(number) < math.inf:
-        raise ValueError(f"{number!r} is no size")
-    return float(number)
-
-
-def _text(text: Any) -> str | None:
-    if text is not None and not isinstance(text, str):
-        raise TypeError(f"{text!r} are no units")
-    return text
-
-
-def _entry(stored: dict[str, Any]) -> Entry:
-    item = dict(stored)
-    evaluation = item.pop("evaluation", None)
-    item |= {name: _amount(item.get(name)) for name in ("period", "resolution", "repeatability")}
-    item["units"] = _text(item.get("units"))
-    if missing := item.get("missing"):
-        item["missing"] = (*map(float, missing["numbers"]), *map(str, missing["text"]))
-    item["type_b"] = tuple(
-        Component(
-            **part
-            | {name: float(part[name]) for name in ("u", "dof", "shape", "offset")}
-            | {"units": _text(part["units"]), "per": tuple(part["per"])}
-        )
-        for part in item.get("type_b", ())
-    )
-    if done := item.get("cleaning"):
-        lists = {
-            name: tuple(map(float, done[name])) for name in ("periods", "ends", "coefficients")
-        }
-        item["cleaning"] = Cleaning(
-            **done | lists | {"degree": int(done["degree"]), "extent": float(done["extent"])}
-        )
-    return Entry(Declared(**item), evaluation and dict(evaluation))

@@ -49,10 +49,10 @@ def find(stamps: Stamps, breaks: Array | None = None, declared: float | None = N
     real = steps if breaks is None else steps[within]
     if not len(real):
         return Grid(declared or (1.0 if stamps.kind == "rows" else np.nan))
-    found = _by_calendar(stamps, within, real.min() / stamps.per_unit) if stamps.dated else None
-    if found is None:
-        found = _by_spacing(real, stamps.per_unit, declared, stamps.kind == "rows")
-    counts, grid = found
+    fitted = _by_calendar(stamps, within, real.min() / stamps.per_unit) if stamps.dated else None
+    if fitted is None:
+        fitted = _by_spacing(real, stamps.per_unit, declared, stamps.kind == "rows")
+    counts, grid = fitted
     if within.all() and counts.max() == 1:
         return grid
     del steps, real  # each is as large as the readings
@@ -112,8 +112,8 @@ def _by_spacing(
     sample = steps[:: max(1, len(steps) // 5000) | 1]
     typical = float(np.quantile(sample, 0.5, method="lower"))
     near = declared and 0.6 < typical / (declared * per_unit) < 1.6
-    if near and declared and (found := _on_declared(steps / (declared * per_unit))):
-        return found[0], Grid(declared, jitter=found[1])
+    if near and declared and (on_grid := _on_declared(steps / (declared * per_unit))):
+        return on_grid[0], Grid(declared, jitter=on_grid[1])
     guesses = [typical, *np.quantile(sample, [0.2, 0.04], method="lower"), steps.min()]
     guesses += [declared * per_unit] if declared else []
     for guess in dict.fromkeys(guesses):

@@ -3,83 +3,48 @@
 from __future__ import annotations
 
 import hashlib
-import json
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import astuple, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from ..adapters.xarray_data import RESULTS, Arrays
+from .. import json_format
+from ..adapters.read import computed, open_container, read_record
 from ..diagnostics import curves
 from ..errors import listed, warn
-from ..estimation import evaluate as estimates
-from ..estimation import results as summary
-from ..estimation.evaluate import COLUMNS
+from ..estimation.evaluate import as_output, evaluate
 from ..estimation.request import Request
-from ..gum import storage
+from ..estimation.results import as_state, describe, estimate
 from ..gum.estimate import Estimate
-from ..kernels import flags
+from ..gum.readings import Sampling
+from ..kernels.flags import Flag
 from ..kernels.rows import Array
-from ..readings import declared as metadata
-from ..readings import record
-from ..readings.channels import Block, Output
-from ..readings.record import UNGROUPED, Container, Record
+from ..readings.channels import ChannelSet
+from ..readings.container import Container, Output
+from ..readings.groups import UNGROUPED
+from ..readings.metadata import reading_results
+from ..readings.record import Record
+from ..readings.results import Row, StoredResult, StoredSettings
 from ..units import read_duration
 
 FIRST_LAGS = 10
-Content = dict[str, Any]
 
 
-def evaluate(data: Any, dim: Hashable | None, request: Request) -> Any:
-    data = _in_memory(data)
-    source = record.container(data, dim)
+def attach(data: Any, dim: Hashable | None, request: Request) -> Any:
+    record, results = _results(computed(data), dim, request)
+    container = record.container
     if dim is not None:
-        source.axis = replace(source.axis, time=dim)
-    found, results = _results(data, dim, request)
-    settings = _encode(request, found)
-    entries, coords = {}, {}
-    for block, contents in zip(found.blocks, results, strict=True):
-        if block.template is None or not block.template.dims:
-            evaluations: list[Content] = [
-                {"settings": settings, "result": content} for content in contents
-            ]
-        else:
-            name = f"{block.names[0]}_unc" if block.names[0] is not None else "unc"
-            if (
-                name in data.coords and RESULTS not in data.coords[name].attrs
-            ) or name in source.names:
-                raise ValueError(
-                    f"The results need the coordinate {name!r}, and that name is taken. Rename "
-                    "what has it."
-                )
-            token = hashlib.sha256(
-                "".join(c["fingerprint"] for c in contents).encode()
-            ).hexdigest()[:12]
-            texts = np.array(
-                [storage.to_text(content | {"token": token}) for content in contents], dtype=object
-            )
-            attrs = {"long_name": "stored results of xr_uncert", RESULTS: storage.VERSION}
-            coords[name] = xr.Variable(
-                block.template.dims, texts.reshape(block.template.shape), attrs
-            )
-            evaluations = [{"settings": settings, "coordinate": name, "token": token}]
-        for name_, evaluation in zip(block.names, evaluations, strict=True):
-            entries[name_] = metadata.Entry(block.declared, evaluation)
-    evaluated = source.rebuilt(entries=entries)
-    return evaluated.assign_coords(coords) if coords else evaluated
-
-
-def _in_memory(data: Any) -> Any:
-    return data.compute() if isinstance(data, xr.DataArray | xr.Dataset) else data
+        container = container.with_axis(replace(container.axis, time=dim))
+    pairs = list(zip(record.channel_sets, results, strict=True))
+    return container.with_results(_settings(request, record), pairs)
 
 
 def _results(
     data: Any, dim: Hashable | None, request: Request
-) -> tuple[Record, list[list[Content]]]:
-    found, evaluated = estimates.evaluate(data, dim, UNGROUPED, request)
-    plain = found if request.of == "process" else record.read(data, dim, screen=False)
+) -> tuple[Record, list[list[StoredResult]]]:
+    record, evaluated = evaluate(data, dim, UNGROUPED, request)
+    plain = read_record(data, dim, screen=False) if request.over_period else record
     # As a table, the curves leave out what one poor channel cannot give, and raise nothing.
     quiet = replace(plain, alone=False)
     tables: dict[str, Any] = {}
@@ -88,32 +53,41 @@ def _results(
             quiet, min(FIRST_LAGS, max(plain.count // 4, 1)), request.p
         )
         tables["allan"] = curves.allan_outputs(quiet, "oadev", "frequency", "octave", request.p)
-    results: list[list[Content]] = [[] for _ in evaluated]
-    for i, (block, part) in enumerate(zip(plain.blocks, evaluated, strict=True)):
-        for channel, fingerprint in enumerate(_fingerprints(plain, block)):
-            content = summary.describe(found, part, channel) | _extent(plain, block.flat[channel])
-            content |= {"fingerprint": fingerprint, "cleaning": _cleaning(block)}
-            for name, (outputs, steps) in tables.items():
-                content[name] = _curve(outputs[i], steps.labels, channel)
-            results[i].append(content)
+    results: list[list[StoredResult]] = [[] for _ in evaluated]
+    for i, (channels, part) in enumerate(zip(plain.channel_sets, evaluated, strict=True)):
+        for channel, fingerprint in enumerate(_fingerprints(plain, channels)):
+            values = channels.flat[channel]
+            stored = StoredResult(
+                describe(record, part, channel),
+                fingerprint,
+                _range(values),
+                _sampling(plain, values),
+                _cleaning(channels),
+                **{
+                    name: _curve(out[i], steps.labels, channel)
+                    for name, (out, steps) in tables.items()
+                },
+            )
+            results[i].append(stored)
     return plain, results
 
 
-def _extent(found: Record, values: Array) -> Content:
-    """A channel's range, and the common sampling with the channel's own counts."""
-    rows, sampling = np.flatnonzero(np.isfinite(values)), found.sampling()
-    if not len(rows):
-        return {"range": None, "sampling": astuple(replace(sampling, n=0, missing=0))}
-    first, last = found.layout().slots_at(rows[[0, -1]])
-    missing = int(last - first) + 1 - len(rows) if sampling.regular else 0
-    return {
-        "range": [float(values[rows].min()), float(values[rows].max())],
-        "sampling": astuple(replace(sampling, n=len(rows), missing=missing)),
-    }
+def _range(values: Array) -> tuple[float, float] | None:
+    finite = values[np.isfinite(values)]
+    return (float(finite.min()), float(finite.max())) if len(finite) else None
 
 
-def _cleaning(block: Block) -> list[float] | None:
-    done = block.declared.cleaning
+def _sampling(record: Record, values: Array) -> Sampling:
+    """The common sampling, with one channel's own counts."""
+    rows, sampling, missing = np.flatnonzero(np.isfinite(values)), record.sampling(), 0
+    if len(rows) and sampling.regular:
+        first, last = record.layout().slots_at(rows[[0, -1]])
+        missing = int(last - first) + 1 - len(rows)
+    return replace(sampling, n=len(rows), missing=missing)
+
+
+def _cleaning(channels: ChannelSet) -> list[float] | None:
+    done = channels.declared.cleaning
     return [done.degree, *done.periods] if done else None
 
 
@@ -135,17 +109,17 @@ def _curve(output: Output, labels: Any, channel: int) -> dict[str, list[float]]:
     }
 
 
-def _fingerprints(found: Record, block: Block) -> list[str]:
+def _fingerprints(record: Record, channels: ChannelSet) -> list[str]:
     """Of each channel's readings, their times and their declarations, in a form that files keep."""
     described = [
-        block.declared.encode(),
-        found.stamps.units.text,
-        found.grid.regular,
-        f"{found.grid.step:.9g}",
+        channels.declared.encode(),
+        record.stamps.units.text,
+        record.grid.regular,
+        f"{record.grid.step:.9g}",
     ]
-    common = hashlib.sha256(storage.to_text({"": described}).encode())
-    positions, prints = found.stamps.positions() + 0.0, []
-    for values in block.flat:
+    common = hashlib.sha256(json_format.canonical({"": described}).encode())
+    positions, prints = record.stamps.positions() + 0.0, []
+    for values in channels.flat:
         read, digest = values == values, common.copy()
         digest.update(np.ascontiguousarray(positions[read], dtype="<f8").data)
         digest.update(np.ascontiguousarray(values[read] + 0.0, dtype="<f8").data)
@@ -153,33 +127,21 @@ def _fingerprints(found: Record, block: Block) -> list[str]:
     return prints
 
 
-def _encode(request: Request, found: Record) -> Content:
+def _settings(request: Request, record: Record) -> StoredSettings:
     max_lag = request.max_lag
     if max_lag is not None and not isinstance(max_lag, int | float | np.integer):
         size, units = read_duration(max_lag, "max_lag")
         max_lag = f"{size!r} {units.text or ''}"
-    known = request.resolve(found).known
-    return {
-        "of": request.of,
-        "method": request.method,
-        "p": request.p,
-        "max_lag": max_lag,
-        "acf": known,
-        "step": found.grid.step,
-    }
+    known = request.resolve(record).known
+    return StoredSettings(request.of, request.method, request.p, max_lag, known, record.grid.step)
 
 
-def _decode(settings: Mapping[str, Any], found: Record) -> Request:
-    request = Request(
-        "mean",
-        settings["of"],
-        settings["method"],
-        settings["p"],
-        settings["max_lag"],
-        settings["acf"],
-    )
+def _request(settings: StoredSettings, record: Record) -> Request:
+    options = settings._asdict()
+    step = options.pop("step")
+    request = Request(**options)
     counted = request.acf is not None or isinstance(request.max_lag, int | float)
-    if counted and abs(found.grid.step / float(settings["step"]) - 1) > 0.05:
+    if counted and abs(record.grid.step / step - 1) > 0.05:
         warn(
             "The stored acf= or max_lag= counts lags of another interval, so this result is "
             "evaluated without it."
@@ -188,142 +150,112 @@ def _decode(settings: Mapping[str, Any], found: Record) -> Request:
     return request
 
 
-def stored_results(source: Container, block: Block) -> list[Content | None]:
-    """The stored result of each channel of a block, where there is one."""
-    if block.template is None:
-        return [(source.entry(name).evaluation or {}).get("result") for name in block.names]
-    evaluation = source.entry(block.names[0]).evaluation or {}
-    coordinate = block.template.coords.get(evaluation.get("coordinate", ""))
-    if coordinate is None:
-        return [evaluation.get("result")] * block.template.size
-    texts = (
-        coordinate.broadcast_like(block.template).transpose(*block.template.dims).to_numpy().ravel()
-    )
-    # Rows that a reindex added have none, and a variable may have come by its neighbour's.
-    contents: list[Content] = [
-        json.loads(text) if isinstance(text, str) and text else {} for text in texts
-    ]
-    return [
-        content if content.get("token") == evaluation["token"] else None for content in contents
-    ]
-
-
-def reading() -> Any:
-    return storage.reading("The stored result", metadata.CURE)
-
-
 def result(data: Any) -> Any:
-    data = _in_memory(data)
-    found = record.read(data, screen=False)
-    with reading():
-        stored = [stored_results(found.source, block) for block in found.blocks]
+    data = computed(data)
+    record = read_record(data, screen=False)
+    with reading_results():
+        stored = [record.container.stored_results(channels) for channels in record.channel_sets]
         holds = all(
-            content and content["fingerprint"] == fingerprint
-            for block, contents in zip(found.blocks, stored, strict=True)
-            for content, fingerprint in zip(contents, _fingerprints(found, block), strict=True)
+            kept and kept.fingerprint == fingerprint
+            for channels, results in zip(record.channel_sets, stored, strict=True)
+            for kept, fingerprint in zip(results, _fingerprints(record, channels), strict=True)
         )
         if holds:
-            return _presented(found.source, found.blocks, stored)
-        for block, contents in zip(found.blocks, stored, strict=True):
-            _warn_if_transformed(block, contents)
-        evaluations = (found.source.entry(name).evaluation for name in found.source.names)
-        settings = next((evaluation["settings"] for evaluation in evaluations if evaluation), None)
-        request = Request() if settings is None else _decode(settings, found)
-    if not found.single:
-        return summary.estimate(data, None, UNGROUPED, request)[1]
-    found, results = _results(data, None, request)
-    return _presented(found.source, found.blocks, results)
+            return _presented(record.container, record.channel_sets, stored)
+        for channels, results in zip(record.channel_sets, stored, strict=True):
+            _warn_if_transformed(channels, results)
+        evaluations = (record.container.entry(name).evaluation for name in record.container.names)
+        settings = next((evaluation.settings for evaluation in evaluations if evaluation), None)
+        request = Request() if settings is None else _request(settings, record)
+    if not record.single:
+        return estimate(data, None, UNGROUPED, request)[1]
+    record, anew = _results(data, None, request)
+    return _presented(record.container, record.channel_sets, anew)
 
 
 def source_of(data: Any) -> Any:
-    source = record.container(_in_memory(data))
-    if isinstance(source, Arrays) and not source.has_axis():
+    container = open_container(computed(data))
+    if not container.has_axis():
         raise ValueError(
             "There is no time axis here, so there is no record to describe. Take source before "
             "the reduction."
         )
-    blocks = source.blocks()
-    with reading():
-        stored = [stored_results(source, block) for block in blocks]
-        if any(content for contents in stored for content in contents):
-            for block, contents in zip(blocks, stored, strict=True):
-                _warn_if_transformed(block, contents)
-            return _presented(source, blocks, stored)
+    channel_sets = container.channel_sets()
+    with reading_results():
+        stored = [container.stored_results(channels) for channels in channel_sets]
+        if any(kept for results in stored for kept in results):
+            for channels, results in zip(channel_sets, stored, strict=True):
+                _warn_if_transformed(channels, results)
+            return _presented(container, channel_sets, stored)
     raise ValueError(
-        f"No result is stored for {listed(source.names)}. Call unc.evaluate() on the original "
+        f"No result is stored for {listed(container.names)}. Call unc.evaluate() on the original "
         "record; for the data in hand, use unc.result."
     )
 
 
-def warn_if_transformed(source: Container, blocks: Sequence[Block]) -> None:
-    for block in blocks:
-        if not block.lazy and any(source.entry(name).evaluation for name in block.names):
-            with reading():
-                _warn_if_transformed(block, stored_results(source, block))
+def warn_if_transformed(container: Container, channel_sets: Sequence[ChannelSet]) -> None:
+    for channels in channel_sets:
+        if not channels.lazy and any(container.entry(name).evaluation for name in channels.names):
+            with reading_results():
+                _warn_if_transformed(channels, container.stored_results(channels))
 
 
-def _warn_if_transformed(block: Block, contents: Sequence[Content | None]) -> None:
+def _warn_if_transformed(channels: ChannelSet, results: Sequence[StoredResult | None]) -> None:
     """Slices and means stay within the range of their source."""
-    for channel, (values, content) in enumerate(zip(block.flat, contents, strict=True)):
-        if not (content and content["range"]) or content["cleaning"] != _cleaning(block):
+    for channel, (values, kept) in enumerate(zip(channels.flat, results, strict=True)):
+        if not (kept and kept.range) or kept.cleaning != _cleaning(channels):
             continue
         try:
-            factor, shift = block.units.like(content["units"][1]).to(block.units)
+            factor, shift = channels.units.like(kept.result.reading_units).to(channels.units)
         except ValueError:
             continue  # the user has declared other units, and so knows
-        low, high = (end * factor + shift for end in content["range"])
+        low, high = (end * factor + shift for end in kept.range)
         slack = 4 * np.finfo(np.float32).eps * max(abs(low), abs(high), abs(shift))
         if (
             np.fmin.reduce(values, initial=low) < low - slack
             or np.fmax.reduce(values, initial=high) > high + slack
         ):
             warn(
-                f"{block.label(channel)} has values outside the range of the record that it came "
-                f"from ({low:.6g} to {high:.6g}), so it was transformed, and its units and "
+                f"{channels.label(channel)} has values outside the range of the record that it "
+                f"came from ({low:.6g} to {high:.6g}), so it was transformed, and its units and "
                 "declarations may no longer hold. Convert with unc.to(), calculate with "
                 "unc.propagate(), or declare and evaluate again."
             )
             return
 
 
-def as_estimate(content: Content, name: Hashable, block: Block) -> Estimate:
-    found = summary.as_estimate(
-        content,
-        name,
-        block.units,
-        sampling=storage.decode_sampling(content["sampling"]),
-        acf=storage.decode_curve(content.get("acf"), storage.ACF_COLUMNS),
-        allan=storage.decode_curve(content.get("allan"), storage.ALLAN_COLUMNS),
-    )
-    convertible = found._units.unit is not None and block.units.measures(found._units.text or "1")
-    return found.to(block.units) if convertible and found._units != block.units else found
+def _as_estimate(stored: StoredResult, channels: ChannelSet) -> Estimate:
+    """In the units that the data has now."""
+    details = {"sampling": stored.sampling, "acf": stored.acf, "allan": stored.allan}
+    state = as_state(stored.result, channels.names[0], channels.units, None, **details)
+    convertible = state.units.unit is not None and channels.units.measures(state.units.text or "1")
+    converts = convertible and state.units != channels.units
+    return Estimate(state.to(channels.units) if converts else state)
 
 
 def _presented(
-    source: Container, blocks: Sequence[Block], stored: Sequence[Sequence[Content | None]]
+    container: Container,
+    channel_sets: Sequence[ChannelSet],
+    stored: Sequence[Sequence[StoredResult | None]],
 ) -> Any:
-    if source.single:
+    if container.single:
         assert stored[0][0] is not None
-        return as_estimate(stored[0][0], blocks[0].names[0], blocks[0])
-    nothing = [np.nan] * 5 + [0] + [np.nan] * 4 + [flags.Flag.empty]
-    first = next(content for contents in stored for content in contents if content)
+        return _as_estimate(stored[0][0], channel_sets[0])
+    nothing = Row(*[np.nan] * len(Row._fields))._replace(n=0, quality=Flag.empty)
+    first = next(kept for results in stored for kept in results if kept)
     outputs = []
-    for block, contents in zip(blocks, stored, strict=True):
-        rows = np.array(
-            [content["columns"] if content else nothing for content in contents], dtype=float
-        )
+    for channels, results in zip(channel_sets, stored, strict=True):
+        rows = np.array([kept.result.row if kept else nothing for kept in results], dtype=float)
         fields = {
-            name: rows[:, i].reshape(*block.values.shape[:-1], 1, 1)
-            for i, name in enumerate(COLUMNS)
+            name: rows[:, i].reshape(*channels.values.shape[:-1], 1, 1)
+            for i, name in enumerate(Row._fields)
         }
-        units = block.units.like(
-            next((content["units"][1] for content in contents if content), block.units.text)
+        units = channels.units.like(
+            next((kept.result.reading_units for kept in results if kept), channels.units.text)
         )
-        if units.unit is not None and block.units.measures(units.text or "1"):
-            factor, shift = units.to(block.units)
+        if units.unit is not None and channels.units.measures(units.text or "1"):
+            factor, shift = units.to(channels.units)
             fields |= {name: fields[name] * factor for name in ("u", "expanded", "s", "u_a", "u_b")}
-            fields["value"], units = fields["value"] * factor + shift, block.units
-        outputs.append(estimates.as_output(block, fields, units, units))
-    return source.table(
-        outputs, None, None, {name: first[name] for name in ("p", "statistic", "of", "method")}
-    )
+            fields["value"], units = fields["value"] * factor + shift, channels.units
+        outputs.append(replace(as_output(channels, fields, units, units), is_level=True))
+    return container.table(outputs, None, None, first.result.procedure.as_attrs())

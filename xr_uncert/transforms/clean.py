@@ -9,69 +9,79 @@ from typing import Any
 
 import numpy as np
 
-from ..adapters.grouping import Grouping
+from ..adapters.read import read_rows
 from ..errors import warn
 from ..kernels.batch import Layout, usable_readings
 from ..kernels.mean import cleaning
 from ..kernels.rows import Array
-from ..readings import chunked as lazy
-from ..readings import record
-from ..readings.channels import Block
+from ..readings import chunked
+from ..readings.channels import ChannelSet
 from ..readings.declared import Cleaning
+from ..readings.groups import Grouping
 from ..readings.record import Record
 
 HIGHEST_DEGREE = 12
 
 
 def clean(
-    data: Any, dim: Hashable | None, grouping: Grouping, trend: Any, harmonics: Any, outliers: bool
+    data: Any,
+    dim: Hashable | None,
+    grouping: Grouping,
+    *,
+    trend: Any,
+    harmonics: Any,
+    outliers: bool,
 ) -> Any:
     degree = 0 if trend is None else trend
     if not isinstance(degree, numbers.Integral) or not 0 <= int(degree) <= HIGHEST_DEGREE:
         raise ValueError(
             f"trend={trend!r} must be the degree of a polynomial, from 0 to {HIGHEST_DEGREE}."
         )
-    found = record.read(data, dim, grouping)
+    rows = read_rows(data, dim, grouping)
+    record = rows.arranged(grouping)
     search = isinstance(harmonics, str) and harmonics == "auto"
-    periods = () if search else _periods(found, harmonics)
+    periods = () if search else _periods(record, harmonics)
     if not (degree or search or periods or outliers):
         raise ValueError(
             "clean() removes only what it is asked to. Give trend=, harmonics= or outliers=True."
         )
-    layout = found.layout(times=True)
+    layout = record.layout(times=True)
     changed, entries = [], {}
-    for whole, block in zip(found.source.blocks(), found.blocks, strict=True):
-        if block.problem:
+    for whole, channels in zip(rows.channel_sets, record.channel_sets, strict=True):
+        if channels.problem:
             continue
-        if block.declared.period:
+        if channels.declared.period:
             raise ValueError(
-                f"{block.label()} is declared as a direction, which a least-squares fit cannot "
+                f"{channels.label()} is declared as a direction, which a least-squares fit cannot "
                 "clean. Unwrap it first, with np.unwrap."
             )
         # The columns of a frame each have their own cycles; one variable has one record of them.
-        apart = search and block.template is None
-        for i in range(len(block.names) if apart else 1):
-            part, original = (block.column(i), whole.column(i)) if apart else (block, whole)
+        pairs = (
+            zip(channels.by_name().values(), whole.by_name().values(), strict=True)
+            if search
+            else [(channels, whole)]
+        )
+        for part, original in pairs:
             flat = part.flat if search else None
             terms = cleaning.Terms(
                 int(degree),
                 periods if flat is None else cleaning.find_periods(flat, layout, int(degree)),
             )
-            removed, records = _remove(found, part, layout, terms, outliers)
-            values = original.values - found.spread(removed, original.values.shape[-1])
+            removed, notes = _remove(record, part, layout, terms, outliers)
+            values = original.values - record.order.undo(removed, original.values.shape[-1])
             changed.append(replace(original, values=values))
-            for name, done in zip(part.names, records, strict=True):
+            for name, done in zip(part.names, notes, strict=True):
                 declared = replace(
                     part.declared, missing=(), cleaning=_after(part.declared.cleaning, done)
                 )
-                entries[name] = replace(found.source.entry(name), declared=declared)
-    return found.source.rebuilt(changed, entries)
+                entries[name] = replace(record.container.entry(name), declared=declared)
+    return record.container.rebuilt(changed, entries)
 
 
-def _periods(found: Record, harmonics: Any) -> tuple[float, ...]:
+def _periods(record: Record, harmonics: Any) -> tuple[float, ...]:
     several = [] if harmonics is None else harmonics if np.ndim(harmonics) else [harmonics]
-    periods = tuple(dict.fromkeys(found.stamps.size_of(period, "harmonics") for period in several))
-    if found.grid.regular and periods and min(periods) < 2 * found.grid.step * (1 - 1e-9):
+    periods = tuple(dict.fromkeys(record.stamps.size_of(period, "harmonics") for period in several))
+    if record.grid.regular and periods and min(periods) < 2 * record.grid.step * (1 - 1e-9):
         raise ValueError(
             f"harmonics={harmonics!r} has a period shorter than two sampling intervals, which the "
             "readings cannot show."
@@ -80,10 +90,10 @@ def _periods(found: Record, harmonics: Any) -> tuple[float, ...]:
 
 
 def _remove(
-    found: Record, block: Block, layout: Layout, terms: cleaning.Terms, outliers: bool
+    record: Record, channels: ChannelSet, layout: Layout, terms: cleaning.Terms, outliers: bool
 ) -> tuple[Any, list[Cleaning]]:
-    """What to subtract, and a record of it for each name of the block."""
-    size, times = block.values.shape[-1], found.times
+    """What to subtract, and a record of it for each name of the set."""
+    size, times = channels.values.shape[-1], record.times
     filled = np.diff(layout.bounds) > 0
     extents = times[layout.bounds[1:][filled] - 1] - times[layout.bounds[:-1][filled]]
     done = Cleaning(
@@ -91,42 +101,42 @@ def _remove(
         terms.periods,
         float(np.median(extents)) if filled.any() else 0.0,
         None,
-        units=block.units.text,
+        units=channels.units.text,
     )
-    if block.lazy:
-        return lazy.on_series(
-            block.values, lambda part: cleaning.remove(part, layout, terms, outliers)[0], (size,)
+    if channels.lazy:
+        return chunked.on_series(
+            channels.values, lambda part: cleaning.remove(part, layout, terms, outliers)[0], (size,)
         ), [done]
 
-    flat = block.flat
+    flat = channels.flat
     removed, coefficients = cleaning.remove(flat, layout, terms, outliers)
     unfitted = np.isnan(coefficients[..., 0]) & (usable_readings(flat, layout.bounds) != 0)
     if unfitted.any():
         message = (
-            f"{block.label(int(unfitted.any(axis=1).argmax()))} has too few finite readings for a "
-            f"fit of {terms.count} terms"
+            f"{channels.label(int(unfitted.any(axis=1).argmax()))} has too few finite readings "
+            f"for a fit of {terms.count} terms"
         )
-        if found.single:
+        if record.single:
             raise ValueError(f"{message}. Lower the degree, or give fewer harmonics.")
         warn(f"{message}, in {np.count_nonzero(unfitted)} series or groups. Those are left empty.")
     lost = (flat == flat) & np.isnan(removed) & ~np.repeat(unfitted, np.diff(layout.bounds), axis=1)
-    counts = lost.reshape(len(block.names), -1).sum(axis=1).tolist()
-    records = [replace(done, outliers=count if outliers else None) for count in counts]
-    if len(flat) == len(block.names) and found.labels is None:
-        records = [
-            _with_fit(found, *args) for args in zip(records, flat, coefficients[:, 0], strict=True)
+    counts = lost.reshape(len(channels.names), -1).sum(axis=1).tolist()
+    notes = [replace(done, outliers=count if outliers else None) for count in counts]
+    if len(flat) == len(channels.names) and record.labels is None:
+        notes = [
+            _with_fit(record, *args) for args in zip(notes, flat, coefficients[:, 0], strict=True)
         ]
-    return removed.reshape(block.values.shape), records
+    return removed.reshape(channels.values.shape), notes
 
 
-def _with_fit(found: Record, done: Cleaning, values: Array, coefficients: Array) -> Cleaning:
+def _with_fit(record: Record, done: Cleaning, values: Array, coefficients: Array) -> Cleaning:
     if np.isnan(coefficients).any():
         return done
     rows = np.flatnonzero(values == values)[[0, -1]]
-    ends = tuple(found.stamps.take(rows).positions().tolist())
+    ends = tuple(record.stamps.take(rows).positions().tolist())
     return replace(
         done,
-        extent=float(np.ptp(found.times[rows])),
+        extent=float(np.ptp(record.times[rows])),
         ends=ends,
         coefficients=tuple(coefficients.tolist()),
     )
@@ -146,13 +156,15 @@ def _after(earlier: Cleaning | None, done: Cleaning) -> Cleaning:
     )
 
 
-def removed_curve(found: Record, block: Block) -> Array | None:
+def removed_curve(record: Record, channels: ChannelSet) -> Array | None:
     """What `clean` took from one series, at its rows; None if that is not on record."""
-    done = block.declared.cleaning
+    done = channels.declared.cleaning
     if not (done and done.coefficients and (done.degree or done.periods)):
         return None
     ends = (np.array(done.ends[0]), np.array(done.ends[1]))
-    design = cleaning.Terms(done.degree, done.periods).design(found.stamps.positions()[None], ends)
+    design = cleaning.Terms(done.degree, done.periods).design(record.stamps.positions()[None], ends)
     return (
-        np.array(done.coefficients) @ design[0] * block.units.like(done.units).factor(block.units)
+        np.array(done.coefficients)
+        @ design[0]
+        * channels.units.like(done.units).factor(channels.units)
     )

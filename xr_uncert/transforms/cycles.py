@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from ..adapters.read import read_rows
 from ..errors import choice, warn
 from ..kernels.rows import Array
-from ..readings import chunked as lazy
-from ..readings import record
-from ..readings import time_axis as stamps
-from ..readings.channels import Block
-from ..readings.declared import Amount, Declared, Entry
+from ..readings import chunked
+from ..readings.channels import ChannelSet, RowOrder
+from ..readings.declared import Amount, Declared
+from ..readings.metadata import Entry
 from ..readings.record import Record
+from ..readings.time_axis import counted_rows
 
 _ABBA, _ABA = (-0.5, 0.5, 0.5, -0.5), (-0.5, 1.0, -0.5)
 PATTERNS = {"ABBA": _ABBA, "RTTR": _ABBA, "ABA": _ABA, "RTR": _ABA}
@@ -27,72 +28,78 @@ PAUSE = 1.25  # a step this much longer than the median one parts two runs of re
 def differences(data: Any, dim: Hashable | None, pattern: str) -> Any:
     weights = np.array(PATTERNS[choice("pattern", pattern, PATTERNS)])
     length = len(weights)
-    found = record.read(data, dim, keep_empty=True)
-    if len(found.stamps.ticks) < length:
+    record = read_rows(data, dim).arranged(keep_empty=True)
+    if len(record.stamps.ticks) < length:
         raise ValueError(
-            f"A cycle {pattern} takes {length} readings, and there are {len(found.stamps.ticks)}."
+            f"A cycle {pattern} takes {length} readings, and there are {len(record.stamps.ticks)}."
         )
-    places = _places(found, length)
+    places = _places(record, length)
     numbers, cycle = np.unique(places // length, return_inverse=True)
     rows = np.full((len(numbers), length), -1)
     rows[cycle, places % length] = np.arange(len(places))
     if rows[-1, -1] < 0:
         numbers, rows = numbers[:-1], rows[:-1]
 
-    source = found.source
-    if found.stamps.kind == "rows":
+    container = record.container
+    if record.stamps.kind == "rows":
         axis = replace(
-            stamps.rows(0, found.stamps.name),
-            index=stamps.rows(int(numbers.max(initial=0)) + 1).index[numbers],
+            counted_rows(0, record.stamps.name),
+            index=counted_rows(int(numbers.max(initial=0)) + 1).index[numbers],
         )
     else:
         middles = np.interp(
-            numbers * length + (length - 1) / 2, places, found.stamps.ticks - found.stamps.ticks[0]
+            numbers * length + (length - 1) / 2,
+            places,
+            record.stamps.ticks - record.stamps.ticks[0],
         )
-        axis = found.stamps.at(middles)
-    if interval := source.axis.interval:
-        source.axis = replace(source.axis, interval=Amount(interval.size * length, interval.units))
+        axis = record.stamps.at(middles)
+    if interval := container.axis.interval:
+        longer = Amount(interval.size * length, interval.units)
+        container = container.with_axis(replace(container.axis, interval=longer))
     changed = []
     entries: dict[Hashable, Entry] = {}
-    for block in found.blocks:
-        if block.problem:
+    for channels in record.channel_sets:
+        if channels.problem:
             continue
-        subtract = partial(_subtract, rows=rows, weights=weights, period=block.amount("period"))
-        values = lazy.on_series(block.values, subtract, (len(rows),))
-        changed.append(replace(block, values=values, units=block.units.difference))
-        entries |= dict.fromkeys(block.names, Entry(_of_differences(block, weights)))
-    return source.rebuilt(changed, entries, axis)
+        subtract = partial(_subtract, weights=weights, period=channels.amount("period"))
+        in_cycles = channels.in_order(RowOrder(rows.ravel(), holes=True))
+        values = chunked.on_series(in_cycles.values, subtract, (len(rows),))
+        changed.append(replace(channels, values=values, units=channels.units.difference))
+        entries |= dict.fromkeys(channels.names, Entry(_of_differences(channels, weights)))
+    return container.rebuilt(changed, entries, axis)
 
 
-def _subtract(values: Array, rows: Array, weights: Array, period: float | None) -> Array:
-    cycles = np.where(rows >= 0, values[:, rows].astype(float), np.nan)
-    cycles -= cycles[..., :1].copy()
+def _subtract(values: Array, weights: Array, period: float | None) -> Array:
+    cycles = values.reshape(len(values), -1, len(weights))
+    cycles = cycles - cycles[..., :1]
     return ((cycles + period / 2) % period - period / 2 if period else cycles) @ weights
 
 
-def _of_differences(block: Block, weights: Array) -> Declared:
+def _of_differences(channels: ChannelSet, weights: Array) -> Declared:
     """An offset cancels, and an error of gain does not."""
-    text = block.units.difference.text
-    step, single = block.amount("resolution"), block.amount("repeatability")
+    text = channels.units.difference.text
+    step, single = channels.amount("resolution"), channels.amount("repeatability")
     return Declared(
         text,
         resolution=Amount(step, text) if step else None,
         repeatability=Amount(single * math.hypot(*weights), text) if single else None,
         type_b=tuple(
-            replace(part, units=text, offset=0.0) for part in block.declared.type_b if part.relative
+            replace(part, units=text, offset=0.0)
+            for part in channels.declared.type_b
+            if part.relative
         ),
         differences=bool(step),
-        cleaning=block.declared.cleaning
-        and replace(block.declared.cleaning, ends=(), coefficients=()),
+        cleaning=channels.declared.cleaning
+        and replace(channels.declared.cleaning, ends=(), coefficients=()),
     )
 
 
-def _places(found: Record, length: int) -> Array:
+def _places(record: Record, length: int) -> Array:
     """Each row's place in the run of cycles, counting the readings that are absent."""
-    size, slots = len(found.stamps.ticks), found.grid.slots
-    if found.grid.regular and slots is None:
+    size, slots = len(record.stamps.ticks), record.grid.slots
+    if record.grid.regular and slots is None:
         return np.arange(size)
-    steps = np.diff(found.times)
+    steps = np.diff(record.times)
     starts = np.r_[0, np.flatnonzero(steps > PAUSE * np.median(steps)) + 1]
     runs = np.diff(starts, append=size)
     if len(runs) > 2 and np.mean(runs == length) > 0.7:
@@ -103,18 +110,18 @@ def _places(found: Record, length: int) -> Array:
         taken = -(-((runs - 1) * stride + 1) // length) * length
         return (taken.cumsum() - taken)[run] + within * stride[run]
     if slots is not None:
-        return _after_pauses(found, slots, length)
+        return _after_pauses(record, slots, length)
     usual = np.array([np.median(steps[i::length]) for i in range(min(length, len(steps)))])
     if (np.abs(steps / np.resize(usual, len(steps)) - 1) > 0.5).any():
         raise ValueError(
-            f"The readings cannot be matched to their places in the cycle: {found.stamps.label} "
+            f"The readings cannot be matched to their places in the cycle: {record.stamps.label} "
             "has no grid and no repeating rhythm. If no reading is absent, drop the times with "
             "reset_index(drop=True)."
         )
     return np.arange(size)
 
 
-def _after_pauses(found: Record, slots: Array, length: int) -> Array:
+def _after_pauses(record: Record, slots: Array, length: int) -> Array:
     """After a long gap the schedule may have run on, or started afresh: whole cycles tell which."""
     places = slots.copy()
     starts = np.flatnonzero(np.diff(slots) > length) + 1
@@ -123,7 +130,7 @@ def _after_pauses(found: Record, slots: Array, length: int) -> Array:
         if ended and places[start] % length and (slots[stop - 1] - slots[start] + 1) % length == 0:
             places[start:] += -places[start] % length
             warn(
-                f"The readings resume at {found.stamps.index[start]} out of step with the cycles "
+                f"The readings resume at {record.stamps.index[start]} out of step with the cycles "
                 "before, and are taken to start a new cycle there."
             )
     return places

@@ -10,10 +10,8 @@ import scipy
 
 from .. import acf
 from ..batch import Batch, Fields, Kernel
-from ..estimators import statistics as estimators
 from ..rows import Array, centred, group_sums
-from . import cleaning, digest, stationarity
-from . import long_run_variance as spectrum
+from . import cleaning, digest, long_run_variance, plain_mean, stationarity
 from .type_a import Method
 
 TESTS = (
@@ -62,13 +60,13 @@ def chart(values: Array, of: str) -> Chart:
     return Chart(edges, points, points.mean(axis=1), sigma, count - 1.0)
 
 
-def kernel(settings: estimators.Settings) -> Kernel:
-    mean = estimators.kernel("mean", replace(settings, method=Method(), period=None))
+def kernel(settings: plain_mean.Settings) -> Kernel:
+    default = replace(settings, method=Method(), period=None)
 
     def run(batch: Batch) -> Fields:
         out = np.full((3, len(batch), len(TESTS)), np.nan)
         if batch.n >= FEWEST_READINGS:
-            deviations, fields = centred(batch.values), mean.function(batch)
+            deviations, fields = centred(batch.values), plain_mean.plain_fields(batch, default)
             n_eff = np.minimum(fields["n_eff"], batch.n)
             period, *line = cleaning.strongest_line(deviations, cleaning.shared_times(batch))
             scores, p = cleaning.outlier_scores(deviations)
@@ -104,8 +102,8 @@ def _stationary_mean(
 ) -> tuple[Array, Array]:
     """The control chart, joined by the test behind the flag ``drift`` so that the two agree."""
     worst, p = chart(deviations, "mean").test()
-    kept = estimators.fit_loss(batch, terms, blocks=True).kept
-    power = spectrum.cosine_power(digest.in_blocks(deviations))
+    kept = plain_mean.fit_loss(batch, terms, blocks=True).kept
+    power = long_run_variance.cosine_power(digest.in_blocks(deviations))
     return worst, np.minimum(2 * np.fmin(p, stationarity.drift(power, batch.n, kept)[1]), 1)
 
 

@@ -9,8 +9,7 @@ import scipy
 
 from ..batch import Batch, Layout, for_each_batch, scatter
 from ..rows import Array, centred, dot
-from . import digest, stationarity
-from . import long_run_variance as spectrum
+from . import digest, long_run_variance, stationarity
 from .type_a import Loss
 
 OUTLIER_LEVEL = 0.05  # the chance that a clean Gaussian record loses a reading
@@ -65,18 +64,18 @@ def remove(values: Array, layout: Layout, terms: Terms, outliers: bool) -> tuple
         if batch.n <= terms.count and terms.count > 1:
             return
         design, deviations = terms.design(shared_times(batch)), centred(batch.values)
-        found, residuals = least_squares(design, deviations)
+        fitted, residuals = least_squares(design, deviations)
         keep = np.ones(deviations.shape, dtype=bool)
         for _ in range(2 if outliers else 0):  # outliers pull the first fit towards themselves
             keep = outlier_scores(residuals)[1] >= OUTLIER_LEVEL
-            found, _ = least_squares(design * keep[:, None, :], deviations * keep)
-            residuals = deviations - (found[:, None, :] @ design)[:, 0]
-        polynomial = (found[:, None, : terms.degree + 1] @ design[:, : terms.degree + 1])[:, 0]
+            fitted, _ = least_squares(design * keep[:, None, :], deviations * keep)
+            residuals = deviations - (fitted[:, None, :] @ design)[:, 0]
+        polynomial = (fitted[:, None, : terms.degree + 1] @ design[:, : terms.degree + 1])[:, 0]
         level = dot(polynomial, keep) / keep.sum(axis=1)
         part = deviations - residuals - level[:, None]
         removed[batch.channel[:, None], batch.rows()] = np.where(keep, part, np.nan)
-        found[:, 0] -= level
-        coefficients[batch.channel, batch.group] = found
+        fitted[:, 0] -= level
+        coefficients[batch.channel, batch.group] = fitted
 
     for_each_batch(values, layout, fit)
     return removed, coefficients
@@ -141,11 +140,11 @@ def strongest_line(residuals: Array, times: Array) -> tuple[Array, Array, Array]
     """The period, height and p-value of the strongest line, on the real times."""
     grid, step = on_even_grid(residuals, times)
     ends = np.broadcast_to(np.rint((times[:, -1] - times[:, 0]) / step).astype(int), len(grid))
-    found = np.full((3, len(grid)), np.nan)
+    line = np.full((3, len(grid)), np.nan)
     for last in np.unique(ends):
         rows = ends == last
-        found[:, rows] = stationarity.peak(spectrum.cosine_power(grid[rows, : last + 1]))
-    return (ends + 1) * step / found[0], found[1], found[2]
+        line[:, rows] = stationarity.peak(long_run_variance.cosine_power(grid[rows, : last + 1]))
+    return (ends + 1) * step / line[0], line[1], line[2]
 
 
 def find_periods(values: Array, layout: Layout, degree: int) -> tuple[float, ...]:

@@ -51,19 +51,19 @@ def shares(deviations: Sequence[Array], bounds: Array, align: bool) -> list[Arra
     blank = np.where(np.logical_and.reduce([np.isnan(part) for part in deviations]), np.nan, 0.0)
     rows, sizes = count_readings(blank, bounds), np.diff(bounds)
     weights = (rows / np.maximum(count_readings(part, bounds), 1) for part in deviations)
-    found = [
+    parts = [
         blank + np.nan_to_num(part) * np.repeat(weight, sizes, axis=1)
         for part, weight in zip(deviations, weights, strict=True)
     ]
 
     def shift(batch: Batch) -> None:
         at = (batch.channel[:, None], batch.rows())
-        for part, moved in zip(found, _aligned([part[at] for part in found]), strict=True):
+        for part, moved in zip(parts, _aligned([part[at] for part in parts]), strict=True):
             part[at] = moved
 
-    if align and len(found) > 1:
+    if align and len(parts) > 1:
         for_each_batch(blank, Layout(bounds), shift)
-    return found
+    return parts
 
 
 def _aligned(channels: list[Array]) -> list[Array]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,10 +47,11 @@ class Digest:
 
 
 def of(batch: Batch) -> Digest:
+    ends = batch.known_extremes()
     if batch.n <= HEAD:
         even = batch.n < 3 or (batch.full and batch.layout.slots is None)
         gaps = np.zeros(len(batch), bool) if even else _uneven(_spacing(batch.slots()), batch.n)
-        return _whole(batch.values, gaps)
+        return _whole(batch.values, gaps, ends)
 
     raw, total = batch.raw, np.full(len(batch), batch.n)
     origin = raw[np.arange(len(raw)), 0 if batch.full else np.isnan(raw).argmin(axis=1)]
@@ -62,17 +64,26 @@ def of(batch: Batch) -> Digest:
 
     def piece(i: int) -> Array:
         part = raw[:, starts[i] : starts[i] + CELLS]
-        first_row = batch.start + starts[i]
-        return summarise(part, batch.layout.slots, first_row, before[:, i], total, origin)
+        place = Place(batch.start + starts[i], before[:, i], total)
+        return summarise(part, batch.layout.slots, place, origin, ends)
 
     summary = combine(np.stack(in_threads(piece, range(len(starts)), len(starts) > 4), axis=1))
     return _long(summary, total, origin)
 
 
+class Place(NamedTuple):
+    """Where a piece lies in each series."""
+
+    first_row: Array
+    before: Array  # the readings in earlier pieces
+    total: Array
+
+
 def summarise(
-    raw: Array, slots: Array | None, first_row: Array, before: Array, total: Array, origin: Array
+    raw: Array, slots: Array | None, place: Place, origin: Array, ends: Array | None = None
 ) -> Array:
-    """Summarise one piece of series that have ``total`` readings, ``before`` of them earlier."""
+    """Summarise one piece of some series. ``ends`` are their extremes, if those are known."""
+    first_row, before, total = place
     summary = np.zeros((len(raw), WIDTH))
     length = raw.shape[1]
     complete = not np.isnan(raw.min())
@@ -93,7 +104,7 @@ def summarise(
         summary[:, BLOCKS : BLOCKS + HEAD][here] = packed[(position + offset[:, None])[here]]
     np.square(deviations, out=deviations)
     summary[:, ADDITIVE - 1] = group_sums(deviations, np.r_[offset, len(packed)])
-    summary[:, ADDITIVE : ADDITIVE + 4] = screening.extremes(raw)
+    summary[:, ADDITIVE : ADDITIVE + 4] = screening.extremes(raw) if ends is None else ends
 
     if slots is None and (complete or (read[:, 1:65] & read[:, :-1][:, :64]).any(axis=1).all()):
         first = 0 if complete else read.argmax(axis=1)
@@ -153,14 +164,14 @@ def _uneven(spacing: Array, n: Array | int) -> Array:
     return spacing[:, 0] + spacing[:, 1] > (n - 1) * -spacing[:, 2]
 
 
-def _whole(values: Array, gaps: Array) -> Digest:
-    n = values.shape[1]
+def _whole(values: Array, gaps: Array, ends: Array | None = None) -> Digest:
     deviations = values - values[:, :1]
     shift = deviations.mean(axis=1)
     deviations -= shift[:, None]
-    mean, squares = values[:, 0] + shift, dot(deviations, deviations)
-    total = np.full(len(values), n)
-    return _digest(total, mean, squares, screening.extremes(values), gaps, values, deviations)
+    n, mean = np.full(len(values), values.shape[1]), values[:, 0] + shift
+    ends = screening.extremes(values) if ends is None else ends
+    variance = _variance(deviations, dot(deviations, deviations), n, ends)
+    return Digest(n, mean, variance, ends, gaps, values, deviations)
 
 
 def _long(summary: Array, total: Array, origin: Array) -> Digest:
@@ -170,14 +181,12 @@ def _long(summary: Array, total: Array, origin: Array) -> Digest:
     series *= np.sqrt(total / BLOCKS)[:, None]
     squares = summary[:, ADDITIVE - 1] - total * shift**2
     ends, head = summary[:, ADDITIVE : ADDITIVE + 4], summary[:, BLOCKS : BLOCKS + HEAD]
-    gaps = _uneven(summary[:, -3:], total)
-    return _digest(total, origin + shift, squares, ends, gaps, head, series)
+    gaps, variance = _uneven(summary[:, -3:], total), _variance(series, squares, total, ends)
+    return Digest(total, origin + shift, variance, ends, gaps, head, series)
 
 
-def _digest(
-    n: Array, mean: Array, squares: Array, ends: Array, gaps: Array, head: Array, series: Array
-) -> Digest:
+def _variance(series: Array, squares: Array, n: Array, ends: Array) -> Array:
+    """Readings that differ by rounding alone have none, and their series is set to zero."""
     constant = is_constant(-ends[:, 0], ends[:, 1])
     series[constant] = 0
-    variance = np.where(constant, 0, np.maximum(squares, 0)) / (n - 1)
-    return Digest(n, mean, variance, ends, gaps, head, series)
+    return np.where(constant, 0, np.maximum(squares, 0)) / (n - 1)

@@ -116,12 +116,12 @@ def limits(head: Array, mean: Array, variance: Array, u_a: Array) -> Array:
     some = np.sort(head[:, :: max(1, head.shape[1] // 32)], axis=1)
     distinct = 1 + np.count_nonzero(np.diff(some, axis=1), axis=1)
     rows = np.flatnonzero((distinct <= min(8, some.shape[1] - 1)) & (variance > 0))
-    found = np.zeros(len(head), dtype=bool)
+    limiting = np.zeros(len(head), dtype=bool)
     if len(rows):
         step = np.nan_to_num(find_step(head[rows])[0], nan=np.inf)
         term = residual(head[rows], mean[rows], variance[rows], step)
-        found[rows] = np.isfinite(step) & (term > LIMITING * u_a[rows])
-    return found
+        limiting[rows] = np.isfinite(step) & (term > LIMITING * u_a[rows])
+    return limiting
 
 
 def _facts(batch: Batch) -> Fields:

@@ -11,7 +11,7 @@ import scipy
 from .. import acf
 from ..batch import scatter
 from ..rows import Array, dot
-from . import long_run_variance as spectrum
+from . import long_run_variance
 
 METHODS = ("auto", "gum", "warsza", "zhang")
 FIRST_LAGS = 128  # Warsza's rule seldom needs more; it looks further only where it must
@@ -56,6 +56,14 @@ class Sum(NamedTuple):
     slots: Array | None
 
 
+class _Sample(NamedTuple):
+    series: Array
+    n: Array
+    variance: Array
+    slots: Array | None
+    loss: Loss
+
+
 def of_mean(
     series: Array,
     n: Array,
@@ -63,11 +71,12 @@ def of_mean(
     method: Method,
     slots: Array | None = None,
     loss: Loss = NO_LOSS,
+    *,
     power: Array | None = None,
 ) -> TypeA:
     """``series`` holds the deviations of the readings; for ``auto`` it may hold block means."""
-    found = _evaluate(series, n, variance, method, slots, loss, power, None)
-    return found._replace(variance=found.variance * loss.inflation)
+    plain = _by_method(_Sample(series, n, variance, slots, loss), method, power=power)
+    return plain._replace(variance=plain.variance * loss.inflation)
 
 
 def of_sum(
@@ -75,19 +84,13 @@ def of_sum(
 ) -> TypeA:
     n = np.full(len(deviations), deviations.shape[1])
     variance = dot(deviations, deviations) / (n - 1)
-    return _evaluate(deviations, n, variance, method, slots, loss, None, target)
+    return _by_method(_Sample(deviations, n, variance, slots, loss), method, target)
 
 
-def _evaluate(
-    series: Array,
-    n: Array,
-    variance: Array,
-    method: Method,
-    slots: Array | None,
-    loss: Loss,
-    power: Array | None,
-    target: Sum | None,
+def _by_method(
+    sample: _Sample, method: Method, target: Sum | None = None, power: Array | None = None
 ) -> TypeA:
+    series, n, variance, slots, loss = sample
     free = np.where(n - 1 - loss.removed > 0.5, n - 1 - loss.removed, np.nan)
     variance = variance * (n - 1) / free
     white = variance * (1 / n if target is None else dot(target.weights, target.weights))
@@ -103,17 +106,19 @@ def _evaluate(
         dof = np.fmin(dof, free) if method.name == "zhang" else dof
         return TypeA(np.where(varies, white * factor, white), np.where(varies, dof, free), fallback)
 
-    if length < spectrum.FEWEST_READINGS:
+    if length < long_run_variance.FEWEST_READINGS:
         return TypeA(white, free, no)
-    power = spectrum.cosine_power(series) if power is None else power
-    fit = spectrum.fit(power, loss.kept, None if target is None else _in_bands(target, length))
+    power = long_run_variance.cosine_power(series) if power is None else power
+    fit = long_run_variance.fit(
+        power, loss.kept, None if target is None else _in_bands(target, length)
+    )
     is_white = fit.white
     if length < n[0]:
         ratio = power[:, 1:].sum(axis=1) / (length - 1) / variance
         is_white = is_white & (
             np.abs(np.log(ratio)) < BLOCK_AGREEMENT * np.sqrt(2 / (length - 1) - 2 / n)
         )
-    is_white = is_white | ~(white > 0) | (free < spectrum.FEWEST_READINGS - 1)
+    is_white = is_white | ~(white > 0) | (free < long_run_variance.FEWEST_READINGS - 1)
     fitted = fit.variance / n if target is None else fit.variance
     # A ramp fits the reddest spectrum closely, yet n_eff readings cannot know u better than this.
     dof = fit.dof if target else np.fmin(fit.dof, np.maximum(variance / fitted, FEWEST_FITTED_DOF))
@@ -122,9 +127,9 @@ def _evaluate(
 
 def _in_bands(target: Sum, n: int) -> Array:
     """The power of the weights at frequency zero and in each band of a record of n readings."""
-    power = spectrum.cosine_power(target.weights)
+    power = long_run_variance.cosine_power(target.weights)
     rows = power.shape[1]
-    edges = np.ceil((spectrum.band_edges(n) - 0.5) * rows / n).astype(int)
+    edges = np.ceil((long_run_variance.band_edges(n) - 0.5) * rows / n).astype(int)
     return np.add.reduceat(power, np.r_[0, edges[:-1]], axis=1)
 
 

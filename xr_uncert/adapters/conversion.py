@@ -1,0 +1,145 @@
+"""``to_xarray`` and ``to_pandas``, which keep the declarations and the results."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..readings.channels import ChannelSet
+from ..readings.metadata import KEY, Entry, reading_results
+from ..readings.results import Evaluation
+from ..readings.time_axis import Stamps
+from .pandas_data import PandasData
+from .xarray_data import XarrayData
+
+
+def to_xarray(data: Any) -> Any:
+    if isinstance(data, xr.DataArray | xr.Dataset):
+        return data.copy()
+    container = PandasData(data)
+    stamps = container.stamps()
+    dim = stamps.name if stamps.name is not None else "index" if stamps.kind == "rows" else "time"
+    readings = {name: one for name, one in container.declarable().items() if not one.problem}
+    variables = {}
+    for name in container.names:
+        if one := readings.get(name):
+            values = one.units.attach(one.values[0]) if one.quantified else one.values[0]
+            variables[name] = xr.DataArray(values, dims=[dim]).copy()
+        elif name != container.axis_column() or container.single:
+            variables[name] = xr.DataArray(container.column(name).to_numpy(), dims=[dim])
+    coords, attrs = _coordinates(data, stamps, dim), _users_attrs(data)
+    converted: Any
+    if container.single:
+        converted = variables[data.name].assign_coords(coords).rename(data.name).assign_attrs(attrs)
+    else:
+        converted = xr.Dataset(variables, coords, attrs)
+    of = dim if container.axis.interval or container.axis.time_units else None
+    zone = _zone_name(getattr(stamps.index, "tz", None))
+    axis = replace(container.axis, time=None, of=of, zone=zone, column=None)
+    entries = {
+        name: replace(container.entry(name), declared=one.declared)
+        for name, one in readings.items()
+    }
+    converted = XarrayData(converted, axis=axis).rebuilt(entries=entries)
+    return converted if container.single or data.columns.nlevels == 1 else _flattened(converted)
+
+
+def _users_attrs(data: Any) -> dict[Hashable, Any]:
+    return {key: value for key, value in data.attrs.items() if key not in (KEY, "units")}
+
+
+def _coordinates(data: Any, stamps: Stamps, dim: Hashable) -> dict[Hashable, Any]:
+    index = stamps.index
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif getattr(index, "tz", None):  # netCDF and Zarr hold no time zones
+        index = index.tz_convert(None)
+    attrs = {"units": stamps.units.text} if stamps.kind == "number" and stamps.units.text else {}
+    counted = stamps.kind == "rows" and stamps.index.equals(pd.RangeIndex(len(data)))
+    coords: dict[Hashable, Any] = {} if counted else {dim: (dim, np.asarray(index), attrs)}
+    if stamps.kind == "rows" and data.index.nlevels == 1 and data.index.dtype.kind not in "iu":
+        coords = {dim: (dim, np.asarray(data.index, dtype=object))}
+    if isinstance(data.index, pd.MultiIndex):
+        levels = data.index.to_frame(index=False)
+        coords |= {
+            str(level): (dim, levels[level].to_numpy()) for level in levels if level not in (dim, 0)
+        }
+    return coords
+
+
+def _flattened(table: xr.Dataset) -> xr.Dataset:
+    """(column, field) columns under the names that a Dataset's own table would have."""
+    pairs: list[Any] = list(table.data_vars)
+    names = {pair: "_".join(map(str, pair[:-1] if pair[-1] == "value" else pair)) for pair in pairs}
+    for pair in pairs:
+        if pair[-1] == "value":
+            others = [names[other] for other in pairs if other[:-1] == pair[:-1] and other != pair]
+            table[pair].attrs["ancillary_variables"] = " ".join(others)
+    return table.rename(names)
+
+
+def _zone_name(zone: Any) -> str | None:
+    if zone is None:
+        return None
+    offset = zone.utcoffset(None)
+    if offset is None or not offset:
+        return str(getattr(zone, "key", None) or getattr(zone, "zone", None) or "UTC")
+    minutes = int(offset.total_seconds() // 60)
+    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+
+
+def to_pandas(data: Any) -> Any:
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return data.copy()
+    container = XarrayData(data.compute())
+    stamps = container.stamps()
+    index = stamps.index.rename(stamps.name)
+    if stamps.kind == "rows":
+        index = data.indexes.get(container.time, stamps.index)
+    if container.axis.zone and isinstance(index, pd.DatetimeIndex) and index.tz is None:
+        index = index.tz_localize("UTC").tz_convert(container.axis.zone)
+    columns = {
+        name: variable.to_numpy()
+        for name, variable in container.variables.items()
+        if variable.dims == (container.time,) and (container.single or name != stamps.name)
+    }
+    quantified, entries = [], {}
+    for name, one, entry in _series(container):
+        entries[name] = entry
+        if not (one.problem and container.single):
+            columns[name] = one.flat[0]
+        if one.quantified:
+            quantified.append(ChannelSet([name], one.flat, one.units, one.declared, True))
+    converted = (
+        pd.Series(columns[data.name], index, name=data.name, copy=True)
+        if container.single
+        else pd.DataFrame(columns, index)
+    )
+    if container.one_name and not container.single:
+        converted.columns.name = next(dim for dim in data.dims if dim != container.time)
+    converted.attrs = _users_attrs(data)
+    units = stamps.units.text if stamps.kind == "number" else None
+    axis = replace(
+        container.axis,
+        time=None,
+        time_units=units,
+        of=index.name if units or container.axis.interval else None,
+        zone=None,
+    )
+    return PandasData(converted, axis=axis).rebuilt(quantified, entries)
+
+
+def _series(container: XarrayData) -> Iterator[tuple[Hashable, ChannelSet, Entry]]:
+    """Each channel under its name, with its declarations and its own stored result."""
+    for channels in container.channel_sets():
+        with reading_results():
+            results = container.stored_results(channels)
+        evaluation = container.entry(channels.names[0]).evaluation
+        for (name, one), result in zip(container.series(channels).items(), results, strict=True):
+            own = Evaluation(evaluation.settings, result) if evaluation and result else None
+            yield name, one, Entry(one.declared, own)

@@ -1,0 +1,120 @@
+"""Results as a DataFrame."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Hashable, Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..kernels.rows import Array
+from ..readings.container import Output, Steps
+from ..readings.declared import AxisDeclared, Declared
+from ..readings.groups import Labels
+from ..readings.metadata import Entry, Metadata
+from ..units import NONE, Units
+
+
+class Cells(NamedTuple):
+    """Results with their channels in the order of the user's columns."""
+
+    names: list[Hashable]
+    owners: list[Output]  # of each channel
+    fields: dict[str, Array]  # each is (channel, row)
+    outputs: Sequence[Output]
+
+    @classmethod
+    def of(cls, outputs: Sequence[Output], columns: Sequence[Hashable]) -> Cells:
+        position = {name: i for i, name in enumerate(columns)}
+        names = [name for out in outputs for name in out.channels.names]
+        owners = [out for out in outputs for _ in out.channels.names]
+        order = np.argsort([position.get(name, 0) for name in names], kind="stable")
+        fields = {
+            field: np.concatenate(
+                [out.fields[field].reshape(len(out.channels.names), -1) for out in outputs]
+            )[order]
+            for field in outputs[0].fields
+        }
+        return cls([names[i] for i in order], [owners[i] for i in order], fields, outputs)
+
+    def by_channel(self, index: pd.Index, attrs: Mapping[str, Any]) -> pd.DataFrame:
+        table = pd.DataFrame({field: x[:, 0] for field, x in self.fields.items()}, index=index)
+        main = next((field for field in self.fields if field in self.outputs[0].units), None)
+        if main is not None:
+            table["units"] = pd.array([out.units[main].written for out in self.owners], object)
+        table.attrs = dict(attrs)
+        return table
+
+    def by_group(
+        self, groups: Labels | None, steps: Steps | None, attrs: Mapping[str, Any], one: bool
+    ) -> pd.DataFrame:
+        """With (channel, field) columns; for ``one`` series, with the fields alone."""
+        index, channels = _product(groups, steps), list(zip(self.names, self.owners, strict=True))
+        if one:
+            table = pd.DataFrame({field: x[0] for field, x in self.fields.items()}, index=index)
+        else:
+            table = self._wide(index)
+        for name, out in channels:
+            for field, units in out.units.items() if out.channels.quantified else ():
+                key = field if one else _joined(name, field)
+                table[key] = quantified(table[key].to_numpy(), units)
+        texts = {str(name): next(iter(out.units.values()), NONE).written for name, out in channels}
+        described = {**attrs, "units": texts[str(self.names[0])] if one else texts}
+        along = steps.units if steps else groups.units if groups else NONE
+        axis = AxisDeclared(time_units=along.text, of=index.names[-1] if along.text else None)
+        table.attrs = Metadata(axis, None, _entries(self.outputs, one)).into(described)
+        return table
+
+    def _wide(self, index: pd.Index) -> pd.DataFrame:
+        by_field = [pd.DataFrame(x.T, index=index) for x in self.fields.values()]
+        order = np.arange(len(by_field) * len(self.names)).reshape(len(by_field), -1).T.ravel()
+        table = pd.concat(by_field, axis=1).iloc[:, order]
+        table.columns = pd.MultiIndex.from_tuples(
+            [_joined(name, field) for name in self.names for field in self.fields]
+        )
+        return table
+
+
+def _entries(outputs: Sequence[Output], one: bool) -> dict[str, Entry]:
+    """The units of a table's columns, and what ``value`` inherits under each name it may get."""
+    entries = {}
+    for out in outputs:
+        for name, (field, units) in product(out.channels.names, out.units.items()):
+            is_value = field == "value"
+            entry = Entry(
+                out.carried_over if is_value and out.carried_over else Declared(units.text)
+            )
+            if units.text or is_value:
+                entries[str(field if one else _joined(name, field))] = entry
+            if is_value and not one:
+                entries[str(name)] = entry
+    carried_over = {out.carried_over for out in outputs}
+    if len(carried_over) == 1 and (common := carried_over.pop()):
+        entries.setdefault("value", Entry(common))  # for table[channel]["value"]
+    return entries
+
+
+def _joined(name: Hashable, field: str) -> tuple[Hashable, ...]:
+    return (*name, field) if isinstance(name, tuple) else (name, field)
+
+
+def _product(groups: Labels | None, steps: Steps | None) -> pd.Index:
+    if groups is None:
+        assert steps is not None
+        return steps.labels
+    if steps is None:
+        return groups.of
+    outer = groups.of.repeat(len(steps.labels))
+    levels = [outer.get_level_values(i) for i in range(outer.nlevels)]
+    inner = steps.labels[np.tile(np.arange(len(steps.labels)), len(groups.of))]
+    return pd.MultiIndex.from_arrays([*levels, inner])
+
+
+def quantified(values: Array, units: Units) -> Any:
+    pint_pandas = sys.modules.get("pint_pandas")
+    if pint_pandas is None or not units.fits_pint:
+        return values
+    return pint_pandas.PintArray(np.array(values, dtype=float), dtype=units.unit)

@@ -1,0 +1,84 @@
+"""Read a column or a variable as floats, with NaN for the codes of missing readings."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..kernels import screening
+from ..kernels.rows import Array
+from .parse_times import is_date
+
+_NUMBER_LIKE = re.compile(
+    r"\s*[<>~]?\s*[-+−]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?"
+    r"\s*[^\W\d]{0,4}[%°]?[CF]?\s*$"
+)
+
+
+def as_numbers(
+    values: Any, label: str, missing: Sequence[float | str]
+) -> tuple[Array | None, str | None]:
+    """A column as floats; None if it holds no readings; or why it cannot be read."""
+    dtype = values.dtype
+    if dtype.kind == "b":
+        return None, f"{label} holds booleans. For the share that is true, use .astype(float)."
+    if dtype.kind == "c":
+        return None, f"{label} holds complex numbers. Take their parts, or their modulus, in turn."
+    if dtype.kind in "iuf":
+        if isinstance(dtype, np.dtype):
+            return np.asarray(values, dtype=dtype if dtype == np.float32 else float), None
+        return values.to_numpy(dtype=float, na_value=np.nan), None
+    labels = pd.CategoricalDtype | pd.PeriodDtype | pd.IntervalDtype
+    if dtype.kind in "mM" or isinstance(dtype, labels):
+        return None, None
+    items = pd.Series(np.asarray(values, dtype=object).ravel())
+    kinds = {type(item) for item in items.dropna()}
+    if kinds and all(issubclass(kind, bool | np.bool_) for kind in kinds):
+        return as_numbers(np.zeros(1, dtype=bool), label, missing)
+    text = items.astype("string").str.strip()
+    text = text.mask((text == "") | text.isin([str(code) for code in missing]))
+    numbers = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    unread = text[text.notna().to_numpy() & np.isnan(numbers)]
+    unread = unread[unread.str.lower() != "nan"]
+    if len(unread):
+        return None, _fault_of_text(unread, int(text.notna().sum()), label)
+    return numbers.reshape(np.shape(values)), None
+
+
+def _fault_of_text(unread: pd.Series, present: int, label: str) -> str | None:
+    """What to do about the entries that are no numbers; None if the column is plainly text."""
+    like_numbers = [item for item in unread if _NUMBER_LIKE.match(item) and not is_date(item)]
+    # An overloaded channel may be mostly one word; labels and notes are seldom numbers at all.
+    needed = 0.5 if unread.nunique() > 3 else 0.05
+    if present - len(unread) + len(like_numbers) < needed * present:
+        return None
+    example = unread.iloc[0]
+    cure = f"Use declare(missing={example!r}) for a code, or skiprows= for a row of units."
+    if commas := [item for item in like_numbers if "," in item]:
+        example, cure = commas[0], 'Read the file with decimal="," or thousands=",".'
+    return (
+        f"{label} is text that holds numbers, but {len(unread)} of its entries, such as "
+        f"{example!r}, are not. {cure}"
+    )
+
+
+def masked(values: Any, codes: Sequence[float | str]) -> Any:
+    """With NaN for the codes, also where a parser or float32 has rounded them on the way."""
+    numbers = np.array([code for code in codes if not isinstance(code, str)], dtype=float)
+    if not len(numbers):
+        return values
+    coded = np.isin(values, np.unique(screening.spellings(numbers)))
+    if isinstance(coded, np.ndarray) and not coded.any():
+        return values
+    return np.where(coded, np.nan, values)
+
+
+def magnitudes(numbers: Any) -> Array:
+    """As floats, without any units."""
+    if isinstance(numbers, pd.Series):
+        numbers = getattr(numbers.array, "quantity", numbers)
+    return np.asarray(getattr(numbers, "magnitude", numbers), dtype=float)

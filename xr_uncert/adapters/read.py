@@ -1,0 +1,101 @@
+"""The way in: from the user's object to a Container, and on to a Record."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import warn
+from ..kernels import screening
+from ..readings.arrange import Rows, axis_of
+from ..readings.channels import ChannelSet
+from ..readings.container import Container
+from ..readings.groups import UNGROUPED, Grouping
+from ..readings.record import Record
+from .pandas_data import PandasData
+from .xarray_data import XarrayData
+
+
+def open_container(
+    data: Any, dim: Hashable | None = None, keys: Collection[Hashable] = ()
+) -> Container:
+    """``keys`` are the columns or variables that are no readings."""
+    if isinstance(dim, list | set):
+        raise ValueError(f"dim={dim!r} must name one axis, along which the readings are a series.")
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return PandasData(data, dim, keys)
+    if isinstance(data, xr.DataArray | xr.Dataset):
+        return XarrayData(data, dim, keys)
+    raise TypeError(
+        f"Expected a Series, DataFrame, DataArray or Dataset, not {type(data).__name__}."
+    )
+
+
+def is_table(thing: object) -> bool:
+    return isinstance(thing, pd.DataFrame | xr.Dataset)
+
+
+def computed(data: Any) -> Any:
+    return data.compute() if isinstance(data, xr.DataArray | xr.Dataset) else data
+
+
+def read_record(
+    data: Any, dim: Hashable | None = None, grouping: Grouping = UNGROUPED, **options: Any
+) -> Record:
+    """``options`` are those of `read_rows`."""
+    return read_rows(data, dim, grouping, **options).arranged(grouping)
+
+
+def read_rows(
+    data: Any,
+    dim: Hashable | None = None,
+    grouping: Grouping = UNGROUPED,
+    *,
+    only: Collection[Hashable] | None = None,
+    screen: bool = True,
+) -> Rows:
+    """With ``screen``, the user is told of the channels that cannot be trusted."""
+    container = open_container(data, grouping.dim if dim is None else dim, grouping.keys)
+    stamps, interval = axis_of(container)
+    channel_sets = container.channel_sets(only)
+    if not channel_sets:
+        raise ValueError(
+            "There are no readings: no column or variable holds numbers along the time axis. If "
+            "this was read from a file, check sep=, decimal= and the header."
+        )
+    for i, channels in enumerate(channel_sets):
+        if channels.problem and (container.one_name or only is not None):
+            raise ValueError(channels.problem)
+        if channels.problem and screen:
+            warn(f"{channels.problem} Its results are left empty.")
+        elif screen and not channels.lazy and channels.values.size:
+            channel_sets[i] = _screened(channels, strict=container.single)
+    return Rows(container, channel_sets, stamps, interval)
+
+
+def _screened(channels: ChannelSet, strict: bool) -> ChannelSet:
+    """The channels with their extremes, so that the kernels need not search for them again."""
+    ends = screening.extremes(channels.flat)
+    for channel in np.flatnonzero((ends[:, :2] == np.inf).any(axis=1))[:1]:
+        message = (
+            f"{channels.label(int(channel))} has infinite readings. If they stand for overloads, "
+            "use declare(missing=[np.inf, -np.inf])."
+        )
+        if strict:
+            raise ValueError(message)
+        warn(f"{message} Results that include one are left empty.")
+    with np.errstate(invalid="ignore"):
+        codes = screening.fill_value(ends)
+    if len(suspect := np.flatnonzero(~np.isnan(codes))):
+        names = list(dict.fromkeys(map(channels.label, suspect.tolist())))
+        code = f"{codes[suspect[0]]:.8g}"
+        warn(
+            f"{', '.join(names[:8])}{' and others' * (len(names) > 8)}: {code} looks like a fill "
+            "value, and is taken as a reading. If it marks missing data, use "
+            f"declare(missing={code})."
+        )
+    return channels.screened(ends.astype(float))

@@ -1,0 +1,102 @@
+"""The channels of a variable, which lie along its dimensions other than time."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from ..readings.channels import ChannelSet
+from ..readings.declared import Declared
+
+
+@dataclass(frozen=True, kw_only=True)
+class VariableChannels(ChannelSet):
+    template: xr.DataArray  # the variable's name and attributes, and its coordinates but time
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        return self.template.dims
+
+    def name_of(self, channel: int) -> Hashable:
+        return self.names[0]
+
+    def _indices(self, channel: int) -> dict[Hashable, Any]:
+        return dict(zip(self.dims, np.unravel_index(channel, self.template.shape), strict=True))
+
+    def position(self, channel: int) -> dict[Hashable, Any]:
+        return {dim: self.template[dim].to_numpy()[i] for dim, i in self._indices(channel).items()}
+
+    def key_along(self, channel: int, dims: Sequence[str]) -> str | None:
+        if not all(dim in self.template.coords for dim in dims):
+            return None
+        at = self._indices(channel)
+        return ",".join(str(self.template[dim].to_numpy()[at.get(dim, ())]) for dim in dims)
+
+    def by_name(self) -> dict[Hashable, ChannelSet]:
+        return {self.names[0]: self}
+
+    def as_result(self, name: Hashable) -> Self:
+        template = self.template.rename(name).drop_attrs(deep=False)
+        return replace(self, names=[name], declared=Declared(), template=template)
+
+
+def template_of(channels: ChannelSet) -> xr.DataArray:
+    assert isinstance(channels, VariableChannels)
+    return channels.template
+
+
+def as_series(channels: ChannelSet) -> dict[Hashable, ChannelSet]:
+    """Of a variable with one further dimension at most: each channel under its label."""
+    template = template_of(channels)
+    names = list(template.get_index(template.dims[0]) if template.ndim else channels.names)
+    if len(set(names)) < len(names):
+        raise ValueError(f"The labels of {template.dims[0]!r} repeat. Give each channel its own.")
+    series = {}
+    for i, name in enumerate(names):
+        type_b = tuple(
+            part.of_channel(channels.key_along(i, part.per) or name) if part.per else part
+            for part in channels.declared.type_b
+        )
+        series[name] = channels.picked(
+            i if template.ndim else ...,
+            names=[name],
+            declared=replace(channels.declared, type_b=type_b),
+            template=xr.DataArray(0, name=name),
+        )
+    return series
+
+
+def along_labels(channels: ChannelSet, names: Sequence[str]) -> dict[Hashable, ChannelSet]:
+    """The parts of a DataArray along the dimension that has some of these labels."""
+    template = template_of(channels)
+    if template.ndim <= 1:
+        return as_series(channels)
+    indexed = (dim for dim in template.dims if dim in template.indexes)
+    dim = next((dim for dim in indexed if template.indexes[dim].isin(names).any()), None)
+    parts = {}
+    for i, label in enumerate(() if dim is None else template.indexes[dim]):
+        type_b = tuple(
+            part.of_channel(label, part.per) if dim in part.per else part
+            for part in channels.declared.type_b
+        )
+        parts[label] = channels.picked(
+            (slice(None),) * template.dims.index(dim) + (i,),
+            names=[label],
+            declared=replace(channels.declared, type_b=type_b),
+            template=template.isel({dim: i}, drop=True),
+        )
+    return parts
+
+
+def broadcast(channel_sets: Sequence[ChannelSet]) -> dict[Hashable, ChannelSet]:
+    """Each variable over the further dimensions of them all."""
+    templates, time, wide = xr.broadcast(*map(template_of, channel_sets)), object(), {}
+    for channels, template in zip(channel_sets, templates, strict=True):
+        sizes = {**template.sizes, time: channels.values.shape[-1]}
+        values = xr.Variable((*channels.dims, time), channels.values).set_dims(sizes).data
+        wide[channels.names[0]] = channels.picked(..., values=values, template=template)
+    return wide

@@ -1,0 +1,64 @@
+"""Join what was declared to the Type A uncertainty that the kernels give."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..gum import sources
+from ..kernels.batch import Fields, by_name
+from ..kernels.mean import plain_mean
+from ..kernels.rows import Array
+from ..readings import chunked
+from ..readings.channels import ChannelSet
+from ..readings.declared import Component
+from ..readings.results import Row
+from .request import Request
+
+
+def field_of(part: Component) -> str:
+    """The field that holds a part's signed contribution."""
+    return f"part {part.key or part.name}"
+
+
+def with_declared(
+    raw: Any, channels: ChannelSet, request: Request
+) -> tuple[tuple[Component, ...], dict[str, Any]]:
+    """The parts of the budget, and the fields of `Evaluated`."""
+    step, repeatability = channels.amount("resolution"), channels.amount("repeatability")
+    parts = [Component("", "Type A", 0, None, distribution="student_t"), *channels.declared.type_b]
+    parts += [Component("", "resolution", 0, None, distribution="rectangular")] * bool(step)
+    parts += [Component("", "repeatability", 0, None)] * bool(repeatability)
+    slopes = [part.within(channels.units, channels.label()) for part in channels.declared.type_b]
+    own = (*Row._fields, "dof_a", "offset", "signature")
+    names = (*own, *(field_of(part) for part in parts))
+    level = request.statistic.is_level
+
+    def complete(results: Array) -> Array:
+        fields = by_name(results, plain_mean.NAMES)
+        terms = [a * fields["offset"] + b * fields["value"] for a, b in slopes]
+        terms += [fields["rounding"]] * bool(step)
+        if repeatability:
+            # One reading shows no scatter of its own, so the declared one stands in.
+            alone = (fields["n"] == 1) & np.isnan(fields["u_a"]) & level
+            terms.append(repeatability * np.where(alone, 1, fields["averaging"]))
+            fields["u_a"] = np.where(alone, 0, fields["u_a"])
+            fields["dof_a"] = np.where(alone, np.inf, fields["dof_a"])
+        fields |= combined(fields, terms, [part.dof for part in parts[1:]], request.p)
+        return np.stack([*(fields[name] for name in own), fields["u_a"], *terms], axis=-2)
+
+    return tuple(parts), by_name(chunked.on_results(raw, complete, len(names)), names)
+
+
+def combined(fields: Fields, terms: Sequence[Array], dofs: Sequence[float], p: float) -> Fields:
+    """Type A and independent components together, by Welch and Satterthwaite (GUM G.4.1)."""
+    u_a, dof = fields["u_a"], fields["dof_a"]
+    with np.errstate(all="ignore"):
+        u_b = np.sqrt(sum(term**2 for term in terms) + 0 * fields["value"])
+        u = np.hypot(u_a, u_b)
+        shares = [(term / u) ** 2 for term in (u_a, *terms)]
+        dof = np.where(u_b > 0, sources.effective_dof(shares, [dof, *dofs]), dof)
+    k = sources.coverage_factor(dof, p)
+    return {"u": u, "expanded": k * u, "k": k, "dof": dof, "u_b": u_b, "quality": fields["flags"]}

@@ -1,0 +1,142 @@
+"""The plain mean with its Type A uncertainty and flags, from which every estimator starts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .. import acf, screening
+from ..batch import Batch, Fields, Kernel
+from ..flags import FEWEST_EFFECTIVE, FEWEST_READINGS, Flag
+from ..rows import Array, centred, dot
+from . import cleaning, digest, long_run_variance, resolution, stationarity, type_a
+from .digest import Digest
+from .type_a import NO_LOSS, Loss, Method, TypeA
+
+# value, u_a and dof_a are the estimate. `offset` is how far the value moves if every reading
+# moves by one; `rounding` is the term of the declared resolution; `averaging` turns the
+# repeatability of a reading into its term; `signature` tells one series from another.
+NAMES = (
+    "value", "u_a", "dof_a", "n", "n_eff", "s", "flags",
+    "offset", "rounding", "averaging", "signature",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Settings:
+    method: Method = field(default_factory=Method)
+    resolution: float | None = None
+    differences: bool = False  # the values are differences of readings with that resolution
+    period: float | None = None
+    turn: float | None = None  # a full turn in the readings' units; 0 if they are no angle
+    cleaning: cleaning.Terms | None = None
+    irregular: bool = False
+    grid_by_group: bool = False  # a group of an irregular record may have a grid of its own
+
+    @property
+    def digest_suffices(self) -> bool:
+        return not (self.method.uses_lags or self.period or self.cleaning or self.grid_by_group)
+
+
+def as_kernel(function: Callable[[Batch], Fields]) -> Kernel:
+    return Kernel(function, NAMES, 1, {"n": 0, "flags": Flag.empty}, {"flags": Flag.fill_value})
+
+
+def mean_of_digest(
+    summary: Digest, settings: Settings, batch: Batch | None = None, loss: Loss = NO_LOSS
+) -> Fields:
+    """The plain mean with every flag. Other estimators start from it, and replace what differs."""
+    n, power = summary.n, long_run_variance.cosine_power(summary.series)
+    if settings.method.uses_lags:
+        assert batch is not None
+        series, slots = centred(batch.values), acf.gap_slots(batch)
+        evaluated = type_a.of_mean(series, n, summary.variance, settings.method, slots, loss)
+    else:
+        evaluated = type_a.of_mean(
+            summary.series, n, summary.variance, settings.method, None, loss, power=power
+        )
+    variance = (
+        summary.variance * (n - 1) / np.where(n - loss.removed > 1.5, n - 1 - loss.removed, np.nan)
+    )
+    varies = summary.variance > 0
+    periodic = stationarity.peak(power)[2]
+    if summary.blocked:
+        periodic = 2 * np.fmin(
+            periodic, stationarity.peak(long_run_variance.cosine_power(centred(summary.head)))[2]
+        )
+    drift = stationarity.drift(power, int(n[0]), loss.kept)[1]
+    irregular, gaps = np.full(len(n), settings.irregular), summary.gaps
+    if settings.grid_by_group and batch is not None:
+        irregular, gaps = screening.own_grid(batch.times())
+    flags = (
+        Flag.constant.where((summary.variance == 0) & (n > 1))
+        | Flag.gaps.where(gaps & ~irregular)
+        | Flag.irregular.where(irregular)
+        | Flag.drift.where(varies & (drift < stationarity.DRIFT_LEVEL))
+        | Flag.periodic.where(varies & (periodic < stationarity.PERIODIC_LEVEL))
+        | Flag.fill_value.where(~np.isnan(screening.fill_value(summary.ends)))
+        | Flag.cleaned.where(settings.cleaning is not None)
+        | Flag.fallback.where(evaluated.fallback & varies)
+    )
+    if not settings.period and settings.turn != 0:
+        flags |= Flag.wraps.where(
+            screening.wraps(summary.head, summary.low, summary.high, settings.turn)
+        )
+    u_a, n_eff = np.sqrt(evaluated.variance), variance / evaluated.variance
+    if settings.resolution is None:
+        flags |= Flag.coarse.where(resolution.limits(summary.head, summary.mean, variance, u_a))
+    return {
+        "value": summary.mean,
+        "u_a": u_a,
+        "dof_a": evaluated.dof,
+        "n": n,
+        "n_eff": n_eff,
+        "s": np.sqrt(variance),
+        "flags": flags | short_flag(n, n_eff),
+        "offset": np.ones(len(n)),
+        "rounding": _rounding(summary, settings),
+        "averaging": np.zeros(len(n)),
+        "signature": dot(summary.series, np.sin(np.arange(summary.series.shape[1]) + 1.0)),
+    }
+
+
+def short_flag(n: Array, n_eff: Array) -> Array:
+    return Flag.short.where((n < FEWEST_READINGS) | (n_eff < FEWEST_EFFECTIVE))
+
+
+def _rounding(summary: Digest, settings: Settings) -> Array:
+    step = settings.resolution
+    if not step:
+        return np.zeros(len(summary.n))
+    if settings.differences:
+        term = resolution.residual_of_differences(summary.variance, step)
+        return term * resolution.on_step(summary.head, step / 2)
+    term = resolution.residual(summary.head, summary.mean, summary.variance, step)
+    return term * resolution.on_step(summary.head, step)
+
+
+def fit_loss(batch: Batch, terms: cleaning.Terms | None, blocks: bool) -> Loss:
+    if terms is None or terms.count == 1:
+        return NO_LOSS
+    return cleaning.loss(terms, cleaning.shared_times(batch), blocks)
+
+
+def plain_fields(batch: Batch, settings: Settings) -> Fields:
+    loss = fit_loss(batch, settings.cleaning, blocks=True)
+    return mean_of_digest(digest.of(batch), settings, batch, loss)
+
+
+def with_estimate(fields: Fields, value: Array, evaluated: TypeA, level: bool = True) -> Fields:
+    """The fields of another estimator. For a level, n_eff stays s²/u_a²."""
+    flags = fields["flags"] | Flag.fallback.where(evaluated.fallback & (fields["s"] > 0))
+    n_eff = fields["s"] ** 2 / evaluated.variance if level else fields["n_eff"]
+    u_a = np.where(fields["s"] == 0, 0 * evaluated.variance, np.sqrt(evaluated.variance))
+    return fields | {
+        "value": value,
+        "u_a": u_a,
+        "dof_a": evaluated.dof,
+        "n_eff": n_eff,
+        "flags": flags,
+    }

@@ -1,0 +1,178 @@
+"""From rows as they came to a Record: sort them, find their grid, and mark their groups."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..kernels.rows import Array
+from ..units import Units
+from . import grid
+from .channels import ChannelSet, RowOrder
+from .container import Container
+from .grid import Grid
+from .groups import UNGROUPED, Binning, Grouping, Labels
+from .record import Record, rows_read
+from .time_axis import Stamps
+
+
+class RepeatedStampsError(ValueError):
+    pass
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The readings in the order of the user's data."""
+
+    container: Container
+    channel_sets: list[ChannelSet]
+    stamps: Stamps
+    interval: float | None  # as declared, in the units of the stamps
+
+    def arranged(self, grouping: Grouping = UNGROUPED, keep_empty: bool = False) -> Record:
+        """``keep_empty`` keeps the rows that have a stamp and no reading."""
+        keyed = grouping.keyed
+        order, stamps, own_grid, codes = self._on_grid(keyed.codes if keyed else None, keep_empty)
+        if (
+            self.interval
+            and stamps.units.text is None
+            and (declared := self.container.axis.interval)
+        ):
+            per_unit = stamps.per_unit * np.nan_to_num(own_grid.step, nan=1) / self.interval
+            stamps = replace(stamps, per_unit=per_unit, units=Units.read(declared.units))
+            own_grid = replace(own_grid, step=self.interval)
+        bounds, labels = np.array([0, len(stamps.ticks)]), None
+        if keyed and codes is not None:
+            bounds, labels = (
+                np.searchsorted(codes, np.arange(keyed.labels.of.size + 1)),
+                keyed.labels,
+            )
+        elif grouping.binning:
+            bounds, labels = self._bins(grouping.binning, stamps)
+        # Sorting and leaving out empty rows do not change a channel's extremes.
+        same = keyed is None and order.merged is None
+        channel_sets = [
+            channels.in_order(order).screened(channels.extremes if same else None)
+            for channels in self.channel_sets
+        ]
+        return Record(self.container, channel_sets, stamps, own_grid, bounds, labels, order)
+
+    def _on_grid(
+        self, codes: Array | None, keep_empty: bool
+    ) -> tuple[RowOrder, Stamps, Grid, Array | None]:
+        """The rows that count, and their stamps, grid and group codes."""
+        stamps, size = self.stamps, len(self.stamps.ticks)
+        if codes is None:  # most records are in order already, which spares a sort and a copy
+            step = (grid.even_step(stamps.ticks) or 0) / stamps.per_unit
+            if step and (step < 22 * 3600 or not stamps.dated):
+                part = slice(None) if keep_empty else _trimmed(self.channel_sets, size)
+                if part is not None:
+                    return RowOrder(part), stamps.take(part), Grid(step), None
+            if _rises(stamps) and rows_read(self.channel_sets, size).all():
+                return RowOrder(), stamps, grid.find(stamps, None, self.interval), None
+        rows, merged = _ordered(
+            stamps, self.channel_sets, codes, keep_empty, self.container.axis.duplicates
+        )
+        leading = rows if merged is None else rows[merged[:-1]]
+        stamps, codes = stamps.take(leading), None if codes is None else codes[leading]
+        breaks = None if codes is None else np.diff(codes) > 0
+        unmoved = merged is None and len(rows) == size and (np.diff(rows) > 0).all()
+        order = RowOrder() if unmoved else RowOrder(rows, merged)
+        return order, stamps, grid.find(stamps, breaks, self.interval), codes
+
+    def _bins(self, binning: Binning, own: Stamps) -> tuple[Array, Labels]:
+        """Like the library's own bins, these span the rows that have no reading too."""
+        every = self.stamps.take(_stamped_in_order(self.stamps))
+        labels, sizes = binning(replace(every, per_unit=own.per_unit, units=own.units))
+        starts = np.r_[0, sizes.cumsum()]
+        first = every.ticks.take(starts, mode="clip") if len(every.ticks) else starts
+        inside = starts < len(every.ticks)
+        return np.where(inside, np.searchsorted(own.ticks, first), len(own.ticks)), labels
+
+
+def axis_of(container: Container) -> tuple[Stamps, float | None]:
+    """The stamps, and the declared interval in their units."""
+    stamps, interval = container.stamps(), container.axis.interval
+    if (
+        interval is None
+        or container.axis.of not in (stamps.name, None)
+        or (container.axis.of is None and stamps.name is not None and stamps.kind == "number")
+    ):
+        return stamps, None
+    if stamps.kind == "rows":
+        return replace(stamps, per_unit=1 / interval.size, units=Units.read(interval.units)), None
+    if stamps.units.text is None:
+        return stamps, interval.size
+    return stamps, interval.within(stamps.units, "the declared interval")
+
+
+def _trimmed(channel_sets: Sequence[ChannelSet], size: int) -> slice | None:
+    """From the first reading to the last; None if their grid is coarser than that of the rows."""
+    edge = min(size, 64)
+    head, tail = (
+        rows_read(channel_sets, size, part) for part in (slice(edge), slice(size - edge, None))
+    )
+    if not (tail.any() and (head[1:] & head[:-1]).any()):
+        head = tail = rows_read(channel_sets, size)
+    if not (head[1:] & head[:-1]).any():
+        return None
+    return slice(int(head.argmax()), size - int(tail[::-1].argmax()))
+
+
+def _rises(stamps: Stamps) -> bool:
+    rising = (stamps.ticks[1:] > stamps.ticks[:-1]).all()
+    return bool(
+        rising and not stamps.take(np.array([0, -1][: len(stamps.ticks)], int)).absent().any()
+    )
+
+
+def _stamped_in_order(stamps: Stamps) -> Array | slice:
+    if _rises(stamps):
+        return slice(None)
+    rows = np.flatnonzero(~stamps.absent())
+    return rows[np.argsort(stamps.ticks[rows], kind="stable")]
+
+
+def _ordered(
+    stamps: Stamps,
+    channel_sets: Sequence[ChannelSet],
+    codes: Array | None,
+    keep_empty: bool,
+    duplicates: str | None,
+) -> tuple[Array, Array | None]:
+    """The rows that count, by group and time, and the bounds of those with the same stamp."""
+    read, absent = rows_read(channel_sets, len(stamps.ticks)), stamps.absent()
+    if (read & absent).any():
+        raise ValueError(
+            f"{stamps.label.capitalize() if stamps.name is None else stamps.label} has no valid "
+            f"stamp for {np.count_nonzero(read & absent)} rows with readings, first in row "
+            f"{(read & absent).argmax()}. Drop those rows, or mend their stamps."
+        )
+    rows = np.flatnonzero(
+        (~absent if keep_empty else read) & (True if codes is None else codes >= 0)
+    )
+    ticks = stamps.ticks[rows]
+    if (ticks[1:] < ticks[:-1]).any():
+        rows = rows[np.argsort(ticks, kind="stable")]
+    if codes is not None:
+        rows = rows[np.argsort(codes[rows], kind="stable")]
+    repeats = np.diff(stamps.ticks[rows]) == 0
+    if codes is not None:
+        repeats &= np.diff(codes[rows]) == 0
+    if not repeats.any():
+        return rows, None
+    if duplicates != "mean":
+        who = (
+            channel_sets[0].label()
+            if len(channel_sets) == 1 and len(channel_sets[0].names) == 1
+            else "The data"
+        )
+        hint = " After pd.concat, use ignore_index=True." if stamps.kind == "rows" else ""
+        raise RepeatedStampsError(
+            f"{who} has {np.count_nonzero(repeats)} repeated timestamps in {stamps.label}, first "
+            f"{stamps.index[rows[repeats.argmax()]]}. Drop them, or use "
+            f'declare(duplicates="mean").{hint}'
+        )
+    return rows, np.flatnonzero(np.r_[True, ~repeats, True])

@@ -1,0 +1,125 @@
+"""What the rest of the package asks of the user's data, whichever library holds it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import pandas as pd
+
+from ..kernels.rows import Array
+from ..units import NONE, Units
+from .channels import ChannelSet
+from .declared import AxisDeclared, Declared
+from .groups import Labels
+from .metadata import Entry
+from .results import StoredResult, StoredSettings
+from .time_axis import Stamps
+
+
+class Steps(NamedTuple):
+    """The lags, taus, frequencies or tests of a table."""
+
+    labels: pd.Index
+    units: Units = NONE
+
+
+@dataclass(frozen=True)
+class Output:
+    """Results for a set of channels. Each field is (*channels, group, step)."""
+
+    channels: ChannelSet
+    fields: dict[str, Any]
+    units: Mapping[str, Units] = field(default_factory=dict)
+    carried_over: Declared | None = None  # the declarations of ``value``
+    is_level: bool = False  # whether ``value`` is the same kind of quantity as the readings
+
+
+class Container(Protocol):
+    """A Series, DataFrame, DataArray or Dataset. No method changes it."""
+
+    data: Any
+    names: list[Hashable]  # of the columns or variables
+    one_name: bool  # a Series or a DataArray
+    single: bool  # one series, whose result is an Estimate and not a table
+    axis: AxisDeclared
+
+    def with_axis(self, axis: AxisDeclared) -> Container: ...
+
+    def entry(self, name: Hashable) -> Entry: ...
+
+    def units(self, name: Hashable) -> Units: ...
+
+    def has_axis(self) -> bool: ...
+
+    def axis_name(self) -> Hashable | None: ...
+
+    def stamps(self) -> Stamps: ...
+
+    def overlooked_axis(self) -> str | None:
+        """Where the rows only count, what to do about a column that holds or held their times."""
+
+    def channel_sets(self, only: Collection[Hashable] | None = None) -> list[ChannelSet]:
+        """The readings along the axis."""
+
+    def declarable(self) -> dict[Hashable, ChannelSet]:
+        """Each column or variable of readings, even where there is no axis."""
+
+    def spreads(self, channels: ChannelSet) -> list[ChannelSet]:
+        """The variables that are linked to these channels, and in the units of their spread."""
+
+    def series(self, channels: ChannelSet) -> dict[Hashable, ChannelSet]:
+        """Each channel of a set under one name: its column's, its variable's, or its label."""
+
+    def model_inputs(
+        self, channel_sets: Sequence[ChannelSet], names: Sequence[str]
+    ) -> dict[Hashable, ChannelSet]:
+        """What a model with these arguments may name, all with the same further dimensions."""
+
+    def companion(self, name: Hashable) -> Any | None:
+        """The column, variable or coordinate of that name, if there is one."""
+
+    def aligned(self, numbers: Any, channels: ChannelSet) -> Array:
+        """Numbers that go with the readings, in the order of the data. Labels are matched."""
+
+    def select(self, name: Hashable) -> Any:
+        """A column or variable with metadata of its own, and on the time axis."""
+
+    def rebuilt(
+        self,
+        changed: Sequence[ChannelSet] = (),
+        entries: Mapping[Hashable, Entry] | None = None,
+        stamps: Stamps | None = None,
+    ) -> Any:
+        """A copy with other values or entries; on new ``stamps``, those values alone."""
+
+    def with_results(
+        self, settings: StoredSettings, results: Sequence[tuple[ChannelSet, list[StoredResult]]]
+    ) -> Any:
+        """A copy that keeps a result for each channel."""
+
+    def stored_results(self, channels: ChannelSet) -> list[StoredResult | None]: ...
+
+    def table(
+        self,
+        outputs: Sequence[Output],
+        groups: Labels | None,
+        steps: Steps | None,
+        attrs: Mapping[str, Any],
+        one: bool = False,
+    ) -> Any:
+        """``one`` gives the table of a single series, without the channels' names."""
+
+    def one_field(self, table: Any, field: str) -> Any: ...
+
+    def matrix(self, table: pd.DataFrame, units: Mapping[Hashable, Units] | None) -> Any:
+        """A table of channels by channels. ``units`` are those of each, for a covariance."""
+
+    def group_index(self, groups: Labels) -> tuple[pd.Index, Units]:
+        """The labels of groups in one index, and their units."""
+
+    def as_rows(
+        self, dim: Hashable | None, leading: Hashable
+    ) -> tuple[pd.DataFrame, dict[Hashable, str | None]]:
+        """An inventory's table along the dimension of ``leading``, and its columns' units."""

@@ -1,0 +1,104 @@
+"""The JSON string that keeps declarations and results in ``attrs``: see docs/metadata.md."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import asdict, dataclass, field
+from functools import lru_cache
+from typing import Any
+
+from .. import json_format
+from .declared import AMOUNT, DECLARATIONS, AxisDeclared, Declared
+from .results import Evaluation
+
+KEY = "xr_uncert"
+CURE = f'Delete attrs["{KEY}"] and declare again.'
+
+
+@dataclass(frozen=True)
+class Entry:
+    declared: Declared = field(default_factory=Declared)
+    evaluation: Evaluation | None = None
+
+    @property
+    def version(self) -> int:
+        """The oldest format that holds it.
+
+        pandas joins attrs only if they are equal, so declarations keep their text across releases.
+        """
+        return max((DECLARATIONS[name].since for name in self.declared.stated()), default=1)
+
+    def encode(self) -> dict[str, Any]:
+        evaluation = {"evaluation": self.evaluation.encode()} if self.evaluation else {}
+        return self.declared.encode() | evaluation
+
+    @classmethod
+    def decode(cls, content: Mapping[str, Any]) -> Entry:
+        declared = dict(content)
+        evaluation = declared.pop("evaluation", None)
+        return cls(Declared.decode(declared), Evaluation.decode(evaluation) if evaluation else None)
+
+
+_NOTHING = Entry()
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """A Series' or variable's ``own`` entry holds under any name; a frame's are by column."""
+
+    axis: AxisDeclared = field(default_factory=AxisDeclared)
+    own: Entry | None = None
+    columns: Mapping[str, Entry] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, attrs: Mapping[Any, Any]) -> Metadata:
+        if KEY not in attrs:
+            return _NO_METADATA
+        with json_format.reading(f'The metadata in attrs["{KEY}"]', CURE):
+            return _decode(attrs[KEY])
+
+    def entry(self, name: Hashable) -> Entry:
+        return self.own or self.columns.get(str(name)) or _NOTHING
+
+    def lacks(self, name: Hashable) -> bool:
+        return bool(self.columns) and str(name) not in self.columns
+
+    def into(self, attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+        """A copy of ``attrs`` that holds this metadata."""
+        entries = [self.own] if self.own else self.columns.values()
+        version = max((entry.version for entry in entries), default=1)
+        content: dict[str, Any] = {}
+        if axis := {name: value for name, value in asdict(self.axis).items() if value is not None}:
+            content["axis"] = axis
+        if self.own:
+            content["own"] = self.own.encode()
+        elif self.columns:
+            content["columns"] = {name: entry.encode() for name, entry in self.columns.items()}
+        return {**attrs, KEY: json_format.to_text(content, version=version)}
+
+
+_NO_METADATA = Metadata()
+
+
+@lru_cache(maxsize=64)
+def _decode(text: str) -> Metadata:
+    content = json_format.from_text(text)
+    if unknown := content.keys() - {"version", "axis", "own", "columns"}:
+        raise ValueError(f"unknown keys {sorted(unknown)}")
+    axis = dict(content.get("axis", {}))
+    for name in ("time", "of", "column"):
+        if isinstance(axis.get(name), list):
+            axis[name] = tuple(axis[name])
+    if "interval" in axis:
+        axis["interval"] = AMOUNT.decode(axis["interval"])
+    return Metadata(
+        AxisDeclared(**axis),
+        Entry.decode(content["own"]) if "own" in content else None,
+        {name: Entry.decode(item) for name, item in content.get("columns", {}).items()},
+    )
+
+
+def reading_results() -> AbstractContextManager[None]:
+    """Turns the faults of a damaged result into one clear error."""
+    return json_format.reading("The stored result", CURE)

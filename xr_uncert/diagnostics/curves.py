@@ -177,7 +177,10 @@ def allan_outputs(
     for channels in record.channel_sets:
         units, factor = _deviation_units(record, channels, kind, data)
         fields = record.run(
-            channels, allan.kernel(kind, data, factors, scale * factor, probability(p), gap)
+            channels,
+            allan.kernel(
+                kind, data, factors, scale=scale * factor, p=probability(p), longest_gap=gap
+            ),
         )
         fields = _counted(
             {"m": np.zeros_like(fields["terms"], dtype=int) + factors, **fields}, "terms"

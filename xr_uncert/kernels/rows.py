@@ -66,8 +66,8 @@ def quantile(ordered: Array, probability: Array) -> Array:
     shape = np.broadcast_shapes(ordered.shape[:-1], probability.shape)
     position = np.broadcast_to(np.clip(probability * count - 0.5, 0, count - 1), shape)
     ends = np.stack([np.floor(position), np.ceil(position)], axis=-1).astype(int)
-    found = np.take_along_axis(np.broadcast_to(ordered, (*shape, count)), ends, axis=-1)
-    return found[..., 0] + (found[..., 1] - found[..., 0]) * (position % 1)
+    pair = np.take_along_axis(np.broadcast_to(ordered, (*shape, count)), ends, axis=-1)
+    return pair[..., 0] + (pair[..., 1] - pair[..., 0]) * (position % 1)
 
 
 def is_constant(low: Array, high: Array) -> Array:

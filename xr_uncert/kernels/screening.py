@@ -91,15 +91,15 @@ def wraps(head: Array, low: Array, high: Array, turn: float | None) -> Array:
     rows = np.flatnonzero(
         (high - low > full / 2) & (high - low <= 1.001 * full) & (low >= -full / 2) & (high <= full)
     )
-    found = np.zeros(len(low), dtype=bool)
+    wrapping = np.zeros(len(low), dtype=bool)
     if len(rows):
         jumps = np.abs(np.diff(head[rows], axis=1)) / full
         if turn:
-            found[rows] = (jumps > 0.5).any(axis=1) | ((high - low)[rows] > 0.9 * full)
+            wrapping[rows] = (jumps > 0.5).any(axis=1) | ((high - low)[rows] > 0.9 * full)
         else:
             across, midway = (jumps > 0.8).sum(axis=1), (np.abs(jumps - 0.5) < 0.2).sum(axis=1)
             both_ways = np.minimum(
                 *((sign * np.diff(head[rows]) > 0.8 * full).sum(1) for sign in (1, -1))
             )
-            found[rows] = (across > 2 * midway) & (both_ways > 0) & ((high - low)[rows] > 340)
-    return found
+            wrapping[rows] = (across > 2 * midway) & (both_ways > 0) & ((high - low)[rows] > 340)
+    return wrapping

@@ -69,7 +69,7 @@ def _differences(
 
 
 def _partial_differences(
-    phase: Phase, lag: int, m: int, order: int, part: slice, white: Array
+    phase: Phase, lag: int, m: int, order: int, part: slice, *, white: Array
 ) -> tuple[Array, Array]:
     """The same from the mean of what each window holds; for white noise, scaled by the counts."""
     assert phase.count is not None
@@ -108,7 +108,7 @@ def _variance(series: Series, kind: str, m: int, white: Array | None = None) -> 
         if white is None:
             terms, usable = _differences(phase, lag, m, order, part)
         else:
-            terms, usable = _partial_differences(phase, lag, m, order, part, white)
+            terms, usable = _partial_differences(phase, lag, m, order, part, white=white)
         if modified:
             terms = _moving_sums(terms, m)
             terms /= m
@@ -131,8 +131,8 @@ def _variances(series: Series, kind: str, factors: Array) -> tuple[Array, Array]
         return (squares / terms / (2.0 * factors**2))[None], terms[None]
     if long:
         series.every(1)  # once, before the threads ask for it
-    found = in_threads(partial(_variance, series, kind), factors.tolist(), long)
-    variance, terms = np.transpose(found, (1, 2, 0))
+    by_factor = in_threads(partial(_variance, series, kind), factors.tolist(), long)
+    variance, terms = np.transpose(by_factor, (1, 2, 0))
     return variance, terms
 
 
@@ -157,8 +157,8 @@ def _noise_types(series: Series, factors: Array) -> tuple[Array, Array, Array]:
             return complete, complete
         return complete, noise.alpha_lag1(*averages(series, m, complete=False))
 
-    found = np.rint([identify(m) for m in ladder.tolist()]).T
-    complete, rough, on_octave = found[:, 0], found[:, 1], ladder & (ladder - 1) == 0
+    exponents = np.rint([identify(m) for m in ladder.tolist()]).T
+    complete, rough, on_octave = exponents[:, 0], exponents[:, 1], ladder & (ladder - 1) == 0
 
     def carried(alpha: Array) -> Array:
         known = np.maximum.accumulate(
@@ -201,8 +201,8 @@ def _degrees_of_freedom(
             cases, which = np.unique(
                 [factors[columns], terms[rows, columns]], axis=1, return_inverse=True
             )
-            found = edf(kind, candidate, cases[0], cases[1])[which.ravel()]
-            dof[rows, columns] = np.fmin(dof[rows, columns], found)
+            of_candidate = edf(kind, candidate, cases[0], cases[1])[which.ravel()]
+            dof[rows, columns] = np.fmin(dof[rows, columns], of_candidate)
     return dof
 
 
@@ -216,7 +216,7 @@ def chi_squared_bounds(variance: Array, dof: Array, p: float) -> tuple[Array, Ar
 
 
 def kernel(
-    kind: str, data: str, factors: Array, scale: Array, p: float, longest_gap: int | None
+    kind: str, data: str, factors: Array, *, scale: Array, p: float, longest_gap: int | None
 ) -> Kernel:
     """``scale`` turns the deviation at each factor into the units of the result."""
 
@@ -249,10 +249,10 @@ def noise_kernel(data: str, factors: Array, longest_gap: int | None) -> Kernel:
         variance, *_, from_complete = _curve(series, "oadev", both)
         at, doubled = (np.searchsorted(both, k * factors) for k in (1, 2))
         first, second, from_complete = variance[:, at], variance[:, doubled], from_complete[:, at]
-        found = [
+        by_factor = [
             _noise_at(series, m, from_complete[:, i] <= 0) for i, m in enumerate(factors.tolist())
         ]
-        out = {name: np.transpose([row[name] for row in found]) for name in found[0]}
+        out = {name: np.transpose([row[name] for row in by_factor]) for name in by_factor[0]}
         out["alpha_slope"] = np.where(np.isnan(out["b1"]), np.nan, -np.log2(second / first) - 1)
         return out
 

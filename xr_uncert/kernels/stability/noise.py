@@ -53,8 +53,8 @@ def statistics(values: Array, usable: Array | None) -> Fields:
     points = count_points(values, usable)
     (r, variance), steps = _lag1(values, usable), _differenced(values, usable)[0]
     b1 = variance / (dot(steps, steps) / (2 * (points - 1)))
-    found = {"r1": r, "b1": b1, "durbin_watson": 2 / b1, "alpha_b1": alpha_b1(b1, points)}
-    return {name: np.where(points >= FEWEST_POINTS, x, np.nan) for name, x in found.items()} | {
+    columns = {"r1": r, "b1": b1, "durbin_watson": 2 / b1, "alpha_b1": alpha_b1(b1, points)}
+    return {name: np.where(points >= FEWEST_POINTS, x, np.nan) for name, x in columns.items()} | {
         "alpha_lag1": alpha_lag1(values, usable),
         "points": points if usable is None else count_true(usable),
     }

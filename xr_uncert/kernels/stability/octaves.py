@@ -40,12 +40,12 @@ def sums_of_squares(steps: Array, read: Array | None, count: int) -> Array:
     def along(start: int) -> Array:
         part, own = slice(start, start + PIECE + 2**near - 1), slice(start, start + PIECE)
         mask = None if read is None else read[part]
-        found, last = _doubled(steps[part], mask, 1, near, PIECE, buffers())
+        by_octave, last = _doubled(steps[part], mask, 1, near, PIECE, buffers())
         if count > near:
             sums[own] = 0 if last is None else last[0]
         if count > near and last is not None and complete is not None:
             complete[own] = True if last[1] is None else last[1]
-        return found
+        return by_octave
 
     first = np.sum(in_threads(along, range(0, len(steps), PIECE), threads), axis=0)
     if count == near or (complete is not None and not complete.any()):
@@ -76,7 +76,7 @@ def _doubled(
     sums: Array, complete: Array | None, lag: int, count: int, own: int, buffers: Array
 ) -> tuple[Array, tuple[Array, Array | None] | None]:
     """The first ``own`` terms at ``count`` octaves, and the last moving sums if any is complete."""
-    found = np.zeros((count, 2))
+    by_octave = np.zeros((count, 2))
     if complete is not None and complete.all():
         complete = None
     power = _squares(sums[:own])
@@ -84,7 +84,7 @@ def _doubled(
         if complete is not None:
             complete = complete[lag:] & complete[:-lag]
         if len(sums) <= lag or (complete is not None and not complete.any()):
-            return found, None
+            return by_octave, None
         a, b, out = sums[:-lag], sums[lag:], buffers[octave % 2, : len(sums) - lag]
         terms, squares = min(own, len(a)), 0.0
         if complete is None:
@@ -100,8 +100,8 @@ def _doubled(
                 terms = int(np.count_nonzero(complete[:own]))
             squares = _squares(differences)
             np.add(a, b, out=out)
-        found[octave], sums, lag = (squares, terms), out, 2 * lag
-    return found, (sums, complete)
+        by_octave[octave], sums, lag = (squares, terms), out, 2 * lag
+    return by_octave, (sums, complete)
 
 
 def _squares(values: Array) -> float:

@@ -44,13 +44,25 @@ def intervals(intervals):
         row(case, " to ".join(dict.fromkeys(f"{x:.1f}" for x in intervals.extremes(measure))))
 
 
+def repeats(repeats):
+    head("Noise", *(f"n = {n:,}" for n in repeats.LENGTHS))
+    for mixture in repeats.MIXTURES:
+        scores = (repeats.agreement(mixture, n) for n in repeats.LENGTHS)
+        row(mixture, *(f"{held:.1f} ({width:.2f})" for held, width in scores))
+    print()
+    head("Process", "u within 10 %", "Coverage", "Median dof")
+    for process in repeats.LONG_RECORDS:
+        close, covered, dof = repeats.settling(process, repeats.LENGTHS[-1])
+        row(process, f"{close:.1f}", f"{covered:.1f}", f"{dof:,.0f}")
+
+
 def cluster(cluster):
     head("Store, GB", "Daily means, s", "Whole means, s", "Peak of a worker, MB")
     row(*(f"{value:.3g}" for value in cluster.run()))
 
 
 TABLES = {"peers": peers, "growth": growth, "cluster": cluster}
-TABLES |= {"coverage": coverage, "intervals": intervals}
+TABLES |= {"coverage": coverage, "intervals": intervals, "repeats": repeats}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or ["peers", "growth"]:

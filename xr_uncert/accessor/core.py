@@ -171,22 +171,43 @@ class Accessor(Statistics[Data, Result, Table]):
         return attached_results.source_of(self._data)
 
     def estimates(
-        self, *, dim: Hashable | None = None, method: Method = "auto", p: float = 0.95
+        self,
+        *,
+        dim: Hashable | None = None,
+        method: Method = "auto",
+        p: float = 0.95,
+        of: Literal["process", "repeat"] = "process",
     ) -> dict[Hashable, Estimate]:
         """The mean of each channel, as Estimates that know their correlation with one another."""
-        return correlated_means.estimates_of(self._data, dim, Request(method=method, p=p))
+        return correlated_means.estimates_of(self._data, dim, Request(of=of, method=method, p=p))
 
-    def cov(self, *, dim: Hashable | None = None, method: Method = "auto") -> Any:
+    def cov(
+        self,
+        *,
+        dim: Hashable | None = None,
+        method: Method = "auto",
+        of: Literal["process", "repeat"] = "process",
+    ) -> Any:
         """The covariance matrix of the channels' means: a DataFrame, or a DataArray for xarray.
 
         It allows for auto- and cross-correlation, lagged too, and for shared Type B. For a
         difference of channels that nearly cancels, `propagate` is more exact.
         """
-        return correlated_means.matrix(self._data, dim, Request(method=method), covariance=True)
+        return correlated_means.matrix(
+            self._data, dim, Request(of=of, method=method), covariance=True
+        )
 
-    def corr(self, *, dim: Hashable | None = None, method: Method = "auto") -> Any:
+    def corr(
+        self,
+        *,
+        dim: Hashable | None = None,
+        method: Method = "auto",
+        of: Literal["process", "repeat"] = "process",
+    ) -> Any:
         """The correlation matrix of the channels' means. See `cov`."""
-        return correlated_means.matrix(self._data, dim, Request(method=method), covariance=False)
+        return correlated_means.matrix(
+            self._data, dim, Request(of=of, method=method), covariance=False
+        )
 
     def resample(self, *args: Any, **options: Any) -> Grouped[Data, Table]:
         """Statistics in bins of time. It takes what the library's own ``resample`` takes.

@@ -20,7 +20,7 @@ Result = TypeVar("Result")  # an Estimate for one series, a table for many
 Table = TypeVar("Table")  # a DataFrame or a Dataset
 
 Method = Literal["auto", "gum", "warsza", "zhang"]
-Of = Literal["process", "period"]
+Of = Literal["process", "repeat", "period"]
 Kind = Literal["oadev", "adev", "mdev", "tdev", "hdev", "ohdev", "totdev"]
 Readings = Literal["frequency", "phase"]
 
@@ -69,11 +69,13 @@ class Statistics(Generic[Data, Result, Table]):
             A fixed cut-off for the sum: of Zhang's ACF with ``method="zhang"``, else of Warsza's.
         acf : sequence or "pooled", optional
             A known ACF, ``[1, r1, r2, ...]``, in place of any method. In groups, ``"pooled"`` lets
-            those that are ``short`` borrow the correlation of the whole record.
+            those that are ``short`` borrow the correlation of the whole record; for a repeat, all
+            take the record's Allan deviation at their length.
         weights : array, Series, DataArray or name, optional
             A weight for each reading, or the column or variable that holds them.
-        of : {"process", "period"}
-            The level that the readings scatter about, or the mean of what happened in the recorded
+        of : {"process", "repeat", "period"}
+            The level that the readings scatter about; how well the next measurement of this length
+            will agree, the two differing by √2·u; or the mean of what happened in the recorded
             period. For the period, u comes from gaps, declared repeatability and Type B alone.
 
         Returns
@@ -192,6 +194,7 @@ class Statistics(Generic[Data, Result, Table]):
         correlation: Any = None,
         method: Literal["linear", "monte_carlo"] = "linear",
         type_a: Method = "auto",
+        of: Literal["process", "repeat"] = "process",
         dim: Hashable | None = None,
         units: Any = None,
         name: str | None = None,
@@ -203,8 +206,8 @@ class Statistics(Generic[Data, Result, Table]):
         """A function of the channels' means, allowing for their auto- and cross-correlation.
 
         The model's arguments name columns, variables, or labels of a DataArray's dimension.
-        ``inputs`` adds stated Estimates and constants, and ``type_a`` is the method of the means.
-        The other options are those of `xr_uncert.propagate`.
+        ``inputs`` adds stated Estimates and constants, ``type_a`` is the method of the means,
+        and ``of`` their measurand. The other options are those of `xr_uncert.propagate`.
 
         Returns an Estimate; in groups or over further dimensions, a table, by the linear method
         only. A model that returns a dict gives a dict of these. It warns if the mean of the model
@@ -220,7 +223,7 @@ class Statistics(Generic[Data, Result, Table]):
         """
         options = {"correlation": correlation, "method": method, "units": units, "name": name}
         options |= {"draws": draws, "seed": seed, "progress": progress}
-        request = Request(method=type_a, p=p)
+        request = Request(of=of, method=type_a, p=p)
         return correlated_means.propagate(
             self._data, dim, self._grouping, model, inputs=inputs, request=request, options=options
         )
@@ -330,8 +333,8 @@ class Statistics(Generic[Data, Result, Table]):
 
         Returns a table by ``test`` with ``statistic``, ``p_value``, ``verdict`` and ``advice``. The
         tests are ``white_noise``, ``stationary_mean``, ``stationary_variance``, ``periodic``,
-        ``outliers`` and ``normality``; each fails if its p-value is below 1 − ``p``. The verdict of
-        the last row, ``location``, is the estimator that suits the distribution.
+        ``outliers``, ``normality`` and ``repeats``; each fails if its p-value is below 1 − ``p``.
+        The verdict of the last row, ``location``, is the estimator that suits the distribution.
         """
         return checks.table(self._read(dim), p)
 
@@ -345,7 +348,7 @@ class Statistics(Generic[Data, Result, Table]):
         return limits.floor_of(self._read(dim), kind, data)
 
     def duration_for(self, u: Any, *, dim: Hashable | None = None) -> Any:
-        """How long to measure for the mean to reach the standard uncertainty ``u``.
+        """How long to measure for the mean to reach, and repeat to, the uncertainty ``u``.
 
         For one series this is a pint quantity, or a ValueError that says why averaging will never
         get there. For many it is a table of ``duration``, infinite where the ``limit`` is "floor",

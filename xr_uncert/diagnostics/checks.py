@@ -33,6 +33,8 @@ _ADVICE = {
     "normality": (
         "The readings are not normal. The interval of a mean still holds if n_eff is large."
     ),
+    "repeats": "The default interval of one part of the record too often misses the mean of the "
+    'next. Use mean(of="repeat").',
 }
 _ESTIMATORS = {
     "mean": "The mean suits this distribution.",
@@ -49,7 +51,7 @@ def table(record: Record, p: float) -> Any:
     level, outputs = 1 - probability(p), []
     for channels in record.channel_sets:
         settings = request.settings(record, channels, Method())
-        fields = chunked.in_memory(record.run(channels, checks.kernel(settings), times=True))
+        fields = chunked.in_memory(record.run(channels, checks.kernel(settings, p), times=True))
         period = fields.pop("period")
         outputs.append(
             Output(

@@ -121,6 +121,10 @@ def duration_for(record: Record, u: Any) -> Any:
             name: values.ravel()
             for name, values in of_channels(record, channels, Request()).fields.items()
         }
+        drifts = mean["quality"].astype(int) & Flag.drift > 0
+        if drifts.any():  # only a repeat then tells what this duration achieves
+            repeat = of_channels(record, channels, Request(of="repeat")).fields["u_a"].ravel()
+            mean["u_a"] = np.where(drifts, repeat, mean["u_a"])
         with np.errstate(all="ignore"):
             left = np.sqrt(target**2 - mean["u_b"] ** 2)
             duration = floor.time_to_reach(

@@ -89,7 +89,16 @@ def _members(
     }
 
 
+def _refuse_a_period(request: Request) -> None:
+    if request.over_period:
+        raise ValueError(
+            f'of="{request.of}" is not for correlated means. Calculate the model for each row, and '
+            f'take mean(of="{request.of}") of that.'
+        )
+
+
 def estimates_of(data: Any, dim: Hashable | None, request: Request) -> dict[Hashable, Estimate]:
+    _refuse_a_period(request)
     record = read_record(data, dim).loaded()
     return means(record, _by_name(record), request)
 
@@ -115,6 +124,7 @@ def propagate(
     request: Request,
     options: dict[str, Any],
 ) -> Any:
+    _refuse_a_period(request)
     stated, exact = linear.split_inputs(inputs or {})
     record, columns = _arguments(data, dim, grouping, model, [*stated, *exact])
     if record.labels is not None or any(channels.dims for channels in columns.values()):

@@ -14,8 +14,9 @@ from ..errors import warn
 from ..kernels import flags
 from ..kernels.batch import Fields
 from ..kernels.estimators.period import of_period
-from ..kernels.estimators.pooled import pooled_means
+from ..kernels.estimators.pooled import pooled_means, pooled_repeats
 from ..kernels.mean import plain_mean
+from ..kernels.mean.drifting_bins import record_drifts
 from ..kernels.mean.type_a import Method
 from ..readings import chunked
 from ..readings.channels import ChannelSet
@@ -102,7 +103,7 @@ def of_channels(record: Record, channels: ChannelSet, request: Request) -> Evalu
     """For a request that is over a period, the record must come from `totals.over_period`."""
     method, (units, factor) = request.resolve(record), _units(record, channels, request)
     if "weights" in channels.beside:
-        weights.check(record, channels)
+        channels = weights.checked(record, channels)
     if request.statistic.is_total:
         channels = channels.with_beside(widths=channels.beside["widths"] * factor)
     if channels.declared.filling_lost and request.measurand.is_observed:
@@ -113,6 +114,19 @@ def of_channels(record: Record, channels: ChannelSet, request: Request) -> Evalu
         )
     raw = _type_a(record, channels, request, method)
     parts, fields = type_b.with_declared(raw, channels, request)
+    if (
+        record.binned
+        and len(record.bounds) > 2
+        and request.statistic.is_level
+        and not request.over_period
+    ):
+        drifts = chunked.across_groups(
+            raw, partial(record_drifts, period=channels.amount("period"))
+        )
+        bits = fields["quality"].astype(int)
+        fields["quality"] = (
+            bits | drifts[..., 0] * (fields["n"] > 0) * int(flags.Flag.drift)
+        ).astype(float)
     rows = max(float(np.median(np.diff(record.bounds))), 1) if len(record.bounds) > 1 else 1.0
     offset = rows * record.grid.step * factor if request.statistic.is_total else 1.0
     assumed = TypicalGroup.assumed(channels, rows, offset, request.measurand)
@@ -136,11 +150,12 @@ def _units(record: Record, channels: ChannelSet, request: Request) -> tuple[Unit
 
 def _type_a(record: Record, channels: ChannelSet, request: Request, method: Method) -> Any:
     """What the kernels give: (..., group, plain_mean.NAMES, 1), lazily for lazy readings."""
-    options, statistic, values = (
-        settings(record, channels, method),
-        request.statistic,
-        channels.values,
+    statistic, values, measurand = request.statistic, channels.values, request.measurand
+    printed = record.labels is None and (channels.count == 1 or request.printable)
+    offers_repeat = (
+        printed and statistic.is_mean and not (measurand.is_repeat or request.over_period)
     )
+    options = replace(settings(record, channels, method), offers_repeat=offers_repeat)
     timed = statistic.axis_power or options.cleaning or options.grid_by_group or request.over_period
     layout = record.layout(channels, bool(timed))
     shape = (layout.groups, len(plain_mean.NAMES), 1)
@@ -150,9 +165,8 @@ def _type_a(record: Record, channels: ChannelSet, request: Request, method: Meth
             values, partial(of_period, layout=layout, settings=options, **asked), shape
         )
     if request.pooled:
-        return chunked.on_series(
-            values, partial(pooled_means, layout=layout, settings=options), shape
-        )
+        pooled = pooled_repeats if measurand.is_repeat else pooled_means
+        return chunked.on_series(values, partial(pooled, layout=layout, settings=options), shape)
     plain = statistic.is_mean and options.digest_suffices and not channels.beside
     if plain and chunked.has_long_series(values, layout):
         return chunked.mean(values, options, layout)

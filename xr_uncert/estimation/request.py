@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ class Request:
     max_lag: Any = None
     acf: Any = None
     weights: Any = None
+    printable: bool = False  # each channel's result may be printed, though they are many
 
     def __post_init__(self) -> None:
         choice("method", self.method, type_a.METHODS)
@@ -42,7 +43,7 @@ class Request:
         if self.weights is not None and (self.over_period or self.pooled):
             raise ValueError('weights= goes with neither of="period" nor acf="pooled".')
         if self.pooled and (self.over_period or not self.statistic.is_mean):
-            raise ValueError('acf="pooled" is for mean(), of the process.')
+            raise ValueError('acf="pooled" is for mean(), of the process or of a repeat.')
 
     @property
     def measurand(self) -> Measurand:
@@ -58,6 +59,9 @@ class Request:
         return isinstance(self.acf, str) and choice("acf", self.acf, ["pooled"]) == "pooled"
 
     def resolve(self, record: Record) -> Method:
+        return replace(self._method(record), repeat=self.measurand.is_repeat)
+
+    def _method(self, record: Record) -> Method:
         if self.acf is not None and not self.pooled:
             known = np.asarray(
                 self.acf["r"] if is_table(self.acf) else self.acf,

@@ -74,6 +74,7 @@ def describe(record: Record, evaluated: Evaluated, channel: int = 0) -> Result:
         reading_units=channels.units.text,
         notes=tuple(_notes(record, evaluated, name, row)),
         procedure=procedure,
+        repeat=None if math.isnan(row["repeat"]) else row["repeat"],
     )
 
 
@@ -142,6 +143,7 @@ def as_state(
         u_b=row.u_b,
         quality=flags.words(row.quality),
         units=reading_units,
+        repeat=result.repeat,
         **details,
     )
     return State(

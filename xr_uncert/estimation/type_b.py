@@ -32,7 +32,7 @@ def with_declared(
     parts += [Component("", "resolution", 0, None, distribution="rectangular")] * bool(step)
     parts += [Component("", "repeatability", 0, None)] * bool(repeatability)
     slopes = [part.within(channels.units, channels.label()) for part in channels.declared.type_b]
-    own = (*Row._fields, "dof_a", "offset", "signature")
+    own = (*Row._fields, "dof_a", "offset", "signature", "repeat")
     names = (*own, *(field_of(part) for part in parts))
     level = request.statistic.is_level
 
@@ -46,7 +46,12 @@ def with_declared(
             terms.append(repeatability * np.where(alone, 1, fields["averaging"]))
             fields["u_a"] = np.where(alone, 0, fields["u_a"])
             fields["dof_a"] = np.where(alone, np.inf, fields["dof_a"])
-        fields |= combined(fields, terms, [part.dof for part in parts[1:]], request.p)
+        dofs = [part.dof for part in parts[1:]]
+        fields["repeat"] = fields["u_repeat"]
+        if not np.isnan(fields["u_repeat"]).all():
+            repeat = fields | {"u_a": fields["u_repeat"], "dof_a": fields["dof_repeat"]}
+            fields["repeat"] = combined(repeat, terms, dofs, request.p)["expanded"]
+        fields |= combined(fields, terms, dofs, request.p)
         return np.stack([*(fields[name] for name in own), fields["u_a"], *terms], axis=-2)
 
     return tuple(parts), by_name(chunked.on_results(raw, complete, len(names)), names)
@@ -61,4 +66,6 @@ def combined(fields: Fields, terms: Sequence[Array], dofs: Sequence[float], p: f
         shares = [(term / u) ** 2 for term in (u_a, *terms)]
         dof = np.where(u_b > 0, sources.effective_dof(shares, [dof, *dofs]), dof)
     k = sources.coverage_factor(dof, p)
-    return {"u": u, "expanded": k * u, "k": k, "dof": dof, "u_b": u_b, "quality": fields["flags"]}
+    # Where the level wanders, s may be smaller than u_a. A mean is still as good as one reading.
+    columns = {"n_eff": np.maximum(fields["n_eff"], 1), "quality": fields["flags"]}
+    return columns | {"u": u, "expanded": k * u, "k": k, "dof": dof, "u_b": u_b}

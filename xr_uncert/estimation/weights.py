@@ -28,7 +28,8 @@ def with_weights(rows: Rows, weights: Any) -> Rows:
     return replace(rows, channel_sets=channel_sets)
 
 
-def check(record: Record, channels: ChannelSet) -> None:
+def checked(record: Record, channels: ChannelSet) -> ChannelSet:
+    """Without the readings that have no weight: they are no part of n, s or the flags."""
     weights = channels.beside["weights"]
     read = True if channels.lazy else channels.values == channels.values
     if bad := np.count_nonzero(~((weights >= 0) & (weights < np.inf)) & read):
@@ -38,3 +39,6 @@ def check(record: Record, channels: ChannelSet) -> None:
         )
     if record.single and record.count and not np.nansum(weights * record.has_reading) > 0:
         raise ValueError(f"All weights of {channels.label()} are zero. Give some reading a weight.")
+    if (weights == 0).any():
+        return replace(channels, values=np.where(weights == 0, np.nan, channels.values))
+    return channels

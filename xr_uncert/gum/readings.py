@@ -69,6 +69,7 @@ class Readings:
     sampling: Sampling | None = None
     acf: dict[str, list[float]] | None = None
     allan: dict[str, list[float]] | None = None
+    repeat: float | None = None  # the expanded uncertainty of a repeat, if the level drifts
 
 
 @cache

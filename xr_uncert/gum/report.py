@@ -39,7 +39,14 @@ ADVICE = {
     "wraps": "the readings look like angles that cross the end of the circle, where a plain "
     "mean is wrong. Use declare(period=360).",
     "fallback": "the method gave no answer for these readings, so a simpler one stood in. "
-    "Use the default method, and see check().",
+    "Use the default method, and see check(). Directions that cancel have no mean direction.",
+}
+
+_OF_A_REPEAT = {
+    "drift": "the level wanders, and u allows for that. A longer record may repeat no better: see "
+    "floor().",
+    "short": "few readings are independent, so u is poorly known, as its dof shows. For the bins "
+    'of a longer record, use acf="pooled".',
 }
 
 
@@ -58,11 +65,23 @@ def headline(state: State) -> tuple[str, str]:
             f"{value}{power} {symbol}".rstrip() + f" in {within}",
             f"{p}, {state.simulation.draws:,} draws",
         )
+    if not state.u and state.readings:
+        return f"{_as_observed(state.value, state.readings)} {symbol}".rstrip(), ""
     result = rounding.plus_minus(state.value, state.half_width(), symbol)
     if not state.u:
         return result, ""
     dof = "∞" if state.dof > 1e6 else f"{state.dof:.3g}" if state.dof < 100 else f"{state.dof:.0f}"
     return result, f"{p}, k = {state.half_width() / state.u:.2f}, dof = {dof}"
+
+
+def _as_observed(value: float, readings: Readings) -> str:
+    """A value with no uncertainty to round it by: to the digits that its scatter leaves a mean."""
+    if not readings.s > 0:
+        return f"{value:.12g}"
+    if not STATISTICS[readings.statistic].is_level:
+        return f"{value:.6g}"
+    (digits,), power = rounding.rounded([value], readings.s / math.sqrt(readings.n) / 10)
+    return digits + power
 
 
 def title(state: State) -> str:
@@ -100,13 +119,15 @@ def details(state: State) -> list[str]:
 def _about_readings(state: State, readings: Readings, symbol: str) -> list[str]:
     statistic, measurand = STATISTICS[readings.statistic], MEASURANDS[readings.of]
     lines = []
-    if not math.isnan(state.u):
+    if state.u == 0 and measurand.is_observed:
+        lines.append("u = 0: nothing is missing, and no uncertainty was declared for the readings.")
+    elif not math.isnan(state.u):
         u, u_a, u_b = (
             rounding.two_digits(x, symbol) for x in (state.u, readings.u_a, readings.u_b)
         )
         compared = ""
-        if readings.u_a and statistic.is_mean and not measurand.is_observed and readings.n_eff > 0:
-            ratio = math.sqrt(readings.n / readings.n_eff)
+        if readings.u_a and statistic.is_mean and not measurand.is_observed and readings.s > 0:
+            ratio = readings.u_a * math.sqrt(readings.n) / readings.s
             compared = f" ({ratio:.{1 if ratio > 1.5 else 2}f} × s/√n)"
             compared = " (equal to s/√n)" if abs(ratio - 1) < 1e-9 else compared
         parts = (
@@ -128,6 +149,9 @@ def _about_readings(state: State, readings: Readings, symbol: str) -> list[str]:
     lines.append(
         f"{counted}{spread}; method {readings.method}; {statistic.name} {measurand.phrase}"
     )
+    if readings.repeat:
+        repeat = rounding.plus_minus(state.value, readings.repeat, state.units.symbol)
+        lines.append(f'As it would repeat, by of="repeat": {repeat}')
     if readings.sampling:
         lines.append(repr(readings.sampling))
     return lines
@@ -137,15 +161,24 @@ def _equation(state: State) -> str:
     return " = ".join(filter(None, [title(state), headline(state)[0]]))
 
 
+def advice(state: State) -> dict[str, str]:
+    """For each flag."""
+    repeats = state.readings and MEASURANDS[state.readings.of].is_repeat
+    texts = ADVICE | _OF_A_REPEAT if repeats else ADVICE
+    return {flag: texts[flag] for flag in state.quality}
+
+
 def text(state: State) -> str:
     coverage = headline(state)[1]
     first = _equation(state) + (f"   ({coverage})" if coverage else "")
-    rest = details(state) + [f"{flag}: {ADVICE[flag]}" for flag in state.quality]
+    rest = details(state) + [f"{flag}: {text}" for flag, text in advice(state).items()]
     return "\n".join([first, *indented(rest)])
 
 
 def html(state: State) -> str:
-    flags = "".join(f"<li><b>{flag}</b>: {escape(ADVICE[flag])}</li>" for flag in state.quality)
+    flags = "".join(
+        f"<li><b>{flag}</b>: {escape(text)}</li>" for flag, text in advice(state).items()
+    )
     body = f'<ul style="margin:.3em 0;padding-left:1.2em">{flags}</ul>' if flags else ""
     if len(state.inputs) > 1:
         body += folded_table("Budget", budget.table(state))

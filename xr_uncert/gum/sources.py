@@ -224,7 +224,9 @@ def together(sources: Sequence[Source], terms: Array) -> tuple[Array, Array]:
         slots = None if first.slots is None else np.broadcast_to(first.slots, combined.shape)
         with np.errstate(all="ignore"):
             n = np.full(len(part), first.n)
-            results.append(type_a.of_mean(combined, n, variance, first.method, slots, first.loss))
+            results.append(
+                type_a.of_mean(combined, n, variance, first.method, slots, loss=first.loss)
+            )
     variance, dof, _ = map(np.concatenate, zip(*results, strict=True))
     single = np.count_nonzero(terms, axis=1) == 1
     own = np.array([source.dof for source in sources])[np.abs(terms).argmax(axis=1)]

@@ -93,7 +93,9 @@ class State:
         factor, shift = self.units.to(target, repr(self.name or "the estimate"))
         readings, simulation = self.readings, self.simulation
         if readings:
-            readings = replace(readings, u_a=readings.u_a * factor, u_b=readings.u_b * factor)
+            u_a, u_b = readings.u_a * factor, readings.u_b * factor
+            repeat = readings.repeat and readings.repeat * factor
+            readings = replace(readings, u_a=u_a, u_b=u_b, repeat=repeat)
             if readings.units == self.units:
                 allan = readings.allan and readings.allan | {
                     name: [value * factor for value in readings.allan[name]]

@@ -118,7 +118,7 @@ def decode(content: dict[str, Any]) -> State:
 def _decode_source(key: str, item: dict[str, Any]) -> Source:
     member = None
     if m := item.get("member"):
-        name, max_lag, known = m["method"]
+        name, max_lag, known, *repeat = m["method"]  # version 1 has no repeat
         kept, removed, inflation = (
             None if part is None else np.array(part, float) for part in m["loss"]
         )
@@ -129,7 +129,7 @@ def _decode_source(key: str, item: dict[str, Any]) -> Source:
             np.array(m["series"], float),
             np.array(m["covariance"], float),
             int(m["n"]),
-            Method(name, max_lag, known and tuple(known)),
+            Method(name, max_lag, known and tuple(known), any(repeat)),
             None if m["slots"] is None else np.array(m["slots"], int),
             Loss(kept, removed, inflation),
         )
@@ -173,6 +173,7 @@ def _decode_readings(item: dict[str, Any]) -> Readings:
     decoded: dict[str, Any] = {
         **{name: float(item[name]) for name in ("n_eff", "s", "u_a", "u_b")},
         "quality": tuple(item["quality"]),
+        "repeat": item.get("repeat") and float(item["repeat"]),
         "units": Units.read(item["units"]),
         "sampling": decode_sampling(item["sampling"]),
         "acf": decode_curve(item["acf"], ACF_COLUMNS),

@@ -173,11 +173,9 @@ class Kernel:
             column = np.asarray(fields[name])
             out[index, position] = column[:, None] if column.ndim == 1 else column
 
-    def after(self, change: Callable[[Array], Array]) -> Kernel:
+    def after(self, change: Callable[[Batch], Array]) -> Kernel:
         """The same kernel, on readings that are changed first."""
-        return replace(
-            self, function=lambda batch: self.function(batch.with_values(change(batch.values)))
-        )
+        return replace(self, function=lambda batch: self.function(batch.with_values(change(batch))))
 
 
 def apply(values: Array, kernel: Kernel, layout: Layout) -> Array:
@@ -265,3 +263,14 @@ def _gather(values: Array, layout: Layout, index: Array, n: int) -> Batch:
         rows = start[:, None] + np.arange(length)
         raw[(rows < first[:, None]) | (rows >= stop[:, None])] = np.nan
     return Batch(raw, n, layout, start, channel, group)
+
+
+def rewritten(values: Array, layout: Layout, change: Callable[[Batch], Array]) -> Array:
+    """(channel, time) with the readings of each series replaced by what ``change`` gives."""
+    out = np.array(values, dtype=float)
+
+    def store(batch: Batch) -> None:
+        out[batch.channel[:, None], batch.rows()] = change(batch)
+
+    for_each_batch(values, layout, store)
+    return out

@@ -20,6 +20,7 @@ from ..estimation.results import of_series
 from ..gum import report
 from ..gum.state import State
 from ..kernels import circular
+from ..kernels.batch import Batch
 from ..kernels.mean import checks, resolution
 from ..kernels.rows import Array, centred
 from ..readings.groups import UNGROUPED
@@ -69,14 +70,17 @@ def overview(data: Any, dim: Hashable | None, ax: Any, options: dict[str, Any]) 
     channels = record.channel_sets[0]
     _, (evaluated,) = evaluate(data, dim, UNGROUPED, Request(**options))
     mean = of_series(record, evaluated)
-    words = [*report.details(mean), *(f"{flag}: {report.ADVICE[flag]}" for flag in mean.quality)]
+    words = [
+        *report.details(mean),
+        *(f"{flag}: {text}" for flag, text in report.advice(mean).items()),
+    ]
     words += [] if mean.quality else ["No flags."]
     text = "\n".join(textwrap.fill(line, 135, subsequent_indent="    ") for line in words)
     series, histogram, lags, allan, note = _panels(ax, text.count("\n") + 1)
 
     values = channels.values.ravel()
     if period := channels.amount("period"):  # cut the circle on the far side from the mean
-        values = mean.value + (values - mean.value + period / 2) % period - period / 2
+        values = mean.value + circular.wrapped(values - mean.value, period)
     y = canvas.label(
         channels.names[0] if channels.names[0] is not None else "Reading", channels.units
     )
@@ -220,7 +224,7 @@ def control(data: Any, dim: Hashable | None, ax: Any, p: float) -> Any:
     rows = np.flatnonzero(np.isfinite(channels.values.ravel()))
     values = channels.values.ravel()[rows].astype(float)[None]
     if period := channels.amount("period"):
-        values = circular.unwrapped(values, period)
+        values = circular.unwrapped(Batch.of(values, record.layout().slots_at(rows)), period)
     name = channels.names[0] if channels.names[0] is not None else "reading"
     panels = canvas.pair(ax, (2, 1), (7.5, 5.5), sharex=True)
     level = 1 - probability(p)

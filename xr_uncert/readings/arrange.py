@@ -57,7 +57,16 @@ class Rows:
             channels.in_order(order).screened(channels.extremes if same else None)
             for channels in self.channel_sets
         ]
-        return Record(self.container, channel_sets, stamps, own_grid, bounds, labels, order)
+        return Record(
+            self.container,
+            channel_sets,
+            stamps,
+            own_grid,
+            bounds,
+            labels,
+            order,
+            binned=grouping.binning is not None,
+        )
 
     def _on_grid(
         self, codes: Array | None, keep_empty: bool

@@ -103,6 +103,15 @@ def on_results(results: Any, function: Callable[[Array], Array], size: int) -> A
     return results.map_blocks(function, chunks=chunks, meta=np.empty((0,) * results.ndim))
 
 
+def across_groups(results: Any, function: Callable[[Array], Array]) -> Any:
+    """``function`` sees all groups of (..., group, name, width), and gives (..., 1, 1, 1)."""
+    if isinstance(results, np.ndarray):
+        return function(results)
+    whole = results.rechunk({results.ndim - 3: -1}, method="tasks")
+    chunks = (*whole.chunks[:-3], (1,), (1,), (1,))
+    return whole.map_blocks(function, chunks=chunks, meta=np.empty((0,) * results.ndim, bool))
+
+
 def has_long_series(values: Any, layout: Layout) -> bool:
     """Whether these are whole series that span several chunks, and so are for `mean`."""
     if isinstance(values, np.ndarray) or layout.groups != 1:

@@ -27,7 +27,8 @@ class Entry:
 
         pandas joins attrs only if they are equal, so declarations keep their text across releases.
         """
-        return max((DECLARATIONS[name].since for name in self.declared.stated()), default=1)
+        needed = [DECLARATIONS[name].since for name in self.declared.stated()]
+        return max([self.evaluation.version if self.evaluation else 1, *needed])
 
     def encode(self) -> dict[str, Any]:
         evaluation = {"evaluation": self.evaluation.encode()} if self.evaluation else {}

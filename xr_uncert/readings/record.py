@@ -34,6 +34,7 @@ class Record:
     labels: Labels | None = None
     order: RowOrder = field(default_factory=RowOrder)  # where each row was in the data
     alone: bool = True  # whether one series may be answered, and refused, as one
+    binned: bool = False  # whether the groups are consecutive stretches of time
 
     @property
     def single(self) -> bool:

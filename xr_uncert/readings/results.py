@@ -62,6 +62,7 @@ class Result:
     reading_units: str | None
     notes: tuple[str, ...]
     procedure: Procedure
+    repeat: float | None = None  # the expanded uncertainty of a repeat, if the level drifts
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ class StoredResult:
             "units": [result.units, result.reading_units],
             "notes": result.notes,
             **result.procedure.as_attrs(),
+            **({} if result.repeat is None else {"repeat": result.repeat}),
             "fingerprint": self.fingerprint,
             "range": self.range,
             "sampling": self.sampling and astuple(self.sampling),
@@ -112,6 +114,7 @@ class StoredResult:
             reading_units,
             tuple(map(str, content["notes"])),
             Procedure(*asked, str(content["method"]), content["p"]),
+            float(content["repeat"]) if "repeat" in content else None,
         )
         return cls(
             result,
@@ -143,6 +146,12 @@ class Evaluation:
     result: StoredResult | None = None
     coordinate: str | None = None
     token: str | None = None
+
+    @property
+    def version(self) -> int:
+        """The oldest format that holds it."""
+        repeats = self.result is not None and self.result.result.repeat is not None
+        return 2 if repeats else MEASURANDS[self.settings.of].since
 
     def encode(self) -> dict[str, Any]:
         if self.result:

@@ -43,7 +43,7 @@ def attach(data: Any, dim: Hashable | None, request: Request) -> Any:
 def _results(
     data: Any, dim: Hashable | None, request: Request
 ) -> tuple[Record, list[list[StoredResult]]]:
-    record, evaluated = evaluate(data, dim, UNGROUPED, request)
+    record, evaluated = evaluate(data, dim, UNGROUPED, replace(request, printable=True))
     plain = read_record(data, dim, screen=False) if request.over_period else record
     # As a table, the curves leave out what one poor channel cannot give, and raise nothing.
     quiet = replace(plain, alone=False)

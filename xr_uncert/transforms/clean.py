@@ -5,13 +5,15 @@ from __future__ import annotations
 import numbers
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..adapters.read import read_rows
 from ..errors import warn
-from ..kernels.batch import Layout, usable_readings
+from ..kernels import circular
+from ..kernels.batch import rewritten, usable_readings
 from ..kernels.mean import cleaning
 from ..kernels.rows import Array
 from ..readings import chunked
@@ -45,37 +47,36 @@ def clean(
         raise ValueError(
             "clean() removes only what it is asked to. Give trend=, harmonics= or outliers=True."
         )
-    layout = record.layout(times=True)
-    changed, entries = [], {}
+    terms, changed, entries = cleaning.Terms(int(degree), periods), [], {}
     for whole, channels in zip(rows.channel_sets, record.channel_sets, strict=True):
         if channels.problem:
             continue
-        if channels.declared.period:
-            raise ValueError(
-                f"{channels.label()} is declared as a direction, which a least-squares fit cannot "
-                "clean. Unwrap it first, with np.unwrap."
-            )
         # The columns of a frame each have their own cycles; one variable has one record of them.
-        pairs = (
-            zip(channels.by_name().values(), whole.by_name().values(), strict=True)
-            if search
-            else [(channels, whole)]
-        )
-        for part, original in pairs:
-            flat = part.flat if search else None
-            terms = cleaning.Terms(
-                int(degree),
-                periods if flat is None else cleaning.find_periods(flat, layout, int(degree)),
-            )
-            removed, notes = _remove(record, part, layout, terms, outliers)
+        parts = zip(whole.by_name().values(), channels.by_name().values(), strict=True)
+        for original, part in parts if search else [(whole, channels)]:
+            part = _unwrapped(record, part)
+            if search:
+                own = cleaning.find_periods(part.flat, record.layout(times=True), terms.degree)
+                terms = replace(terms, periods=own)
+            removed, notes = _remove(record, part, terms, outliers)
             values = original.values - record.order.undo(removed, original.values.shape[-1])
+            if period := part.amount("period"):
+                values = circular.in_range(values, original.values, period)
             changed.append(replace(original, values=values))
             for name, done in zip(part.names, notes, strict=True):
-                declared = replace(
-                    part.declared, missing=(), cleaning=_after(part.declared.cleaning, done)
-                )
+                done = _after(part.declared.cleaning, done)
+                declared = replace(part.declared, missing=(), cleaning=done)
                 entries[name] = replace(record.container.entry(name), declared=declared)
     return record.container.rebuilt(changed, entries)
+
+
+def _unwrapped(record: Record, channels: ChannelSet) -> ChannelSet:
+    if not (period := channels.amount("period")):
+        return channels
+    change = partial(circular.unwrapped, period=period)
+    unwrap = partial(rewritten, layout=record.layout(times=True), change=change)
+    values = chunked.on_series(channels.values, unwrap, channels.values.shape[-1:])
+    return replace(channels, values=values)
 
 
 def _periods(record: Record, harmonics: Any) -> tuple[float, ...]:
@@ -90,10 +91,10 @@ def _periods(record: Record, harmonics: Any) -> tuple[float, ...]:
 
 
 def _remove(
-    record: Record, channels: ChannelSet, layout: Layout, terms: cleaning.Terms, outliers: bool
+    record: Record, channels: ChannelSet, terms: cleaning.Terms, outliers: bool
 ) -> tuple[Any, list[Cleaning]]:
     """What to subtract, and a record of it for each name of the set."""
-    size, times = channels.values.shape[-1], record.times
+    size, times, layout = channels.values.shape[-1], record.times, record.layout(times=True)
     filled = np.diff(layout.bounds) > 0
     extents = times[layout.bounds[1:][filled] - 1] - times[layout.bounds[:-1][filled]]
     done = Cleaning(

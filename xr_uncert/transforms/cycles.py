@@ -12,6 +12,7 @@ import numpy as np
 
 from ..adapters.read import read_rows
 from ..errors import choice, warn
+from ..kernels import circular
 from ..kernels.rows import Array
 from ..readings import chunked
 from ..readings.channels import ChannelSet, RowOrder
@@ -72,7 +73,7 @@ def differences(data: Any, dim: Hashable | None, pattern: str) -> Any:
 def _subtract(values: Array, weights: Array, period: float | None) -> Array:
     cycles = values.reshape(len(values), -1, len(weights))
     cycles = cycles - cycles[..., :1]
-    return ((cycles + period / 2) % period - period / 2 if period else cycles) @ weights
+    return (circular.wrapped(cycles, period) if period else cycles) @ weights
 
 
 def _of_differences(channels: ChannelSet, weights: Array) -> Declared:

@@ -62,7 +62,8 @@ def _period_fields(
 ) -> Fields:
     readings = batch.values
     if settings.period:
-        batch = batch.with_values(circular.linearised(readings, settings.period))
+        own = widths[seen].reshape(readings.shape)
+        batch = batch.with_values(circular.linearised(readings, settings.period, own))
     fields = plain_fields(batch, settings)
     duration = widths.sum(axis=1)
     share = widths / duration[:, None]
@@ -71,6 +72,7 @@ def _period_fields(
     value = fields["value"] + dot(weights[seen].reshape(deviations.shape), deviations)
     if settings.period:
         value = circular.in_range(value, readings, settings.period)
+        value[circular.resultant(readings, settings.period, own)[1][:, 0] < 1e-9] = np.nan
     count = len(batch)
     evaluated = TypeA(np.zeros(count), np.full(count, np.inf), np.zeros(count, dtype=bool))
     # What was observed is the measurand here, so its being short or unsteady does no harm.
@@ -85,4 +87,9 @@ def _period_fields(
     else:
         fields = with_estimate(fields | {"flags": flags}, value, evaluated)
         fields["averaging"] = np.sqrt(dot(share, share))
+    if settings.period:
+        fields["flags"] |= Flag.fallback.where(
+            np.isnan(value) | (fields["u_a"] > settings.period / np.sqrt(12))
+        )
+        fields["u_a"] = np.minimum(fields["u_a"], settings.period / np.sqrt(12)) + 0 * value
     return fields

@@ -8,27 +8,28 @@ from functools import partial
 import numpy as np
 
 from .. import acf, circular
-from ..batch import Batch, Fields, Layout, apply
+from ..batch import Batch, Fields, Layout, apply, by_name
 from ..flags import Flag
 from ..mean import type_a
 from ..mean.plain_mean import NAMES, Settings, with_estimate
 from ..mean.type_a import TypeA
 from ..rows import Array
+from ..stability import allan
 from .statistics import MEAN
+
+FEWEST_POOLED_DOF = 2.0
 
 
 def pooled_means(values: Array, layout: Layout, settings: Settings) -> Array:
     """Means of groups, where the short ones take their correlation from the whole record."""
     whole = replace(layout, bounds=layout.bounds[[0, -1]])
-    filled = np.diff(layout.bounds) > 0
-    ends = layout.slots_at(np.array([layout.bounds[:-1][filled], layout.bounds[1:][filled] - 1]))
-    lags = int(min(np.diff(ends, axis=0).max(initial=1), max(values.shape[1] // 2, 1)))
+    lags = int(min(_spans(layout).max(initial=1), max(values.shape[1] // 2, 1)))
     plain = MEAN.kernel(settings)
     record = apply(values, plain, whole)[:, 0, :, 0]
     n, n_eff, dof = (record[:, NAMES.index(name)] for name in ("n", "n_eff", "dof_a"))
     table = acf.kernel(lags, 0.95)
     if settings.period:
-        table = table.after(partial(circular.linearised, period=settings.period))
+        table = table.after(lambda batch: circular.linearised(batch.values, settings.period or 0))
     r = np.nan_to_num(apply(values, table, whole)[:, 0, 0])
     # Removing the record's mean lowered every r by about 1/n_eff.
     r += (1 - r) / np.fmax(n_eff, 2)[:, None]
@@ -45,3 +46,59 @@ def pooled_means(values: Array, layout: Layout, settings: Settings) -> Array:
         return {name: np.where(short, borrowing[name], fields[name]) for name in NAMES}
 
     return apply(values, replace(plain, function=evaluate), layout)
+
+
+def pooled_repeats(values: Array, layout: Layout, settings: Settings) -> Array:
+    """Means of groups, with the whole record's Allan deviation at their length as Type A.
+
+    A group that is too long for that to be known keeps its own.
+    """
+    factors = _ladder(layout)
+    table = allan.kernel(
+        "oadev",
+        "frequency",
+        factors,
+        scale=np.ones(len(factors)),
+        p=0.95,
+        longest_gap=2 * int(factors[-1]),
+    )
+    if settings.period:
+        table = table.after(partial(circular.unwrapped, period=settings.period))
+    curve = by_name(
+        apply(values, table, replace(layout, bounds=layout.bounds[[0, -1]]))[:, 0], table.names
+    )
+    plain = MEAN.kernel(settings)
+
+    def evaluate(batch: Batch) -> Fields:
+        fields, length = plain.function(batch), batch.slots()[:, -1] + 1
+        position = np.interp(np.log(length), np.log(factors), np.arange(len(factors)), right=np.nan)
+        low, high = (np.nan_to_num(f(position)).astype(int) for f in (np.floor, np.ceil))
+        dev, dof = (
+            curve[name][batch.channel, low] ** (1 - position % 1)
+            * curve[name][batch.channel, high] ** (position % 1)
+            for name in ("dev", "edf")
+        )
+        # Gaps leave more of the noise from reading to reading in a mean.
+        variance = dev**2 + curve["dev"][batch.channel, 0] ** 2 * (1 / batch.n - 1 / length)
+        known = (dof >= FEWEST_POOLED_DOF) & (variance > 0)
+        borrowing = {"u_a": np.sqrt(variance), "dof_a": dof, "n_eff": fields["s"] ** 2 / variance}
+        borrowing["flags"] = fields["flags"] & ~int(Flag.short)
+        return fields | {name: np.where(known, x, fields[name]) for name, x in borrowing.items()}
+
+    return apply(values, replace(plain, function=evaluate), layout)
+
+
+def _ladder(layout: Layout) -> Array:
+    """Averaging factors: the commonest lengths of the groups, and octaves to read off others."""
+    lengths = _spans(layout) + 1
+    distinct, counts = np.unique(lengths[lengths <= layout.bounds[-1]], return_counts=True)
+    longest = int(distinct.max(initial=1))
+    octaves = 2 ** np.arange(longest.bit_length())
+    return np.unique(np.r_[octaves, longest, distinct[np.argsort(-counts)[:4]]])
+
+
+def _spans(layout: Layout) -> Array:
+    """The steps of the grid from the first row to the last, in each group that has rows."""
+    filled = np.diff(layout.bounds) > 0
+    ends = layout.slots_at(np.array([layout.bounds[:-1][filled], layout.bounds[1:][filled] - 1]))
+    return ends[1] - ends[0]

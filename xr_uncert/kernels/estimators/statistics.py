@@ -14,16 +14,17 @@ from ..batch import Batch, Fields, Kernel
 from ..flags import Flag
 from ..mean import cleaning, digest, resolution, type_a
 from ..mean.plain_mean import (
-    NAMES,
     Settings,
     as_kernel,
     fit_loss,
     plain_fields,
-    short_flag,
     with_estimate,
 )
 from ..mean.type_a import Method, Sum, TypeA
-from ..rows import centred, dot, quantile
+from ..rows import Array, centred, dot, quantile
+from .weighted import weighted_mean
+
+RAYLEIGH = 2.45  # standard errors: the length that a mean vector of zero stays below in 95 %
 
 
 @dataclass(frozen=True)
@@ -44,16 +45,41 @@ class Statistic:
 
     def _on_a_circle(self, batch: Batch, settings: Settings) -> Fields:
         assert settings.period
-        straighten = circular.linearised if self.is_mean else circular.unwrapped
-        straight = batch.with_values(straighten(batch.values, settings.period))
-        fields = self.estimator(straight, settings)
+        period = settings.period
+        weights = batch.beside("weights") if "weights" in batch.layout.beside else None
+        if self.is_mean:
+            straight = circular.linearised(batch.values, period, weights)
+        else:
+            straight = circular.unwrapped(batch, period)
+        fields = self.estimator(batch.with_values(straight), settings)
         if self.is_level:
-            fields["value"] = circular.in_range(fields["value"], batch.values, settings.period)
+            fields["value"] = circular.in_range(fields["value"], batch.values, period)
+            fields = where_directions_cancel(fields, batch.values, period, weights)
         if settings.resolution:  # the straightened series has left the step
             on_step = resolution.on_step(batch.values[:, : digest.HEAD], settings.resolution)
             dithered = (fields["s"] > settings.resolution) & self.is_mean
             fields["rounding"] = np.where(on_step & ~dithered, settings.resolution / np.sqrt(12), 0)
         return fields
+
+
+def where_directions_cancel(
+    fields: Fields, readings: Array, period: float, weights: Array | None
+) -> Fields:
+    """If the mean vector may well be zero, its direction may be any: u is that of a full circle."""
+    direction, length = circular.resultant(readings, period, weights)
+    along = centred(np.cos(2 * np.pi / period * (readings - direction)))
+    n, length = readings.shape[1], length[:, 0]
+    u_length = np.sqrt(dot(along, along) / (n - 1) / np.fmin(np.fmax(fields["n_eff"], 1), n))
+    u_angle, anywhere = fields["u_a"] * 2 * np.pi / period, period / np.sqrt(12)
+    cancel = (length < RAYLEIGH * np.fmax(u_length, u_angle * length)) & (length < 0.9)
+    cancel |= fields["u_a"] > anywhere
+    return fields | {
+        "value": np.where(length < 1e-9, np.nan, fields["value"]),
+        "u_a": np.where(length < 1e-9, np.nan, np.where(cancel, anywhere, fields["u_a"])),
+        "dof_a": np.where(cancel, np.inf, fields["dof_a"]),
+        "s": np.minimum(fields["s"], period / 2),
+        "flags": fields["flags"] | Flag.fallback.where(cancel | (length < 1e-9)),
+    }
 
 
 STATISTICS: dict[str, Statistic] = {}  # by name, for stored results
@@ -64,20 +90,7 @@ def _listed(statistic: Statistic) -> Statistic:
 
 
 def _mean(batch: Batch, settings: Settings) -> Fields:
-    fields = plain_fields(batch, settings)
-    if "weights" not in batch.layout.beside:
-        return fields
-    weights = batch.beside("weights")
-    weights = weights / weights.sum(axis=1, keepdims=True)
-    equal = np.ptp(weights, axis=1) == 0
-    deviations, slots = centred(batch.values), acf.gap_slots(batch)
-    loss = fit_loss(batch, settings.cleaning, blocks=False)
-    evaluated = type_a.of_sum(deviations, settings.method, slots, Sum(weights, slots), loss)
-    evaluated = evaluated._replace(variance=evaluated.variance * loss.inflation)
-    weighted = with_estimate(fields, fields["value"] + dot(weights, deviations), evaluated)
-    weighted["flags"] |= short_flag(fields["n"], weighted["n_eff"])
-    weighted["flags"] |= Flag.empty.where(np.isnan(weighted["value"]))
-    return {name: np.where(equal, fields[name], weighted[name]) for name in NAMES}
+    return (weighted_mean if "weights" in batch.layout.beside else plain_fields)(batch, settings)
 
 
 def _trend(batch: Batch, settings: Settings) -> Fields:

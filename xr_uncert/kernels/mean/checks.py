@@ -11,18 +11,21 @@ import scipy
 from .. import acf
 from ..batch import Batch, Fields, Kernel
 from ..rows import Array, centred, group_sums
-from . import cleaning, digest, long_run_variance, plain_mean, stationarity
+from . import cleaning, digest, long_run_variance, plain_mean, stationarity, type_a
 from .type_a import Method
 
 TESTS = (
     "white_noise", "stationary_mean", "stationary_variance",
-    "periodic", "outliers", "normality", "location",
+    "periodic", "outliers", "normality", "repeats", "location",
 )  # fmt: skip
 FEWEST_READINGS = 16
 WHITE_LAGS = 20
 # Tuned for under 10 % false alarms on AR(1) with r = 0.8 from n = 121 up.
 SUBGROUP = 30
 SUBGROUPS = (8, 25)
+# The blocks of the test `repeats`: their usual and least length, and their least and most number.
+BLOCK, SHORTEST_BLOCK, BLOCKS = 100, 30, (6, 40)
+SHORTFALL = 0.03  # of coverage, which the default interval may have on stationary noise too
 
 
 class Chart(NamedTuple):
@@ -60,7 +63,7 @@ def chart(values: Array, of: str) -> Chart:
     return Chart(edges, points, points.mean(axis=1), sigma, count - 1.0)
 
 
-def kernel(settings: plain_mean.Settings) -> Kernel:
+def kernel(settings: plain_mean.Settings, p: float) -> Kernel:
     default = replace(settings, method=Method(), period=None)
 
     def run(batch: Batch) -> Fields:
@@ -69,14 +72,15 @@ def kernel(settings: plain_mean.Settings) -> Kernel:
             deviations, fields = centred(batch.values), plain_mean.plain_fields(batch, default)
             n_eff = np.minimum(fields["n_eff"], batch.n)
             period, *line = cleaning.strongest_line(deviations, cleaning.shared_times(batch))
-            scores, p = cleaning.outlier_scores(deviations)
+            scores, unlikely = cleaning.outlier_scores(deviations)
             results = [
                 _white_noise(deviations, acf.gap_slots(batch)),
                 _stationary_mean(batch, deviations, settings.cleaning),
                 chart(deviations, "variance").test(),
                 line,
-                (scores.max(axis=1), p.min(axis=1)),
+                (scores.max(axis=1), unlikely.min(axis=1)),
                 _normality(deviations / fields["s"][:, None], n_eff),
+                _repeats(deviations, p),
                 _kurtosis(deviations / fields["s"][:, None], n_eff),
             ]
             out[:2] = np.transpose(results, (1, 2, 0))
@@ -105,6 +109,26 @@ def _stationary_mean(
     kept = plain_mean.fit_loss(batch, terms, blocks=True).kept
     power = long_run_variance.cosine_power(digest.in_blocks(deviations))
     return worst, np.minimum(2 * np.fmin(p, stationarity.drift(power, batch.n, kept)[1]), 1)
+
+
+def _repeats(deviations: Array, p: float) -> tuple[Array, Array]:
+    """How often the default interval of a block, times √2, holds the mean of its neighbour."""
+    count = int(np.clip(deviations.shape[1] // BLOCK, *BLOCKS))
+    length = deviations.shape[1] // count
+    if length < SHORTEST_BLOCK:
+        return np.full(len(deviations), np.nan), np.full(len(deviations), np.nan)
+    blocks = deviations[:, : count * length].reshape(-1, length)
+    series, n = digest.in_blocks(centred(blocks)), np.full(len(blocks), length)
+    variance, dof, _ = type_a.of_mean(series, n, blocks.var(axis=1, ddof=1), Method())
+    limits = (scipy.special.stdtrit(dof, (1 + p) / 2) * np.sqrt(2 * variance)).reshape(-1, count)
+    steps = np.abs(np.diff(blocks.mean(axis=1).reshape(-1, count), axis=1))
+    share = np.mean([steps <= limits[:, 1:], steps <= limits[:, :-1]], axis=(0, 2))
+    # The binomial chance of so many misses or more, in as many trials as there are steps.
+    misses = (1 - share) * (count - 1)
+    chance = scipy.special.betainc(
+        np.maximum(misses, 1e-9), count - misses, min(1 - p + SHORTFALL, 1)
+    )
+    return share, chance
 
 
 def _normality(z: Array, n_eff: Array) -> tuple[Array, Array]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -17,10 +18,11 @@ from .type_a import NO_LOSS, Loss, Method, TypeA
 
 # value, u_a and dof_a are the estimate. `offset` is how far the value moves if every reading
 # moves by one; `rounding` is the term of the declared resolution; `averaging` turns the
-# repeatability of a reading into its term; `signature` tells one series from another.
+# repeatability of a reading into its term; `signature` tells one series from another. The last
+# two are Type A of a repeat, where `Settings.offers_repeat` and the level drifts.
 NAMES = (
     "value", "u_a", "dof_a", "n", "n_eff", "s", "flags",
-    "offset", "rounding", "averaging", "signature",
+    "offset", "rounding", "averaging", "signature", "u_repeat", "dof_repeat",
 )  # fmt: skip
 
 
@@ -34,6 +36,7 @@ class Settings:
     cleaning: cleaning.Terms | None = None
     irregular: bool = False
     grid_by_group: bool = False  # a group of an irregular record may have a grid of its own
+    offers_repeat: bool = False  # the result will be printed, with its repeat if it drifts
 
     @property
     def digest_suffices(self) -> bool:
@@ -49,23 +52,51 @@ def mean_of_digest(
 ) -> Fields:
     """The plain mean with every flag. Other estimators start from it, and replace what differs."""
     n, power = summary.n, long_run_variance.cosine_power(summary.series)
+    by_spectrum = partial(
+        type_a.of_mean, summary.series, n, summary.variance, loss=loss, power=power
+    )
     if settings.method.uses_lags:
         assert batch is not None
         series, slots = centred(batch.values), acf.gap_slots(batch)
-        evaluated = type_a.of_mean(series, n, summary.variance, settings.method, slots, loss)
+        evaluated = type_a.of_mean(series, n, summary.variance, settings.method, slots, loss=loss)
     else:
-        evaluated = type_a.of_mean(
-            summary.series, n, summary.variance, settings.method, None, loss, power=power
-        )
-    variance = (
-        summary.variance * (n - 1) / np.where(n - loss.removed > 1.5, n - 1 - loss.removed, np.nan)
-    )
-    varies = summary.variance > 0
+        evaluated = by_spectrum(settings.method)
+    free = np.where(n - loss.removed > 1.5, n - 1 - loss.removed, np.nan)
+    variance = summary.variance * (n - 1) / free
+    u_a, n_eff = np.sqrt(evaluated.variance), variance / evaluated.variance
+    flags = _flags(summary, settings, batch, power, loss) | short_flag(n, n_eff)
+    flags |= Flag.fallback.where(evaluated.fallback & (summary.variance > 0))
+    if settings.resolution is None:
+        flags |= Flag.coarse.where(resolution.limits(summary.head, summary.mean, variance, u_a))
+    repeat = np.full((2, len(n)), np.nan)
+    if settings.offers_repeat and (drifts := flags & int(Flag.drift) > 0).any():
+        repeat = np.where(drifts, by_spectrum(Method(repeat=True))[:2], np.nan)
+    return {
+        "value": summary.mean,
+        "u_a": u_a,
+        "dof_a": evaluated.dof,
+        "n": n,
+        "n_eff": n_eff,
+        "s": np.sqrt(variance),
+        "flags": flags,
+        "offset": np.ones(len(n)),
+        "rounding": _rounding(summary, settings),
+        "averaging": np.zeros(len(n)),
+        "signature": dot(summary.series, np.sin(np.arange(summary.series.shape[1]) + 1.0)),
+        "u_repeat": np.sqrt(repeat[0]),
+        "dof_repeat": repeat[1],
+    }
+
+
+def _flags(
+    summary: Digest, settings: Settings, batch: Batch | None, power: Array, loss: Loss
+) -> Array:
+    """Those that do not depend on u."""
+    n, varies = summary.n, summary.variance > 0
     periodic = stationarity.peak(power)[2]
     if summary.blocked:
-        periodic = 2 * np.fmin(
-            periodic, stationarity.peak(long_run_variance.cosine_power(centred(summary.head)))[2]
-        )
+        in_head = stationarity.peak(long_run_variance.cosine_power(centred(summary.head)))[2]
+        periodic = 2 * np.fmin(periodic, in_head)
     drift = stationarity.drift(power, int(n[0]), loss.kept)[1]
     irregular, gaps = np.full(len(n), settings.irregular), summary.gaps
     if settings.grid_by_group and batch is not None:
@@ -78,28 +109,11 @@ def mean_of_digest(
         | Flag.periodic.where(varies & (periodic < stationarity.PERIODIC_LEVEL))
         | Flag.fill_value.where(~np.isnan(screening.fill_value(summary.ends)))
         | Flag.cleaned.where(settings.cleaning is not None)
-        | Flag.fallback.where(evaluated.fallback & varies)
     )
     if not settings.period and settings.turn != 0:
-        flags |= Flag.wraps.where(
-            screening.wraps(summary.head, summary.low, summary.high, settings.turn)
-        )
-    u_a, n_eff = np.sqrt(evaluated.variance), variance / evaluated.variance
-    if settings.resolution is None:
-        flags |= Flag.coarse.where(resolution.limits(summary.head, summary.mean, variance, u_a))
-    return {
-        "value": summary.mean,
-        "u_a": u_a,
-        "dof_a": evaluated.dof,
-        "n": n,
-        "n_eff": n_eff,
-        "s": np.sqrt(variance),
-        "flags": flags | short_flag(n, n_eff),
-        "offset": np.ones(len(n)),
-        "rounding": _rounding(summary, settings),
-        "averaging": np.zeros(len(n)),
-        "signature": dot(summary.series, np.sin(np.arange(summary.series.shape[1]) + 1.0)),
-    }
+        wraps = screening.wraps(summary.head, summary.low, summary.high, settings.turn)
+        flags |= Flag.wraps.where(wraps)
+    return flags
 
 
 def short_flag(n: Array, n_eff: Array) -> Array:

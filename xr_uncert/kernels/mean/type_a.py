@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from .. import acf
 from ..batch import scatter
 from ..rows import Array, dot
 from . import long_run_variance
+from .spectral_shapes import band_edges
 
 METHODS = ("auto", "gum", "warsza", "zhang")
 FIRST_LAGS = 128  # Warsza's rule seldom needs more; it looks further only where it must
@@ -26,6 +27,8 @@ class Method:
     name: str = "auto"
     max_lag: int | None = None
     known: tuple[float, ...] | None = None
+    # Half the variance of the difference from the next such mean. Stored keys hash the repr.
+    repeat: bool = field(default=False, repr=False)
 
     @property
     def uses_lags(self) -> bool:
@@ -70,8 +73,8 @@ def of_mean(
     variance: Array,
     method: Method,
     slots: Array | None = None,
-    loss: Loss = NO_LOSS,
     *,
+    loss: Loss = NO_LOSS,
     power: Array | None = None,
 ) -> TypeA:
     """``series`` holds the deviations of the readings; for ``auto`` it may hold block means."""
@@ -100,7 +103,10 @@ def _by_method(
         return TypeA(white, free, no)
 
     if method.uses_lags:
-        factor, n_eff, fallback = _by_lags(series, _own_slots(slots), method, target)
+        slots = _own_slots(slots)
+        if method.repeat and target is None:
+            target = _less_the_next(length, slots)
+        factor, n_eff, fallback = _by_lags(series, slots, method, target)
         dof = np.maximum(n_eff - 1 - loss.removed * n_eff / n, FEWEST_DOF)
         varies = variance > 0
         dof = np.fmin(dof, free) if method.name == "zhang" else dof
@@ -109,27 +115,50 @@ def _by_method(
     if length < long_run_variance.FEWEST_READINGS:
         return TypeA(white, free, no)
     power = long_run_variance.cosine_power(series) if power is None else power
-    fit = long_run_variance.fit(
-        power, loss.kept, None if target is None else _in_bands(target, length)
+    return _by_spectrum(
+        sample._replace(variance=variance), TypeA(white, free, no), power, target, method.repeat
     )
-    is_white = fit.white
+
+
+def _by_spectrum(
+    sample: _Sample, white: TypeA, power: Array, target: Sum | None, repeat: bool
+) -> TypeA:
+    """The method ``auto``: the fitted spectrum, or the result for ``white`` noise if that fits."""
+    n, length, repeat = sample.n, power.shape[1], repeat and target is None
+    bands = None if target is None else _in_bands(target, length)
+    fitted, dof, whiteness = long_run_variance.fit(power, n, sample.loss.kept, bands, repeat)
+    if target is None:
+        fitted = fitted / n
+        # A ramp fits the reddest spectrum closely, yet n_eff readings cannot know u any better.
+        dof = np.fmin(dof, np.maximum(sample.variance / fitted, FEWEST_FITTED_DOF))
+    plain, free, no = white
     if length < n[0]:
-        ratio = power[:, 1:].sum(axis=1) / (length - 1) / variance
-        is_white = is_white & (
-            np.abs(np.log(ratio)) < BLOCK_AGREEMENT * np.sqrt(2 / (length - 1) - 2 / n)
-        )
-    is_white = is_white | ~(white > 0) | (free < long_run_variance.FEWEST_READINGS - 1)
-    fitted = fit.variance / n if target is None else fit.variance
-    # A ramp fits the reddest spectrum closely, yet n_eff readings cannot know u better than this.
-    dof = fit.dof if target else np.fmin(fit.dof, np.maximum(variance / fitted, FEWEST_FITTED_DOF))
-    return TypeA(np.where(is_white, white, fitted), np.where(is_white, free, dof), no)
+        ratio = power[:, 1:].sum(axis=1) / (length - 1) / sample.variance
+        agrees = np.abs(np.log(ratio)) < BLOCK_AGREEMENT * np.sqrt(2 / (length - 1) - 2 / n)
+        # Block means may be white though the readings are not. What little correlation is left
+        # between neighbours lowers their high frequencies, so only the lower half is used.
+        slow = power[:, 1 : length // 2]
+        plain = np.where(agrees, plain, slow.mean(axis=1) / n)
+        free = np.where(agrees, free, slow.shape[1])
+    unfit = ~(white.variance > 0) | (white.dof < long_run_variance.FEWEST_READINGS - 1)
+    variance = fitted * (plain / fitted) ** whiteness
+    dof = 1 / (whiteness / free + (1 - whiteness) / dof)
+    variance, dof = np.where(whiteness == 1, plain, variance), np.where(whiteness == 1, free, dof)
+    return TypeA(np.where(unfit, white.variance, variance), np.where(unfit, white.dof, dof), no)
+
+
+def _less_the_next(n: int, slots: Array | None) -> Sum:
+    """A mean less that of the next record of the same length, up to a factor."""
+    both = None if slots is None else np.hstack([slots, slots + slots[:, -1:] + 1])
+    signs = np.repeat([1.0, -1.0], n)
+    return Sum(np.tile(signs, (1 if slots is None else len(slots), 1)), both)
 
 
 def _in_bands(target: Sum, n: int) -> Array:
     """The power of the weights at frequency zero and in each band of a record of n readings."""
     power = long_run_variance.cosine_power(target.weights)
     rows = power.shape[1]
-    edges = np.ceil((long_run_variance.band_edges(n) - 0.5) * rows / n).astype(int)
+    edges = np.ceil((band_edges(n) - 0.5) * rows / n).astype(int)
     return np.add.reduceat(power, np.r_[0, edges[:-1]], axis=1)
 
 

@@ -39,6 +39,11 @@ def channels_with_nan(method):
     return slower(method, lambda: complete, lambda: complete.mask(gaps))
 
 
+def repeat_cost(data):
+    readings = data()
+    return seconds(lambda: readings.unc.mean(of="repeat")) / seconds(readings.unc.mean)
+
+
 def memory(method, missing=0.0):
     readings = series(size(1e7), missing)
     return peak_bytes(partial(METHODS[method], readings)) / readings.to_numpy().nbytes
@@ -73,6 +78,14 @@ CASES = {
         f"{m}, 3,000 channels: time, 5 % NaN / none": (partial(channels_with_nan, m), 3)
         for m in ("mean", "allan")
     },
+    'mean of 1,000 channels: time, of="repeat" / default': (
+        partial(repeat_cost, partial(frame, size(1e3), 1000)),
+        2,
+    ),
+    'mean of 1e6 readings: time, of="repeat" / default': (
+        partial(repeat_cost, partial(series, size(1e6))),
+        2,
+    ),
     "mean: extra memory / input": (partial(memory, "mean"), 2),
     "mean: extra memory / input, 5 % NaN": (partial(memory, "mean", 0.05), 2),
     "allan: extra memory / input": (partial(memory, "allan"), 4),

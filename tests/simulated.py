@@ -71,4 +71,5 @@ def assert_same(a, b, rtol=1e-9):
         found = {name: float(b[name]) for name in expected}
         quality = tuple(np.asarray(b["quality"]).item().split())
     np.testing.assert_allclose(list(found.values()), list(expected.values()), rtol=rtol)
-    assert quality == a.quality
+    # A series alone cannot know that it fills only a part of its bin.
+    assert tuple(flag for flag in quality if flag != "partial") == a.quality

@@ -44,6 +44,23 @@ def repeat_cost(data):
     return seconds(lambda: readings.unc.mean(of="repeat")) / seconds(readings.unc.mean)
 
 
+def with_outages(fill, absent):
+    """Daily totals of a year of minutes, of which 5 % are lost in outages of 2 to 12 hours."""
+    n, rng = size(525_600, 14_400), np.random.default_rng(1)
+    cycle = np.sin(2 * np.pi * np.arange(n) / 1440)
+    complete = pd.Series(ar(n) + 5 * cycle, pd.date_range("2026", periods=n, freq="min"))
+    lost = np.zeros(n, dtype=bool)
+    while lost.mean() < 0.05:
+        start = rng.integers(1, n - 721)
+        lost[start : start + rng.integers(120, 721)] = True
+    cut = complete[~lost] if absent else complete.mask(lost)
+    first, second = (
+        seconds(lambda data=data: data.unc.resample("1D").integral(fill=fill))
+        for data in (complete, cut)
+    )
+    return second / first
+
+
 def memory(method, missing=0.0):
     readings = series(size(1e7), missing)
     return peak_bytes(partial(METHODS[method], readings)) / readings.to_numpy().nbytes
@@ -86,6 +103,14 @@ CASES = {
         partial(repeat_cost, partial(series, size(1e6))),
         2,
     ),
+    **{
+        f'daily totals, fill="{fill}": time, 5 % in outages of {kind} / none': (
+            partial(with_outages, fill, kind == "absent rows"),
+            5,
+        )
+        for fill in ("mean", "cycle")
+        for kind in ("NaN", "absent rows")
+    },
     "mean: extra memory / input": (partial(memory, "mean"), 2),
     "mean: extra memory / input, 5 % NaN": (partial(memory, "mean", 0.05), 2),
     "allan: extra memory / input": (partial(memory, "allan"), 4),

@@ -51,7 +51,8 @@ print(data.unc, xu.unc(data).mean()["x"].item())
 
 def test_the_public_names_are_these():
     promised = """declare to clean cycles evaluate to_xarray to_pandas mean median midrange integral
-        trend propagate estimates result source acf allan noise psd check cov corr sampling n_eff
+        sum trend propagate estimates result source acf allan noise psd check cov corr sampling
+        n_eff
         floor duration_for resolution units resample groupby inventory plot"""
     assert {name for name in dir(pd.Series([1.0]).unc) if name[0] != "_"} == set(promised.split())
 

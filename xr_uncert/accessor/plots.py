@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Any
 
-from .statistics import Kind, Readings
+from .statistics import Fill, Kind, Readings
 
 
 class Plots:
@@ -59,6 +59,19 @@ class Plots:
         from ..plot import curves
 
         return curves.psd(curves.loaded(self._data, dim), ax, segment, p)
+
+    def gaps(
+        self,
+        *,
+        ax: Any = None,
+        fill: Fill = "mean",
+        cycle: Any = None,
+        dim: Hashable | None = None,
+    ) -> Any:
+        """One series, and what ``integral`` counts its gaps as. Returns the Axes."""
+        from ..plot.gaps import filled
+
+        return filled(self._data, dim, ax, fill, cycle)
 
     def control(self, *, ax: Any = None, dim: Hashable | None = None, p: float = 0.95) -> Any:
         """The control charts of ``check``, for one series.

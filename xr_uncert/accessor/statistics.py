@@ -21,6 +21,8 @@ Table = TypeVar("Table")  # a DataFrame or a Dataset
 
 Method = Literal["auto", "gum", "warsza", "zhang"]
 Of = Literal["process", "repeat", "period"]
+
+Fill = Literal["mean", "linear", "hold", "cycle"]
 Kind = Literal["oadev", "adev", "mdev", "tdev", "hdev", "ohdev", "totdev"]
 Readings = Literal["frequency", "phase"]
 
@@ -50,6 +52,9 @@ class Statistics(Generic[Data, Result, Table]):
         acf: Sequence[float] | Literal["pooled"] | None = None,
         weights: Any = None,
         of: Of = "process",
+        fill: Fill | None = None,
+        cycle: Any = None,
+        min_coverage: float | None = None,
     ) -> Result:
         """The mean, with an uncertainty that allows for autocorrelation and declared Type B.
 
@@ -77,12 +82,23 @@ class Statistics(Generic[Data, Result, Table]):
             The level that the readings scatter about; how well the next measurement of this length
             will agree, the two differing by √2·u; or the mean of what happened in the recorded
             period. For the period, u comes from gaps, declared repeatability and Type B alone.
+        fill : {"mean", "linear", "hold", "cycle"}, optional
+            What a gap in the period counts as: the mean of its bin, which is the default; a
+            straight line; the last reading; or the mean cycle, shifted to meet the gap's edges.
+            On times with no grid, ``"linear"`` gives trapezoids and ``"hold"`` steps.
+        cycle : duration, optional
+            The length of that cycle, a day by default. The error of every fill is measured at the
+            same phase of other cycles.
+        min_coverage : float, optional
+            A bin with a smaller share of its time observed gets NaN.
 
         Returns
         -------
         Estimate or table
             For many series, the columns are ``value``, ``u``, ``expanded``, ``k``, ``dof``, ``n``,
-            ``n_eff``, ``s``, ``u_a``, ``u_b`` and ``quality``.
+            ``n_eff``, ``s``, ``u_a``, ``u_b`` and ``quality``. Over a period, ``filled`` is the
+            share of the time that was filled, and ``r_next`` the correlation of that error with
+            the next bin's.
 
         Examples
         --------
@@ -91,18 +107,19 @@ class Statistics(Generic[Data, Result, Table]):
         >>> round(mean.value, 3), round(mean.u, 3), mean.dof, mean.quality
         (2.333, 0.882, 2.0, ('short',))
         """
-        return self._estimate(
-            dim,
-            Request(
-                statistics.MEAN,
-                of=of,
-                method=method,
-                p=p,
-                max_lag=max_lag,
-                acf=acf,
-                weights=weights,
-            ),
+        request = Request(
+            statistics.MEAN,
+            method=method,
+            p=p,
+            max_lag=max_lag,
+            min_coverage=min_coverage,
+            of=of,
+            acf=acf,
+            weights=weights,
+            fill=fill,
+            cycle=cycle,
         )
+        return self._estimate(dim, request)
 
     def median(
         self,
@@ -111,13 +128,17 @@ class Statistics(Generic[Data, Result, Table]):
         method: Method = "auto",
         p: float = 0.95,
         max_lag: Any = None,
+        min_coverage: float | None = None,
     ) -> Result:
         """The median, which suits heavy tails. Options and result are those of `mean`.
 
         u_a is that of the share of readings below the median, which takes in their
         autocorrelation, divided by the density of the readings there (Woodruff's interval).
         """
-        return self._estimate(dim, Request(statistics.MEDIAN, method=method, p=p, max_lag=max_lag))
+        request = Request(
+            statistics.MEDIAN, method=method, p=p, max_lag=max_lag, min_coverage=min_coverage
+        )
+        return self._estimate(dim, request)
 
     def midrange(
         self,
@@ -126,6 +147,7 @@ class Statistics(Generic[Data, Result, Table]):
         method: Method = "auto",
         p: float = 0.95,
         max_lag: Any = None,
+        min_coverage: float | None = None,
     ) -> Result:
         """Halfway between the extremes, which suits a flat distribution with hard edges.
 
@@ -133,9 +155,10 @@ class Statistics(Generic[Data, Result, Table]):
         the scatter of the midranges of eight parts of the record, flagged ``fallback``. Options and
         result are those of `mean`.
         """
-        return self._estimate(
-            dim, Request(statistics.MIDRANGE, method=method, p=p, max_lag=max_lag)
+        request = Request(
+            statistics.MIDRANGE, method=method, p=p, max_lag=max_lag, min_coverage=min_coverage
         )
+        return self._estimate(dim, request)
 
     def integral(
         self,
@@ -145,15 +168,55 @@ class Statistics(Generic[Data, Result, Table]):
         p: float = 0.95,
         max_lag: Any = None,
         of: Of = "period",
+        fill: Fill | None = None,
+        cycle: Any = None,
+        min_coverage: float | None = None,
     ) -> Result:
         """The total over time: kg/h gives kg. Options and result are those of `mean`.
 
-        Each reading stands for one interval. The period runs from a channel's first reading to its
-        last, and gaps within it count at the mean. With no gaps, there is no Type A part.
+        Each reading stands for its own time. The period runs from a channel's first reading to its
+        last, and gaps within it count as ``fill`` says. With no gaps, there is no Type A part.
         """
-        return self._estimate(
-            dim, Request(statistics.INTEGRAL, of=of, method=method, p=p, max_lag=max_lag)
+        request = Request(
+            statistics.INTEGRAL,
+            method=method,
+            p=p,
+            max_lag=max_lag,
+            min_coverage=min_coverage,
+            of=of,
+            fill=fill,
+            cycle=cycle,
         )
+        return self._estimate(dim, request)
+
+    def sum(
+        self,
+        *,
+        dim: Hashable | None = None,
+        method: Method = "auto",
+        p: float = 0.95,
+        max_lag: Any = None,
+        of: Of = "period",
+        fill: Fill | None = None,
+        cycle: Any = None,
+        min_coverage: float | None = None,
+    ) -> Result:
+        """The total of amounts per reading, such as a rain gauge's: mm gives mm.
+
+        Gaps, options and result are those of `integral`. A declared offset counts once for each
+        reading, and for each that is missing.
+        """
+        request = Request(
+            statistics.SUM,
+            method=method,
+            p=p,
+            max_lag=max_lag,
+            min_coverage=min_coverage,
+            of=of,
+            fill=fill,
+            cycle=cycle,
+        )
+        return self._estimate(dim, request)
 
     def trend(
         self,
@@ -162,14 +225,25 @@ class Statistics(Generic[Data, Result, Table]):
         method: Method = "auto",
         p: float = 0.95,
         max_lag: Any = None,
+        harmonics: Sequence[Any] | None = None,
+        min_coverage: float | None = None,
     ) -> Result:
         """The least-squares slope, per second or per unit of the axis.
 
         Its uncertainty allows for the autocorrelation of the residuals, which ``s`` and ``n_eff``
         describe. A declared offset cancels. Options and result are those of `mean`; use
-        ``.to("ppm/year")`` on an Estimate for other units.
+        ``.to("ppm/year")`` on an Estimate for other units. ``harmonics`` lists the periods of
+        cycles to fit together with the slope, such as ``["1 year"]``.
         """
-        return self._estimate(dim, Request(statistics.TREND, method=method, p=p, max_lag=max_lag))
+        request = Request(
+            statistics.TREND,
+            method=method,
+            p=p,
+            max_lag=max_lag,
+            min_coverage=min_coverage,
+            harmonics=harmonics,
+        )
+        return self._estimate(dim, request)
 
     def n_eff(
         self,

@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..kernels.rows import Array
-from ..readings.groups import Grouping, Keyed, Labels
+from ..readings.groups import Bins, Grouping, Keyed, Labels
 from ..readings.time_axis import Stamps
+from .bins import bins_of
 from .pandas_data import PANDAS_3
 from .xarray_data import XarrayData
 
-MOST_BINS = 10_000_000
 _PARTS_OF_TIME = {
     "year", "season", "quarter", "month", "week", "day", "dayofyear", "dayofweek", "weekday",
     "hour", "minute", "second",
@@ -38,7 +37,7 @@ def _pandas_resample(data: Any, args: tuple[Any, ...], options: dict[str, Any]) 
     if rule is None or len(args) > 1:
         raise ValueError('resample() takes one rule, such as "1h", and keywords.')
     dim = next((name for name in (on, level, dim) if name is not None), None)
-    return Grouping(dim, binning=lambda stamps: _bins(stamps, rule, options))
+    return Grouping(dim, binning=lambda stamps: bins_of(stamps, rule, options))
 
 
 def _xarray_resample(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
@@ -67,8 +66,9 @@ def _xarray_resample(data: Any, args: tuple[Any, ...], options: dict[str, Any]) 
             dim, keyed=_by_xarray(data, coordinate.dims[0], lambda rows: rows.resample({dim: rule}))
         )
 
-    def binning(stamps: Stamps) -> tuple[Labels, Array]:
-        labels, sizes = _bins(stamps, rule, settings)
+    def binning(stamps: Stamps) -> Bins:
+        bins = bins_of(stamps, rule, settings)
+        labels, sizes = bins.labels, bins.sizes
         name, index = coordinate.name, labels.of
         attrs = {"units": labels.units.text} if labels.units.text else {}
         attrs = {
@@ -76,68 +76,11 @@ def _xarray_resample(data: Any, args: tuple[Any, ...], options: dict[str, Any]) 
             for key, value in coordinate.attrs.items()
             if key in ("long_name", "standard_name", "axis")
         } | attrs
-        return Labels(xr.DataArray(sizes, {name: (name, index, attrs)}, [name])), sizes
+        return bins._replace(
+            labels=Labels(xr.DataArray(sizes, {name: (name, index, attrs)}, [name]))
+        )
 
     return Grouping(dim, binning=binning)
-
-
-def _bins(stamps: Stamps, rule: Any, options: Mapping[str, Any]) -> tuple[Labels, Array]:
-    if stamps.kind in ("number", "rows"):
-        return _numeric_bins(stamps, rule, options)
-    if not len(stamps.ticks):
-        return Labels(stamps.index), np.zeros(0, dtype=int)
-    if hasattr(rule, "magnitude"):
-        rule = pd.Timedelta(seconds=stamps.size_of(rule, "rule"))
-    try:
-        width = pd.tseries.frequencies.to_offset(rule).nanos / 1e9
-    except ValueError:  # months and the like, or a rule that the library itself will judge
-        width = np.inf
-    _refuse_too_many(float(stamps.ticks[-1] - stamps.ticks[0]) / stamps.per_unit / width, rule)
-    if stamps.kind == "cftime":
-        times = xr.DataArray(stamps.index, dims="time", name="time")
-        encoded = xr.groupers.TimeResampler(rule, **options).factorize(times)
-        sizes = np.bincount(encoded.codes.to_numpy(), minlength=len(encoded.full_index))
-        return Labels(encoded.full_index.rename(stamps.name)), sizes
-    ones = pd.Series(np.broadcast_to(np.int8(1), len(stamps.index)), index=stamps.index, copy=False)
-    resampler = ones.resample(rule, **options)
-    sizes = resampler.count() if isinstance(stamps.index, pd.PeriodIndex) else resampler.size()
-    if sizes.sum() != len(ones):
-        raise ValueError(
-            f"The rule {rule!r} is finer than the periods of {stamps.label}. Choose a longer one."
-        )
-    return Labels(sizes.index.rename(stamps.name)), sizes.to_numpy()
-
-
-def _numeric_bins(stamps: Stamps, rule: Any, options: Mapping[str, Any]) -> tuple[Labels, Array]:
-    """Bins at whole multiples of the rule, labelled in the units of the axis."""
-    if unknown := [
-        key
-        for key, value in options.items()
-        if key not in ("closed", "label") and value is not None
-    ]:
-        raise ValueError(
-            f"{unknown[0]}= needs an axis of datetimes, and {stamps.label} holds numbers."
-        )
-    width = stamps.size_of(rule, "rule")
-    position = np.round(stamps.positions() / width, 9)
-    if not len(position):
-        return Labels(pd.Index([], name=stamps.name)), np.zeros(0, dtype=int)
-    _refuse_too_many(position[-1] - position[0], rule)
-    bins = (
-        np.ceil(position) - 1 if options.get("closed") == "right" else np.floor(position)
-    ).astype(np.int64)
-    edges = np.arange(bins[0], bins[-1] + 1) + (options.get("label") == "right")
-    return Labels(pd.Index(edges * width, name=stamps.name), stamps.units), np.bincount(
-        bins - bins[0]
-    )
-
-
-def _refuse_too_many(bins: float, rule: Any) -> None:
-    if bins > MOST_BINS:
-        raise ValueError(
-            f"The rule {rule!r} makes {bins:,.0f} bins, and the limit is {MOST_BINS:,}. Choose a "
-            "longer rule, or use groupby with floored times, which leaves out the empty bins."
-        )
 
 
 def groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
@@ -157,9 +100,21 @@ def _xarray_groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -
     time = XarrayData(data, dim).time
     if any(isinstance(key, xr.DataArray) and key.dims != (time,) for key in named):
         raise ValueError(f"A key must lie along the time dimension {time!r}, and no other.")
-    keyed = _by_xarray(data, time, lambda rows: rows.groupby(*args, **options), keys)
+    keyed = _by_xarray(
+        _at_middles(data, dim), time, lambda rows: rows.groupby(*args, **options), keys
+    )
     of_time = all(str(key).split(".")[0] == time or key in _PARTS_OF_TIME for key in keys)
     return Grouping(dim, keys, replace(keyed, of_time=of_time))
+
+
+def _at_middles(data: Any, dim: Hashable | None) -> Any:
+    """With each stamp in the middle of its bounds, so that "time.month" is the month it covers."""
+    container = XarrayData(data, dim)
+    stamps = container.stamps()
+    if stamps.extent is None or not stamps.dated or not len(stamps.ticks):
+        return data
+    middles = stamps.at((stamps.extent - stamps.ticks[0]).mean(axis=0)).index
+    return data.assign_coords({stamps.name: (container.time, middles)})
 
 
 def _pandas_groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:

@@ -112,6 +112,9 @@ class PandasData:
                 return f"If {name!r} holds the times, use declare(time={name!r}, time_units=...)."
         return None
 
+    def lost_bounds(self) -> bool:
+        return False
+
     def _named(self) -> Hashable | None:
         return self.axis.time if self.dim is None else self.dim
 

@@ -12,10 +12,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..readings.time_axis import EPOCH, Stamps, counted_rows, in_utc
+from ..readings.time_axis import EPOCH, PER_SECOND, Stamps, counted_rows, in_utc
 from ..units import Units
 
-_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _ISO = re.compile(
     r"\d{4}-\d\d(-\d\d([T ]\d\d(:?\d\d(:?\d\d([.,]\d+)?)?)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)?)?)?$"
     r"|\d{8}T\d{4,6}Z?$"
@@ -54,13 +53,21 @@ def read_stamps(
     if hasattr(values.dtype, "units") and hasattr(values.array, "quantity"):
         quantity = values.array.quantity
         values, units = np.asarray(quantity.magnitude, dtype=float), Units.of(quantity)
-    index = _parsed(values if isinstance(values, pd.Index) else pd.Index(values), name, units)
+    index = values if isinstance(values, pd.Index) else pd.Index(values)
+    if isinstance(index, pd.IntervalIndex):
+        return with_extent(
+            read_stamps(index.mid.rename(index.name), name, units), index.left, index.right
+        )
+    index = _parsed(index, name, units)
     if isinstance(index, pd.PeriodIndex):
-        return replace(read_stamps(index.to_timestamp(), name), index=index)
+        starts = index.to_timestamp()
+        return replace(
+            with_extent(read_stamps(starts, name), starts, (index + 1).to_timestamp()), index=index
+        )
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         kind = "datetime" if isinstance(index, pd.DatetimeIndex) else "timedelta"
         ticks = in_utc(index).view(np.int64)
-        return Stamps(name, kind, index, ticks, _PER_SECOND[index.unit], Units.read("s"))
+        return Stamps(name, kind, index, ticks, PER_SECOND[index.unit], Units.read("s"))
     if len(index) and hasattr(index[0], "calendar"):
         import cftime
 
@@ -81,9 +88,16 @@ def read_stamps(
     return counted_rows(len(index), name)
 
 
+def with_extent(stamps: Stamps, starts: Any, ends: Any) -> Stamps:
+    """Stamps that know when each row's own time starts and ends."""
+    if stamps.kind in ("number", "rows"):
+        extent = np.array([starts, ends], dtype=float)
+    else:
+        extent = np.array([stamps.ticks_of(pd.Index(side)) for side in (starts, ends)])
+    return replace(stamps, extent=np.sort(extent, axis=0))
+
+
 def _parsed(index: pd.Index, name: Hashable | None, units: object) -> pd.Index:
-    if isinstance(index, pd.IntervalIndex):
-        return index.mid
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex | xr.CFTimeIndex):
         return index
     if index.dtype.kind in "mM":  # Arrow-backed

@@ -22,12 +22,14 @@ from ..readings.time_axis import Stamps, counted_rows
 from ..units import Units, is_quantity
 from . import xarray_channels, xarray_results, xarray_tables
 from .parse_numbers import as_numbers, magnitudes, masked
-from .parse_times import is_time, read_stamps
+from .parse_times import is_time, read_stamps, with_extent
 from .xarray_channels import VariableChannels, template_of
 from .xarray_results import RESULTS
 from .xarray_tables import without
 
 _FLAG_ATTRS = {"flag_values", "flag_masks", "flag_meanings"}
+
+_SIDES = ("start", "end")
 # These describe the values as stored, and would be false of converted or derived ones.
 _STALE = (
     "valid_min", "valid_max", "valid_range", "valid_delta", "actual_range",
@@ -97,7 +99,9 @@ class XarrayData:
         others = [
             name
             for name, coordinate in data.coords.items()
-            if coordinate.ndim == 1 and name not in dims and RESULTS not in coordinate.attrs
+            if coordinate.ndim == 1
+            and name not in dims
+            and not {RESULTS, "bound_of"} & coordinate.attrs.keys()
         ]
         called_time = [dim for dim in dims if _is_called_time(data[dim])]
         yield [dim for dim in called_time if dim in data.coords or not others]
@@ -174,6 +178,12 @@ class XarrayData:
     def overlooked_axis(self) -> str | None:
         return None
 
+    def lost_bounds(self) -> bool:
+        coordinate = self.coordinate()
+        return "bounds" in {**coordinate.encoding, **coordinate.attrs} and not self._bounds(
+            coordinate
+        )
+
     @property
     def time(self) -> Hashable:
         return self.coordinate().dims[0]
@@ -192,12 +202,24 @@ class XarrayData:
             if name in self.data.dims and name in self.data.coords and not isinstance(units, Units)
             else np.asarray(values)
         )
-        return read_stamps(
-            index,
-            name,
-            units,
-            named=name in (self.dim, self.axis.time) and name not in self.data.dims,
-        )
+        named = name in (self.dim, self.axis.time) and name not in self.data.dims
+        stamps, bounds = read_stamps(index, name, units, named), self._bounds(coordinate)
+        usable = bounds and bounds[0].dtype.kind in ("iuf" if stamps.kind == "number" else "MmO")
+        return with_extent(stamps, *map(np.asarray, bounds)) if usable else stamps
+
+    def _bounds(self, coordinate: xr.DataArray) -> list[xr.Variable]:
+        """The two sides of CF's cell bounds. A DataArray can hold them only as two coordinates."""
+        name = {**coordinate.encoding, **coordinate.attrs}.get("bounds")
+        if (
+            (both := self.companion(name)) is not None
+            and both.shape in ((coordinate.size, 2), (2, coordinate.size))
+            and coordinate.dims[0] in both.dims
+        ):
+            both = both.variable.transpose(*coordinate.dims, ...)
+            return [both[:, 0], both[:, 1]]
+        sides = [self.companion(f"{coordinate.name}_{side}") for side in _SIDES]
+        marked = all(side is not None and "bound_of" in side.attrs for side in sides)
+        return [side.variable for side in sides if side is not None] if marked else []
 
     def units(self, name: Hashable) -> Units:
         variable = self.variables[name]
@@ -316,6 +338,10 @@ class XarrayData:
         coordinate = self.coordinate()
         if coordinate.name in self.variables and coordinate.dims[0] in part.dims:
             part = part.assign_coords({coordinate.name: coordinate})
+        for side, bound in zip(_SIDES, self._bounds(coordinate), strict=False):
+            if coordinate.dims[0] in part.dims:
+                bound = xr.Variable(bound.dims, bound.data, {"bound_of": str(coordinate.name)})
+                part = part.assign_coords({f"{coordinate.name}_{side}": bound})
         entry = self.entry(name)
         entry = replace(entry, declared=entry.declared.bound(self.units(name).text))
         return XarrayData(part, axis=self.axis).rebuilt(entries={name: entry})

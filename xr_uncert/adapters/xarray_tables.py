@@ -30,6 +30,8 @@ _LONG_NAMES = {
     "u_a": "Type A standard uncertainty",
     "u_b": "Type B standard uncertainty",
     "quality": "quality flags",
+    "filled": "share of the time that was filled",
+    "r_next": "correlation of the Type A error with that of the next bin",
     "r": "autocorrelation",
     "band": "half-width of Bartlett's band",
     "white_band": "half-width of the white-noise band",

@@ -16,6 +16,7 @@ from ..kernels.estimators.statistics import MEAN, Statistic
 from ..kernels.mean import cleaning, type_a
 from ..kernels.mean.plain_mean import Settings
 from ..kernels.mean.type_a import Method
+from ..kernels.totals.fills import BY_MEAN, FILLS, Fill
 from ..readings.channels import ChannelSet
 from ..readings.record import Record
 
@@ -30,6 +31,10 @@ class Request:
     max_lag: Any = None
     acf: Any = None
     weights: Any = None
+    fill: str | None = None
+    cycle: Any = None
+    harmonics: Any = None
+    min_coverage: float | None = None
     printable: bool = False  # each channel's result may be printed, though they are many
 
     def __post_init__(self) -> None:
@@ -42,6 +47,15 @@ class Request:
             )
         if self.weights is not None and (self.over_period or self.pooled):
             raise ValueError('weights= goes with neither of="period" nor acf="pooled".')
+        if self.fill is not None:
+            choice("fill", self.fill, FILLS)
+        if (self.fill is not None or self.cycle is not None) and not self.over_period:
+            raise ValueError(
+                'fill= and cycle= say what the gaps of a period count as. Add of="period".'
+            )
+        share = self.min_coverage
+        if share is not None and not (isinstance(share, numbers.Real) and 0 <= share <= 1):
+            raise ValueError(f"min_coverage={share!r} must be a share from 0 to 1, such as 0.75.")
         if self.pooled and (self.over_period or not self.statistic.is_mean):
             raise ValueError('acf="pooled" is for mean(), of the process or of a repeat.')
 
@@ -53,6 +67,19 @@ class Request:
     def over_period(self) -> bool:
         """Whether each reading counts for the time that it stands for."""
         return self.statistic.is_total or self.measurand.is_observed
+
+    @property
+    def filling(self) -> Fill:
+        return FILLS[self.fill] if self.fill else BY_MEAN
+
+    @property
+    def what(self) -> str:
+        """For messages."""
+        return (
+            f'of="{self.of}"'
+            if self.measurand.is_observed and not self.statistic.is_total
+            else f"{self.statistic.name}()"
+        )
 
     @property
     def pooled(self) -> bool:
@@ -99,8 +126,20 @@ def lags(record: Record, max_lag: Any, what: str = "max_lag", most: int | None =
     return int(min(count, max(record.span - 1, 0) if most is None else most))
 
 
+def periods_of(record: Record, harmonics: Any) -> tuple[float, ...]:
+    several = [] if harmonics is None else harmonics if np.ndim(harmonics) else [harmonics]
+    periods = tuple(dict.fromkeys(record.stamps.size_of(period, "harmonics") for period in several))
+    if record.grid.regular and periods and min(periods) < 2 * record.grid.step * (1 - 1e-9):
+        raise ValueError(
+            f"harmonics={harmonics!r} has a period shorter than two sampling intervals, which the "
+            "readings cannot show."
+        )
+    return periods
+
+
 def settings(record: Record, channels: ChannelSet, method: Method) -> Settings:
     done = channels.declared.cleaning
+    uneven = not record.grid.regular or record.local_steps is not None
     return Settings(
         method,
         channels.amount("resolution"),
@@ -108,6 +147,6 @@ def settings(record: Record, channels: ChannelSet, method: Method) -> Settings:
         channels.amount("period"),
         channels.units.turn,
         cleaning.Terms(done.degree, done.periods, done.extent) if done else None,
-        irregular=not record.grid.regular,
-        grid_by_group=not record.grid.regular and record.labels is not None,
+        irregular=uneven,
+        grid_by_group=uneven and record.labels is not None,
     )

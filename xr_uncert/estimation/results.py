@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..display import rounding
 from ..display.spans import describe_span
 from ..gum import source_keys, sources
 from ..gum.estimate import Estimate
@@ -20,6 +21,7 @@ from ..readings.channels import ChannelSet
 from ..readings.groups import Grouping
 from ..readings.record import Record
 from ..readings.results import Part, Result, Row
+from ..readings.time_axis import JULIAN_YEAR
 from ..units import Units
 from .evaluate import Evaluated, evaluate
 from .request import Request
@@ -98,9 +100,21 @@ def _notes(
             'Take a column with frame.unc["name"] to keep them under any name.'
         )
     statistic = evaluated.procedure.statistic
-    if statistic.is_total and row["n"]:
-        length = describe_span(row["offset"] / channels.units.integrated(axis)[1], axis)
+    if statistic.is_total and row["n"] and (statistic.axis_power or record.grid.regular):
+        length = describe_span(row["duration"], axis)
         notes.append(f"The total is over {length}{'' if axis.text else ' steps of the axis'}.")
+    if (fill := evaluated.procedure.fill) and row["filled"] > 0:
+        time = describe_span(row["filled"] * row["duration"], axis)
+        notes.append(
+            f"{rounding.two_digits(100 * row['filled'])} % of the time ({time}) was filled "
+            f"{fill.phrase}."
+        )
+    elif fill and fill.holds and row["u_a"] == 0:
+        notes.append("Each reading is taken to hold until the next.")
+    if statistic.axis_power < 0 and record.stamps.year != JULIAN_YEAR:
+        notes.append(
+            f"The calendar's year has {record.stamps.year} days, and pint's {JULIAN_YEAR}."
+        )
     if statistic.axis_power < 0 and not axis.text:
         notes.append("The slope is per step of the axis, which has no units.")
     if done := channels.declared.cleaning:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..gum import sources
 from ..kernels.batch import Fields, by_name
+from ..kernels.estimators import period
 from ..kernels.mean import plain_mean
 from ..kernels.rows import Array
 from ..readings import chunked
@@ -17,6 +18,8 @@ from ..readings.declared import Component
 from ..readings.results import Row
 from .request import Request
 
+_IN_UNITS = ("value", "u_a", "offset", "rounding", "averaging")  # those of the result
+
 
 def field_of(part: Component) -> str:
     """The field that holds a part's signed contribution."""
@@ -24,7 +27,7 @@ def field_of(part: Component) -> str:
 
 
 def with_declared(
-    raw: Any, channels: ChannelSet, request: Request
+    raw: Any, channels: ChannelSet, request: Request, factor: float
 ) -> tuple[tuple[Component, ...], dict[str, Any]]:
     """The parts of the budget, and the fields of `Evaluated`."""
     step, repeatability = channels.amount("resolution"), channels.amount("repeatability")
@@ -32,17 +35,26 @@ def with_declared(
     parts += [Component("", "resolution", 0, None, distribution="rectangular")] * bool(step)
     parts += [Component("", "repeatability", 0, None)] * bool(repeatability)
     slopes = [part.within(channels.units, channels.label()) for part in channels.declared.type_b]
-    own = (*Row._fields, "dof_a", "offset", "signature", "repeat")
+    own: tuple[str, ...] = (*Row._fields, "dof_a", "offset", "signature", "repeat")
+    given = period.NAMES if request.over_period else plain_mean.NAMES
+    own += given[len(plain_mean.NAMES) :]
     names = (*own, *(field_of(part) for part in parts))
     level = request.statistic.is_level
 
     def complete(results: Array) -> Array:
-        fields = by_name(results, plain_mean.NAMES)
+        fields = by_name(results, given)
+        if factor != 1:
+            fields |= {name: fields[name] * factor for name in _IN_UNITS}
         terms = [a * fields["offset"] + b * fields["value"] for a, b in slopes]
         terms += [fields["rounding"]] * bool(step)
         if repeatability:
             # One reading shows no scatter of its own, so the declared one stands in.
-            alone = (fields["n"] == 1) & np.isnan(fields["u_a"]) & level
+            alone = (
+                (fields["n"] == 1)
+                & np.isnan(fields["u_a"])
+                & level
+                & (not request.measurand.is_observed)
+            )
             terms.append(repeatability * np.where(alone, 1, fields["averaging"]))
             fields["u_a"] = np.where(alone, 0, fields["u_a"])
             fields["dof_a"] = np.where(alone, np.inf, fields["dof_a"])

@@ -35,17 +35,31 @@ class Sampling:
     missing: int
     jitter: float
     regular: bool
+    _steps: tuple[float, ...] = ()  # where there are several rates
 
     @property
     def interval(self) -> Any:
         """The step of the grid as a pint quantity; with no grid, the median step."""
+        return self._quantity(self._step)
+
+    @property
+    def intervals(self) -> tuple[Any, ...]:
+        """The interval of each rate that the record was logged at, in the order of time."""
+        return tuple(map(self._quantity, self._steps or (self._step,)))
+
+    def _quantity(self, size: float) -> Any:
         units = Units.read(self._units)
-        return (units if units.unit is not None else Units.read("1")).quantity(self._step)
+        return (units if units.unit is not None else Units.read("1")).quantity(size)
 
     def __repr__(self) -> str:
         step = describe_span(self._step, Units(self._units)) + (
             "" if self._units else " (no units)"
         )
+        if self._steps:
+            steps = " and ".join(
+                describe_span(size, Units(self._units)) for size in self._steps[:6]
+            )
+            return f"{self.n} readings at intervals of {steps}, {self.missing or 'none'} missing"
         if not self.regular:
             return f"{self.n} readings on no regular grid, with a median step of {step}"
         jitter = f", jitter {100 * self.jitter:.2g} %" if self.jitter > 1e-6 else ""

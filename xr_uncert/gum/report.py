@@ -40,8 +40,20 @@ ADVICE = {
     "mean is wrong. Use declare(period=360).",
     "fallback": "the method gave no answer for these readings, so a simpler one stood in. "
     "Use the default method, and see check(). Directions that cancel have no mean direction.",
+    "partial": "the record covers only a part of this bin. Use min_coverage= to leave such bins "
+    "out.",
+    "unseen": "the same hours of every day are missing, so the record cannot tell the error of "
+    "filling them. Put in what you know of those hours.",
 }
-
+_OF_A_SLOPE = {
+    "periodic": "a cycle stands out, and may bias the slope. Fit both with trend(harmonics=[...])."
+}
+_OF_A_PERIOD = {
+    "gaps": "readings are missing, and u has the error of filling their time. For a daily cycle, "
+    'fill="cycle" errs less.',
+    "fallback": "the record has too few complete stretches to measure the error of filling, so it "
+    "comes from a model, and may be too small under a cycle.",
+}
 _OF_A_REPEAT = {
     "drift": "the level wanders, and u allows for that. A longer record may repeat no better: see "
     "floor().",
@@ -120,7 +132,7 @@ def _about_readings(state: State, readings: Readings, symbol: str) -> list[str]:
     statistic, measurand = STATISTICS[readings.statistic], MEASURANDS[readings.of]
     lines = []
     if state.u == 0 and measurand.is_observed:
-        lines.append("u = 0: nothing is missing, and no uncertainty was declared for the readings.")
+        lines.append("u = 0: no gap adds to it, and no uncertainty was declared for the readings.")
     elif not math.isnan(state.u):
         u, u_a, u_b = (
             rounding.two_digits(x, symbol) for x in (state.u, readings.u_a, readings.u_b)
@@ -163,8 +175,13 @@ def _equation(state: State) -> str:
 
 def advice(state: State) -> dict[str, str]:
     """For each flag."""
-    repeats = state.readings and MEASURANDS[state.readings.of].is_repeat
-    texts = ADVICE | _OF_A_REPEAT if repeats else ADVICE
+    texts = ADVICE
+    if readings := state.readings:
+        measurand = MEASURANDS[readings.of]
+        texts = texts | (
+            _OF_A_REPEAT if measurand.is_repeat else _OF_A_PERIOD if measurand.is_observed else {}
+        )
+        texts = texts | (_OF_A_SLOPE if STATISTICS[readings.statistic].axis_power < 0 else {})
     return {flag: texts[flag] for flag in state.quality}
 
 

@@ -55,7 +55,7 @@ def encode(state: State) -> dict[str, Any]:
             field.name: getattr(readings, field.name) for field in fields(readings)
         } | {
             "units": readings.units.text,
-            "sampling": readings.sampling and astuple(readings.sampling),
+            "sampling": encode_sampling(readings.sampling),
         }
     if simulation := state.simulation:
         content["simulation"] = {
@@ -160,11 +160,27 @@ ACF_COLUMNS = ("lag", "r", "band", "white_band", "pairs")
 ALLAN_COLUMNS = ("tau", "m", "dev", "lower", "upper", "edf", "alpha", "terms")
 
 
+def encode_sampling(sampling: Sampling | None) -> list[Any] | None:
+    """The steps of several rates follow the six items that version 1 has."""
+    if sampling is None:
+        return None
+    *items, steps = astuple(sampling)
+    return [*items, *steps]
+
+
 def decode_sampling(item: list[Any] | None) -> Sampling | None:
     if not item:
         return None
-    step, units, n, missing, jitter, regular = item
-    return Sampling(float(step), units, int(n), int(missing), float(jitter), bool(regular))
+    step, units, n, missing, jitter, regular, *steps = item
+    return Sampling(
+        float(step),
+        units,
+        int(n),
+        int(missing),
+        float(jitter),
+        bool(regular),
+        tuple(map(float, steps)),
+    )
 
 
 def _decode_readings(item: dict[str, Any]) -> Readings:

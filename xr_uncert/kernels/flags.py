@@ -26,6 +26,8 @@ class Flag(enum.IntFlag):
     cleaned = enum.auto()
     wraps = enum.auto()
     fallback = enum.auto()
+    partial = enum.auto()
+    unseen = enum.auto()
 
     def where(self, condition: Array | bool) -> Array:
         return np.where(condition, int(self), 0)

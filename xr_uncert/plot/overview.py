@@ -30,7 +30,7 @@ from ..transforms.clean import removed_curve
 from . import curves
 
 
-def _one_series(data: Any, dim: Hashable | None, what: str, fewest: int, screen: bool) -> Record:
+def one_series(data: Any, dim: Hashable | None, what: str, fewest: int, screen: bool) -> Record:
     record = read_record(data, dim, screen=screen)
     if sum(channels.count for channels in record.channel_sets) > 1:
         raise ValueError(
@@ -43,7 +43,7 @@ def _one_series(data: Any, dim: Hashable | None, what: str, fewest: int, screen:
     return record
 
 
-def _times(record: Record, ax: Any, rows: Array) -> tuple[Any, str]:
+def time_axis(record: Record, ax: Any, rows: Array) -> tuple[Any, str]:
     """Where to draw these rows, and the label of that axis."""
     stamps = record.stamps.take(rows)
     if stamps.kind == "datetime":
@@ -66,7 +66,7 @@ def _times(record: Record, ax: Any, rows: Array) -> tuple[Any, str]:
 
 
 def overview(data: Any, dim: Hashable | None, ax: Any, options: dict[str, Any]) -> Any:
-    record = _one_series(data, dim, "plot()", 2, screen=False)
+    record = one_series(data, dim, "plot()", 2, screen=False)
     channels = record.channel_sets[0]
     _, (evaluated,) = evaluate(data, dim, UNGROUPED, Request(**options))
     mean = of_series(record, evaluated)
@@ -136,7 +136,7 @@ def _panels(ax: Any, lines: int) -> list[Any]:
 def _readings(record: Record, ax: Any, values: Array, mean: State, y: str) -> None:
     def line(series: Array, **style: Any) -> str:
         rows = canvas.thinned(series)
-        x, label = _times(record, ax, rows)
+        x, label = time_axis(record, ax, rows)
         # A line across an outage would show readings that were never taken.
         slots = record.layout().slots_at(rows)
         outages = (
@@ -219,7 +219,7 @@ def _histogram(ax: Any, values: Array, x: str) -> None:
 
 
 def control(data: Any, dim: Hashable | None, ax: Any, p: float) -> Any:
-    record = _one_series(data, dim, "plot.control()", checks.FEWEST_READINGS, screen=True)
+    record = one_series(data, dim, "plot.control()", checks.FEWEST_READINGS, screen=True)
     channels = record.channel_sets[0]
     rows = np.flatnonzero(np.isfinite(channels.values.ravel()))
     values = channels.values.ravel()[rows].astype(float)[None]
@@ -247,7 +247,7 @@ def control(data: Any, dim: Hashable | None, ax: Any, p: float) -> Any:
         with np.errstate(all="ignore"):
             chart = checks.chart(centred(values), of)
             points, centre, limit = chart.points[0], chart.centre[0], chart.limit(risk)[0]
-        x, label = _times(record, panel, rows[(chart.edges[:-1] + chart.edges[1:]) // 2])
+        x, label = time_axis(record, panel, rows[(chart.edges[:-1] + chart.edges[1:]) // 2])
         panel.axhspan(
             shown(centre - limit),
             shown(centre + limit),

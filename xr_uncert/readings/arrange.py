@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from ..kernels.rows import Array
 from ..units import Units
@@ -13,7 +14,7 @@ from . import grid
 from .channels import ChannelSet, RowOrder
 from .container import Container
 from .grid import Grid
-from .groups import UNGROUPED, Binning, Grouping, Labels
+from .groups import UNGROUPED, Binning, Bins, Grouping
 from .record import Record, rows_read
 from .time_axis import Stamps
 
@@ -43,14 +44,15 @@ class Rows:
             per_unit = stamps.per_unit * np.nan_to_num(own_grid.step, nan=1) / self.interval
             stamps = replace(stamps, per_unit=per_unit, units=Units.read(declared.units))
             own_grid = replace(own_grid, step=self.interval)
-        bounds, labels = np.array([0, len(stamps.ticks)]), None
+        bounds, labels, bins = np.array([0, len(stamps.ticks)]), None, None
         if keyed and codes is not None:
             bounds, labels = (
                 np.searchsorted(codes, np.arange(keyed.labels.of.size + 1)),
                 keyed.labels,
             )
         elif grouping.binning:
-            bounds, labels = self._bins(grouping.binning, stamps)
+            bounds, bins = self._bins(grouping.binning, stamps)
+            labels = bins.labels
         # Sorting and leaving out empty rows do not change a channel's extremes.
         same = keyed is None and order.merged is None
         channel_sets = [
@@ -65,7 +67,7 @@ class Rows:
             bounds,
             labels,
             order,
-            binned=grouping.binning is not None,
+            bins=bins,
         )
 
     def _on_grid(
@@ -91,14 +93,32 @@ class Rows:
         order = RowOrder() if unmoved else RowOrder(rows, merged)
         return order, stamps, grid.find(stamps, breaks, self.interval), codes
 
-    def _bins(self, binning: Binning, own: Stamps) -> tuple[Array, Labels]:
+    def _bins(self, binning: Binning, own: Stamps) -> tuple[Array, Bins]:
         """Like the library's own bins, these span the rows that have no reading too."""
         every = self.stamps.take(_stamped_in_order(self.stamps))
-        labels, sizes = binning(replace(every, per_unit=own.per_unit, units=own.units))
-        starts = np.r_[0, sizes.cumsum()]
+        bins = _binned(binning, replace(every, per_unit=own.per_unit, units=own.units))
+        starts = np.r_[0, bins.sizes.cumsum()]
         first = every.ticks.take(starts, mode="clip") if len(every.ticks) else starts
         inside = starts < len(every.ticks)
-        return np.where(inside, np.searchsorted(own.ticks, first), len(own.ticks)), labels
+        return np.where(inside, np.searchsorted(own.ticks, first), len(own.ticks)), bins
+
+
+def _binned(binning: Binning, stamps: Stamps) -> Bins:
+    """A row with bounds of its own goes by their middle, and the bins span them all."""
+    if stamps.extent is None or not len(stamps.ticks) or isinstance(stamps.index, pd.PeriodIndex):
+        return binning(stamps)
+    starts, ends = stamps.extent - stamps.ticks[0]
+    inset = (ends - starts) * 1e-6
+    middles = stamps.at(
+        np.sort(np.r_[starts[0] + inset[0], (starts + ends) / 2, ends[-1] - inset[-1]])
+    )
+    bins = binning(middles)
+    sizes, used = bins.sizes.copy(), np.flatnonzero(bins.sizes)
+    np.subtract.at(sizes, used[[0, -1]], 1)
+    finer = int(middles.per_unit // stamps.per_unit)
+    return bins._replace(
+        sizes=sizes, edges=lambda: bins.edges() // finer if finer > 1 else bins.edges()
+    )
 
 
 def axis_of(container: Container) -> tuple[Stamps, float | None]:

@@ -60,6 +60,9 @@ class Container(Protocol):
     def overlooked_axis(self) -> str | None:
         """Where the rows only count, what to do about a column that holds or held their times."""
 
+    def lost_bounds(self) -> bool:
+        """Whether the axis names a variable of cell bounds that is not here."""
+
     def channel_sets(self, only: Collection[Hashable] | None = None) -> list[ChannelSet]:
         """The readings along the axis."""
 

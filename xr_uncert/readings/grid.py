@@ -19,7 +19,6 @@ MOST_STRAYS = 0.01
 NEAR = 4  # across a longer gap, a wandering step loses count, so it is no evidence
 DAY = 86400
 APART = 2**36  # slots between groups: further than any lag
-_YEAR_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ def _by_calendar(stamps: Stamps, within: Array, least: float) -> tuple[Array, Gr
     if least > 27 * DAY:
         months, day = np.asarray(index.year * 12 + index.month), np.asarray(index.day)
         counts = np.diff(months)[within]
-        to_end = month_lengths(stamps, months) - day
+        to_end = days_to_month_end(stamps, months, day)
         # Every 28 or 30 days keeps its place in the month for a while, but is no month.
         fixed = np.ptp(np.diff(stamps.ticks)[within]) == 0 and least < 360 * DAY
         steady = (
@@ -80,8 +79,7 @@ def _by_calendar(stamps: Stamps, within: Array, least: float) -> tuple[Array, Gr
         )
         if counts.min() > 0 and steady:
             step = int(np.gcd.reduce(counts))
-            year = _YEAR_DAYS.get(getattr(index, "calendar", ""), 365.25)
-            return counts // step, Grid(step * year * DAY / 12, months=step)
+            return counts // step, Grid(step * stamps.year * DAY / 12, months=step)
     if stamps.kind != "datetime":
         return None
     wall = index.tz_localize(None).to_numpy()
@@ -95,15 +93,9 @@ def _by_calendar(stamps: Stamps, within: Array, least: float) -> tuple[Array, Gr
     return _by_spacing(counts, 1 / DAY, None, False)
 
 
-def month_lengths(stamps: Stamps, months: Array) -> Array:
-    """In days, for months counted as 12·year + month."""
-    year = _YEAR_DAYS.get(getattr(stamps.index, "calendar", ""))
-    if year == 360:
-        return np.full(len(months), 30)
-    if year:
-        months = (months - 1) % 12 + 1 + 12 * (2000 if year == 366 else 2001)
-    first = (months - 1 - 12 * 1970).astype("M8[M]")
-    return ((first + np.timedelta64(1, "M")).astype("M8[D]") - first.astype("M8[D]")).astype(int)
+def days_to_month_end(stamps: Stamps, months: Array, days: Array) -> Array:
+    ticks = stamps.month_starts(months + 1) - stamps.month_starts(months)
+    return np.rint(ticks / stamps.per_unit / DAY) - days
 
 
 def _by_spacing(

@@ -27,8 +27,14 @@ class Keyed:
     of_time: bool = False  # whether the keys were made from the times, as the hour of the day is
 
 
-# Takes sorted stamps; gives the labels of the bins and how many rows each holds.
-Binning = Callable[[Stamps], tuple[Labels, Array]]
+class Bins(NamedTuple):
+    labels: Labels
+    sizes: Array  # the rows in each
+    edges: Callable[[], Array]  # in the ticks of the stamps, one more than there are bins
+    closed_right: bool = False
+
+
+Binning = Callable[[Stamps], Bins]  # takes sorted stamps
 
 
 @dataclass(frozen=True)

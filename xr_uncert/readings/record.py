@@ -14,12 +14,13 @@ from ..gum.readings import Sampling
 from ..kernels import circular
 from ..kernels.batch import Fields, Kernel, Layout, by_name
 from ..kernels.rows import Array
-from . import chunked, grid
+from ..kernels.totals import rates
+from . import chunked
 from .channels import ChannelSet, RowOrder
 from .container import Container, Output, Steps
 from .grid import Grid
-from .groups import Labels
-from .time_axis import Stamps
+from .groups import Bins, Labels
+from .time_axis import JULIAN_YEAR, Stamps
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Record:
     labels: Labels | None = None
     order: RowOrder = field(default_factory=RowOrder)  # where each row was in the data
     alone: bool = True  # whether one series may be answered, and refused, as one
-    binned: bool = False  # whether the groups are consecutive stretches of time
+    bins: Bins | None = None  # where the groups are consecutive stretches of time
 
     @property
     def single(self) -> bool:
@@ -84,15 +85,31 @@ class Record:
         unread = np.diff(np.searchsorted(np.flatnonzero(~self.has_reading), self.bounds))
         return int((np.diff(self.bounds) - unread).max(initial=0))
 
+    @cached_property
+    def local_steps(self) -> Array | None:
+        """The interval in force at each row, if the record was logged at several rates."""
+        plain = self.grid.regular and self.grid.slots is None
+        if plain or self.grid.months or self.container.axis.interval or self.stamps.kind == "rows":
+            return None
+        return _local_steps(self.times) if self.bins or self.labels is None else None
+
     def sampling(self) -> Sampling:
         step, units = self.grid.step, self.stamps.units.text
         months = self.grid.months
-        if months and step == months * 365.25 * grid.DAY / 12:
+        if months and self.stamps.year == JULIAN_YEAR:
             step, units = (months / 12, "year") if months % 12 == 0 else (float(months), "month")
         missing = self.span - self.count if self.grid.regular else 0
-        return Sampling(
+        sampling = Sampling(
             float(step), units, self.count, missing, self.grid.jitter, self.grid.regular
         )
+        one_rate = months or self.container.axis.interval or self.stamps.kind == "rows"
+        if one_rate or (self.grid.regular and not missing):
+            return sampling
+        times = self.times[self.has_reading]
+        if (local := _local_steps(times)) is None:
+            return sampling
+        missing = int((np.maximum(np.rint(np.diff(times) / local[:-1]), 1) - 1).sum())
+        return replace(sampling, missing=missing, _steps=tuple(rates.distinct(local)))
 
     def warn_if_untimed(self, what: str) -> None:
         counted = self.stamps.kind == "rows" and self.stamps.units.text is None
@@ -143,3 +160,8 @@ def rows_read(channel_sets: Sequence[ChannelSet], size: int, part: slice = slice
             return ~np.zeros_like(read)
         read |= (values == values).any(axis=tuple(range(values.ndim - 1)))
     return read
+
+
+def _local_steps(times: Array) -> Array | None:
+    local = rates.local_steps(np.diff(times))
+    return None if local is None else np.r_[local, local[-1]]

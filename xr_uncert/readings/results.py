@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..gum import storage
 from ..gum.readings import Sampling
 from ..kernels.estimators.measurands import MEASURANDS, Measurand
 from ..kernels.estimators.statistics import STATISTICS, Statistic
+from ..kernels.totals.fills import Fill
 
 
 class Row(NamedTuple):
@@ -46,10 +47,13 @@ class Procedure(NamedTuple):
     measurand: Measurand
     method: str
     p: float
+    fill: Fill | None = None  # over a period
 
     def as_attrs(self) -> dict[str, Any]:
         names = {"statistic": self.statistic.name, "of": self.measurand.name}
-        return {"p": self.p, **names, "method": self.method}
+        return {"p": self.p, **names, "method": self.method} | (
+            {"fill": self.fill.name} if self.fill else {}
+        )
 
 
 @dataclass(frozen=True)
@@ -85,11 +89,11 @@ class StoredResult:
             "span": result.span,
             "units": [result.units, result.reading_units],
             "notes": result.notes,
-            **result.procedure.as_attrs(),
+            **result.procedure._replace(fill=None).as_attrs(),
             **({} if result.repeat is None else {"repeat": result.repeat}),
             "fingerprint": self.fingerprint,
             "range": self.range,
-            "sampling": self.sampling and astuple(self.sampling),
+            "sampling": storage.encode_sampling(self.sampling),
             "cleaning": self.cleaning,
             **{name: curve for name, curve in (("acf", self.acf), ("allan", self.allan)) if curve},
         }
@@ -150,8 +154,12 @@ class Evaluation:
     @property
     def version(self) -> int:
         """The oldest format that holds it."""
-        repeats = self.result is not None and self.result.result.repeat is not None
-        return 2 if repeats else MEASURANDS[self.settings.of].since
+        stored = self.result
+        if stored and (
+            stored.result.repeat or len(storage.encode_sampling(stored.sampling) or ()) > 6
+        ):
+            return 2
+        return MEASURANDS[self.settings.of].since
 
     def encode(self) -> dict[str, Any]:
         if self.result:

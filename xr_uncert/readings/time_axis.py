@@ -15,6 +15,10 @@ from ..units import NONE, Units, read_duration
 
 EPOCH = "microseconds since 1970-01-01"
 
+PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+JULIAN_YEAR = 365.25
+_YEAR_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
+
 
 @dataclass(frozen=True)
 class Stamps:
@@ -29,6 +33,7 @@ class Stamps:
     ticks: Array
     per_unit: float = 1
     units: Units = NONE
+    extent: Array | None = None  # (2, row): the ticks at which each row's own time starts and ends
 
     @property
     def dated(self) -> bool:
@@ -39,7 +44,45 @@ class Stamps:
         return "the index" if self.name is None else repr(self.name)
 
     def take(self, rows: Array | slice) -> Stamps:
-        return replace(self, index=self.index[rows], ticks=self.ticks[rows])
+        extent = None if self.extent is None else self.extent[:, rows]
+        return replace(self, index=self.index[rows], ticks=self.ticks[rows], extent=extent)
+
+    @property
+    def year(self) -> float:
+        """The calendar's year in days. pint's is the Julian one."""
+        return _YEAR_DAYS.get(getattr(self.index, "calendar", ""), JULIAN_YEAR)
+
+    def per(self, units: Units) -> float:
+        """How many of the axis' units make one of these, with the calendar's years and months."""
+        return units.factor(self.units) * (self.year / JULIAN_YEAR if units.counts_years else 1)
+
+    def month_starts(self, months: Array) -> Array:
+        """In ticks, for months counted as 12·year + month."""
+        if self.kind == "cftime":
+            import cftime
+
+            first = self.index[0].replace(day=1, hour=0, minute=0, second=0, microsecond=0)
+            dates = [
+                first.replace(year=(m - 1) // 12, month=(m - 1) % 12 + 1) for m in months.tolist()
+            ]
+            return np.asarray(cftime.date2num(dates, EPOCH, first.calendar), dtype=np.int64)
+        return self.ticks_of(
+            pd.DatetimeIndex((months - 1 - 12 * 1970).astype("M8[M]").astype("M8[s]"))
+        )
+
+    def ticks_of(self, times: pd.Index) -> Array:
+        """Times in these ticks. Those without a zone are on this axis' wall clock."""
+        if self.kind == "cftime":
+            import cftime
+
+            return np.asarray(
+                cftime.date2num(times.values, EPOCH, self.index[0].calendar), np.int64
+            )
+        if (zone := getattr(self.index, "tz", None)) and times.tz is None:
+            first = np.ones(len(times), dtype=bool)
+            times = times.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
+        unit = next(name for name, count in PER_SECOND.items() if count == self.per_unit)
+        return in_utc(times.as_unit(unit)).view(np.int64)
 
     def absent(self) -> Array:
         return np.asarray(self.index.isna()) | ~np.isfinite(self.ticks)
@@ -61,13 +104,16 @@ class Stamps:
                 f"{what}={duration!r} has units, and the axis ({self.label}) has none. Use "
                 "declare(time_units=...) for numbers, or declare(interval=...) for plain rows."
             )
-        return size * units.factor(self.units, f"{what}={duration!r}")
+        units.factor(self.units, f"{what}={duration!r}")  # refuses other kinds of units
+        return size * self.per(units)
 
     def at(self, offsets: Array) -> Stamps:
         """Stamps at these numbers of ticks, whole or not, after the first."""
         if self.kind in ("number", "rows"):
             ticks = self.ticks[0] + offsets
-            return replace(self, index=pd.Index(ticks, name=self.index.name), ticks=ticks)
+            return replace(
+                self, index=pd.Index(ticks, name=self.index.name), ticks=ticks, extent=None
+            )
         per_unit = int(max(self.per_unit, 10**6))
         finer = per_unit // int(self.per_unit)
         ticks = self.ticks[0] * finer + np.rint(offsets * finer).astype(np.int64)
@@ -83,7 +129,9 @@ class Stamps:
             index = pd.DatetimeIndex(ticks.view(f"M8[{unit}]"))
             if zone := getattr(self.index, "tz", None):
                 index = index.tz_localize("UTC").tz_convert(zone)
-        return replace(self, index=index.rename(self.index.name), ticks=ticks, per_unit=per_unit)
+        return replace(
+            self, index=index.rename(self.index.name), ticks=ticks, per_unit=per_unit, extent=None
+        )
 
 
 def counted_rows(count: int, name: Hashable | None = None) -> Stamps:

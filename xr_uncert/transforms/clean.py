@@ -12,6 +12,7 @@ import numpy as np
 
 from ..adapters.read import read_rows
 from ..errors import warn
+from ..estimation.request import periods_of
 from ..kernels import circular
 from ..kernels.batch import rewritten, usable_readings
 from ..kernels.mean import cleaning
@@ -42,7 +43,7 @@ def clean(
     rows = read_rows(data, dim, grouping)
     record = rows.arranged(grouping)
     search = isinstance(harmonics, str) and harmonics == "auto"
-    periods = () if search else _periods(record, harmonics)
+    periods = () if search else periods_of(record, harmonics)
     if not (degree or search or periods or outliers):
         raise ValueError(
             "clean() removes only what it is asked to. Give trend=, harmonics= or outliers=True."
@@ -77,17 +78,6 @@ def _unwrapped(record: Record, channels: ChannelSet) -> ChannelSet:
     unwrap = partial(rewritten, layout=record.layout(times=True), change=change)
     values = chunked.on_series(channels.values, unwrap, channels.values.shape[-1:])
     return replace(channels, values=values)
-
-
-def _periods(record: Record, harmonics: Any) -> tuple[float, ...]:
-    several = [] if harmonics is None else harmonics if np.ndim(harmonics) else [harmonics]
-    periods = tuple(dict.fromkeys(record.stamps.size_of(period, "harmonics") for period in several))
-    if record.grid.regular and periods and min(periods) < 2 * record.grid.step * (1 - 1e-9):
-        raise ValueError(
-            f"harmonics={harmonics!r} has a period shorter than two sampling intervals, which the "
-            "readings cannot show."
-        )
-    return periods
 
 
 def _remove(

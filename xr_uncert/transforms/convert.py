@@ -11,7 +11,19 @@ from ..readings.channels import ChannelSet
 from ..readings.metadata import Entry
 from .declare import check_names
 
-_COUNTS = {"k", "dof", "n", "n_eff", "quality", "m", "edf", "alpha", "terms"}  # of a table
+_COUNTS = {
+    "k",
+    "dof",
+    "n",
+    "n_eff",
+    "quality",
+    "m",
+    "edf",
+    "alpha",
+    "terms",
+    "filled",
+    "r_next",
+}  # of a table
 
 
 def convert(data: Any, units: Any) -> Any:

@@ -79,7 +79,9 @@ class Units:
     @property
     def symbol(self) -> str:
         """For print."""
-        return f"{self.unit:~P}" if self.fits_pint else self.text or ""
+        return (
+            re.sub(r"\bdaa\b", "decade", f"{self.unit:~P}") if self.fits_pint else self.text or ""
+        )
 
     @property
     def spread_symbol(self) -> str:
@@ -149,6 +151,14 @@ class Units:
         if self.unit is None:
             return None
         return {"degree": 360.0, "radian": 2 * math.pi, "grade": 400.0}.get(str(self.unit), 0.0)
+
+    @property
+    def counts_years(self) -> bool:
+        """Whether this is a whole number of months, whose length is the calendar's."""
+        if not self.measures("s"):
+            return False
+        months = self.factor(self.like("month"))
+        return abs(months - round(months)) < 1e-9 and months > 0.5
 
     @property
     def is_ratio(self) -> bool:
@@ -227,8 +237,8 @@ class Units:
             return self.times(self.difference)
         return self.like(f"({self.text})^2")
 
-    def integrated(self, time: Units) -> tuple[Units, float]:
-        """The units of a total over time, and its factor: kg/h over seconds gives kg."""
+    def integrated(self, time: Units) -> tuple[Units, Units]:
+        """The units of a total over time, and of the time that it counts: kg/h gives kg and h."""
         if self.text and time.measures("s"):
             for pattern in (
                 r"(.*?)\s*(?:/|\bper\b)\s*([^\W\d]+)()$",
@@ -236,13 +246,13 @@ class Units:
             ):
                 parts = re.match(pattern, self.text.translate(SUPERSCRIPTS))
                 if parts and not self.fits_pint and self.like(parts[2]).measures("s"):
-                    return self.like(parts[1] + parts[3]), time.factor(self.like(parts[2]))
+                    return self.like(parts[1] + parts[3]), self.like(parts[2])
         if self.fits_pint and time.measures("s"):
             for name, power in self.quantity(1.0).unit_items():
                 per = self.like(name)
                 if power < 0 and per.measures("s"):
-                    return self.times(per), time.factor(per)
-        return self.times(time), 1.0
+                    return self.times(per), per
+        return self.times(time), NONE
 
 
 NONE = Units()

@@ -21,14 +21,14 @@ _SPELLINGS = {
 }
 _NAMES = {
     "%": "percent", "‰": "permille", "mb": "millibar", "ppmv": "ppm", "unitless": "dimensionless",
-    "\u2126": "ohm", "\u03a9": "ohm", "Ohm": "ohm", "mins": "minute",
+    "\u2126": "ohm", "\u03a9": "ohm", "Ohm": "ohm", "mins": "minute", "decade": "decayear",
 }  # fmt: skip
 _SCALES = {"ppb": 1e-9, "ppbv": 1e-9, "pptv": 1e-12}
 FRACTIONS = {1e-2: "percent", 1e-3: "permille", 1e-6: "ppm"}
 # pint has a meaning for each, and it is seldom the one that a data file has in mind.
 _MISREAD = {
     "C", "F", "pH", "ppt", "kt", "mt", "MT", "ton", "tons", "Nm", "NA", "na", "N/A", "RH", "U",
-    "dB", "dBm", "dBW", "dBu", "Np", "decade", "octave", "AU", "au", "PU", "pu", "ms-1", "ms^-1",
+    "dB", "dBm", "dBW", "dBu", "Np", "octave", "AU", "au", "PU", "pu", "ms-1", "ms^-1",
     "ms**-1", "Mm", "nan", "inf",
 }  # fmt: skip
 _ELEMENTS = {"C", "N", "S", "P", "H", "O", "K"}

@@ -94,13 +94,19 @@ def _mean(batch: Batch, settings: Settings) -> Fields:
 
 
 def _trend(batch: Batch, settings: Settings) -> Fields:
-    times = centred(cleaning.shared_times(batch))
-    weights = times / dot(times, times)[:, None] + np.zeros((len(batch), 1))
-    deviations = centred(batch.values)
-    slope = dot(weights, deviations)
-    residuals = deviations - np.nan_to_num(slope)[:, None] * times
+    """Cycles are fitted together with the slope, also those that `clean` fitted without it."""
     earlier = settings.cleaning or cleaning.Terms()
-    terms = cleaning.Terms(max(earlier.degree, 1), earlier.periods)
+    terms = cleaning.Terms(
+        max(earlier.degree, 1), tuple(dict.fromkeys(earlier.periods + settings.harmonics))
+    )
+    times, deviations = centred(cleaning.shared_times(batch)), centred(batch.values)
+    if terms.periods:  # what the cycles cannot explain of each is all that tells of the slope
+        cycles = cleaning.Terms(0, terms.periods).design(times)
+        times, deviations = (cleaning.least_squares(cycles, x)[1] for x in (times, deviations))
+        times = times if batch.n >= 2 + 2 * len(terms.periods) else times * np.nan
+    weights = times / dot(times, times)[:, None] + np.zeros((len(batch), 1))
+    slope = dot(weights, deviations)
+    residuals = deviations - np.nan_to_num(slope[:, None] * times)
     levelled = batch.with_values(residuals + batch.values.mean(axis=1, keepdims=True))
     fields = plain_fields(levelled, replace(settings, cleaning=terms, resolution=None))
     as_read = plain_fields(batch, replace(settings, method=Method("gum")))
@@ -167,3 +173,4 @@ MEDIAN = _listed(Statistic("median", _median))
 MIDRANGE = _listed(Statistic("midrange", _midrange))
 TREND = _listed(Statistic("trend", _trend, axis_power=-1, is_level=False, cancels_offsets=True))
 INTEGRAL = _listed(Statistic("integral", _mean, axis_power=1, is_level=False, is_total=True))
+SUM = _listed(Statistic("sum", _mean, is_level=False, is_total=True))

@@ -36,6 +36,7 @@ class Settings:
     cleaning: cleaning.Terms | None = None
     irregular: bool = False
     grid_by_group: bool = False  # a group of an irregular record may have a grid of its own
+    harmonics: tuple[float, ...] = ()  # the periods of cycles to fit together with a slope
     offers_repeat: bool = False  # the result will be printed, with its repeat if it drifts
 
     @property

@@ -1,0 +1,141 @@
+"""What a gap counts as. A fill is a baseline, plus a bridge between the residuals at its edges."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..rows import Array
+from .timeline import Covered, Timeline
+
+NEIGHBOURS = 7  # the cycles on each side that make the mean cycle
+MEMORY_LAG = 1 / 8  # of a cycle: where the correlation of the residuals gives their memory
+
+
+@dataclass(frozen=True)
+class Fill:
+    """All that the rest of the package knows of a value of ``fill``."""
+
+    name: str
+    phrase: str  # follows "filled" in print
+    # From the times since a gap's first edge and until its second, and the memory of the residuals,
+    # to the weights of those edges. None for the mean of the group, which bridges nothing.
+    bridge: Callable[[Array, Array, float], tuple[Array, Array]] | None
+    follows_cycle: bool = False
+    needs_grid: bool = True
+    holds: bool = False  # a reading is valid from its stamp on, whatever the edges of bins
+
+
+def _linear(since: Array, until: Array, memory: float) -> tuple[Array, Array]:
+    return until / (since + until), since / (since + until)
+
+
+def _held(since: Array, until: Array, memory: float) -> tuple[Array, Array]:
+    return np.ones(len(since)), np.zeros(len(since))
+
+
+def _fading(since: Array, until: Array, memory: float) -> tuple[Array, Array]:
+    """The best bridge for first-order noise: each edge counts for less as the gap goes on."""
+    a, b = np.exp(-since / memory), np.exp(-until / memory)
+    return a * (1 - b**2) / (1 - (a * b) ** 2), b * (1 - a**2) / (1 - (a * b) ** 2)
+
+
+BY_MEAN = Fill("mean", "with the mean", None)
+FILLS = {
+    fill.name: fill
+    for fill in (
+        BY_MEAN,
+        Fill("linear", "by straight lines", _linear, needs_grid=False),
+        Fill("hold", "with the last reading", _held, needs_grid=False, holds=True),
+        Fill("cycle", "from the mean cycle", _fading, follows_cycle=True),
+    )
+}
+
+
+class Filled(NamedTuple):
+    """One channel's cells."""
+
+    values: Array  # with the gaps filled
+    residuals: Array  # of the known cells, from the baseline; NaN in the gaps
+    cells: Array  # those of the gaps
+    left: Array  # in each of those, the weight of the residual at the gap's first edge
+    right: Array
+
+
+def bridged(
+    values: Array,
+    covered: Covered,
+    channel: int,
+    timeline: Timeline,
+    *,
+    fill: Fill,
+    cycle: float | None,
+) -> Filled:
+    """``values`` are that channel's, and NaN where they are not known."""
+    cells = np.flatnonzero(covered.inside[channel] & ~covered.known[channel])
+    baseline, memory = np.zeros(len(values)), np.inf
+    if fill.bridge is None:
+        return Filled(values, values, cells, *np.zeros((2, len(cells))))
+    if fill.follows_cycle and cycle:
+        baseline = _mean_cycle(values, timeline, cycle)
+        memory = _memory(values - baseline, timeline, MEMORY_LAG * cycle)
+    residuals, known = values - baseline, np.flatnonzero(values == values)
+    after = np.searchsorted(known, cells)
+    before, after = known[after - 1], known[after]
+    times = covered.middles(channel, timeline)
+    centres = timeline.centres[cells]
+    left, right = fill.bridge(centres - times[before], times[after] - centres, memory)
+    filled = values.copy()
+    filled[cells] = baseline[cells] + left * residuals[before] + right * residuals[after]
+    return Filled(filled, residuals, cells, left, right)
+
+
+def between_instants(values: Array, inside: Array, timeline: Timeline, fill: Fill) -> Array:
+    """The mean in each cell of the line, or of the steps, through readings on no grid."""
+    read = np.flatnonzero(values == values)
+    if fill.holds:
+        between = values[read[np.searchsorted(read, np.arange(len(values)), side="right") - 1]]
+    else:
+        between = np.interp(timeline.centres, timeline.edges[read], values[read])
+    return np.where(inside, between, np.nan)
+
+
+def phases(timeline: Timeline, cycle: float) -> tuple[Array, Array, int]:
+    """The cycle that each cell lies in, its place in that, and the number of places."""
+    count = max(round(cycle / timeline.step), 1)
+    return *np.divmod((timeline.centres * (count / cycle)).astype(int), count), count
+
+
+def _mean_cycle(values: Array, timeline: Timeline, cycle: float) -> Array:
+    """For each cell, the mean at its phase in the neighbouring cycles.
+
+    Its own cycle is left out, so that the residuals of known cells are like those of the gaps.
+    """
+    number, place, count = phases(timeline, cycle)
+    known, shape = values == values, (number[-1] + 1, count)
+    at, level = (number * count + place)[known], values[known].mean()
+    shares = timeline.widths[known] / timeline.step
+    sums, counts = (
+        np.bincount(at, weights, shape[0] * count).reshape(shape)
+        for weights in ((values[known] - level) * shares, shares)
+    )
+    distance = np.abs(np.arange(-NEIGHBOURS, NEIGHBOURS + 1))
+    window = np.where(distance > 0, 1 - distance / (NEIGHBOURS + 1), 0)
+    sums, counts = (scipy.ndimage.convolve1d(x, window, 0, mode="constant") for x in (sums, counts))
+    table = np.where(counts > 1e-9, sums / counts, np.nan)
+    for lines in (table.T, table):  # a long outage takes its phases from further cycles
+        for line in lines if np.isnan(table).any() else ():
+            if (seen := line == line).any() and not seen.all():
+                line[~seen] = np.interp(np.flatnonzero(~seen), np.flatnonzero(seen), line[seen])
+    return level + np.nan_to_num(table[number, place])
+
+
+def _memory(residuals: Array, timeline: Timeline, lag: float) -> float:
+    cells = max(round(lag / timeline.step), 1)
+    products = residuals[cells:] * residuals[:-cells]
+    r = np.nansum(products) / np.count_nonzero(products == products) / np.nanmean(residuals**2)
+    return float(-cells * timeline.step / np.log(np.clip(np.nan_to_num(r), 0.01, 0.999)))

@@ -1,0 +1,234 @@
+"""The error of filling gaps, measured by cutting the same gaps from complete parts of the record.
+
+Each outage is moved by whole cycles, or else by whole bins or its own length, to where the readings
+are known. Such a place is a donor: the fill's error there is a sample of its error here.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..rows import Array, group_sums
+from .fills import Fill, Filled, phases
+from .timeline import Timeline
+
+# Tuned on records of solar power, temperature, humidity and air quality with 2 to 12 hours lost.
+DONORS = 30
+FEWEST_DONORS = 8
+INDEPENDENT = 0.5  # of a degree of freedom for each donor: weather comes in spells
+KNOWN_SHARE = 0.85  # of a donor and its two edges; the rest of it is interpolated
+MANY_PIECES = 20_000  # beyond this, a third of the shifts are tried
+UNSEEN = 1 / 16  # of a cycle: a gap cannot be judged if this much of it is at phases never read
+RARELY = 0.1  # of the cycles
+
+
+class FillingError(NamedTuple):
+    """By group, of one channel's total."""
+
+    variance: Array
+    dof: Array
+    donors: Array  # of the outage that has fewest
+    r_next: Array  # the correlation with the next group's, where an outage spans both
+    unseen: Array  # whether it has a gap at phases that the record does not show
+
+
+class _Pieces(NamedTuple):
+    """The parts of outages that lie in one group each, in order of time."""
+
+    start: Array
+    stop: Array
+    group: Array
+    first: Array  # the index of each piece's first cell among the cells of gaps
+    outage: Array
+    before: Array  # the known cells at the edges of its outage
+    after: Array
+
+    @classmethod
+    def of(cls, cells: Array, timeline: Timeline) -> _Pieces:
+        groups, opens = timeline.groups[cells], np.diff(cells, prepend=-2) > 1
+        first = np.flatnonzero(opens | (np.diff(groups, prepend=-2) != 0))
+        last, outage = np.r_[first[1:], len(cells)] - 1, opens.cumsum()[first] - 1
+        before, after = cells[opens] - 1, cells[np.r_[opens[1:], True]] + 1
+        start, stop = timeline.edges[cells[first]], timeline.edges[cells[last] + 1]
+        return cls(start, stop, groups[first], first, outage, before[outage], after[outage])
+
+
+def filling_error(
+    filled: Filled, timeline: Timeline, fill: Fill, cycle: float | None
+) -> FillingError:
+    pieces, groups = _Pieces.of(filled.cells, timeline), len(timeline.bounds) - 1
+    errors_at = _Donors(filled, pieces, timeline, fill).errors
+    length = timeline.edges[pieces.after + 1] - timeline.edges[pieces.before]
+    errors = np.full((1, len(length)), np.nan)
+    for stride in _strides(timeline, fill, cycle):
+        poor = np.isfinite(errors).sum(axis=0) < FEWEST_DONORS
+        if not poor.any():
+            break
+        other = errors_at(stride * np.ceil(length / stride - 1e-6))
+        # A few donors at the right phase tell more than many at the wrong ones.
+        errors = np.where(np.isfinite(errors).sum(axis=0) < 2, other, errors)
+    unseen = np.zeros(groups, dtype=bool)
+    if cycle:
+        blind = _at_unseen_phases(filled, pieces, timeline, cycle)
+        unseen[pieces.group[blind & (pieces.group >= 0)]] = True
+    return FillingError(*_by_group(errors, pieces, groups), unseen)
+
+
+def _strides(timeline: Timeline, fill: Fill, cycle: float | None) -> list[float]:
+    """What outages may be moved by, the best first."""
+    strides = [cycle] if cycle else []
+    if fill.bridge:
+        return [*strides, timeline.step]
+    # The mean of a whole record errs at random places as its spectrum says, so that needs no
+    # donors.
+    lengths = _extents(timeline)[1]
+    if np.count_nonzero(lengths > 0) > FEWEST_DONORS:
+        strides.append(
+            timeline.step * max(round(np.median(lengths[lengths > 0]) / timeline.step), 1)
+        )
+    return strides
+
+
+def _extents(timeline: Timeline) -> tuple[Array, Array]:
+    """The start and length of each group; a length of zero for one that is in several stretches."""
+    cells = np.r_[np.arange(len(timeline.widths))[timeline.order], 0]
+    first, last = cells[timeline.bounds[:-1]], cells[timeline.bounds[1:] - 1]
+    whole = last - first + 1 == np.diff(timeline.bounds)
+    return timeline.edges[first], np.where(
+        whole, timeline.edges[last + 1] - timeline.edges[first], 0
+    )
+
+
+class _Donors:
+    """Integrals of one channel over any stretch of time, and from those the errors of a fill."""
+
+    def __init__(self, filled: Filled, pieces: _Pieces, timeline: Timeline, fill: Fill) -> None:
+        known, widths = filled.residuals == filled.residuals, timeline.widths
+        self.values = filled.residuals - filled.residuals[known].mean() * (not fill.follows_cycle)
+        self.values[~known] = np.interp(
+            timeline.centres[~known], timeline.centres[known], self.values[known]
+        )
+        self.integral, self.known_time, self.known_integral = (
+            np.r_[0, (x * widths).cumsum()] for x in (self.values, known, self.values * known)
+        )
+        self.left, self.right = (
+            np.add.reduceat(weights * widths[filled.cells], pieces.first)
+            for weights in (filled.left, filled.right)
+        )
+        self.pieces, self.timeline, self.fill, self.known = pieces, timeline, fill, known
+
+    def _over(self, integral: Array, start: Array, stop: Array) -> Array:
+        edges = self.timeline.edges
+        return np.interp(stop, edges, integral) - np.interp(start, edges, integral)
+
+    def errors(self, strides: Array) -> Array:
+        """(shift, piece), for the nearest donors; NaN for the other shifts."""
+        pieces, timeline = self.pieces, self.timeline
+        reach = DONORS if len(strides) < MANY_PIECES else DONORS // 3
+        shifts = np.outer(np.arange(1, reach + 1), [-1, 1]).reshape(-1, 1) * strides
+        start, stop = timeline.edges[pieces.before], timeline.edges[pieces.after + 1]
+        known = self._over(self.known_time, start + shifts, stop + shifts) / (stop - start)
+        usable = known >= KNOWN_SHARE
+        usable &= (start + shifts > -timeline.step / 2) & (
+            stop + shifts < timeline.edges[-1] + timeline.step / 2
+        )
+        usable &= usable.cumsum(axis=0) <= DONORS
+        truth = self._over(self.integral, pieces.start + shifts, pieces.stop + shifts)
+        if self.fill.bridge is None:
+            return np.where(usable, self._by_the_mean(shifts) - truth, np.nan)
+        first, second = (
+            np.interp(timeline.centres[edge] + shifts, timeline.centres, self.values)
+            for edge in (pieces.before, pieces.after)
+        )
+        return np.where(usable, self.left * first + self.right * second - truth, np.nan)
+
+    def _by_the_mean(self, shifts: Array) -> Array:
+        """The pieces at the mean of their group, where that is moved with them.
+
+        The mean of what is left would err by a further factor of the group's time over its known
+        time. The caller applies that, once for all pieces.
+        """
+        timeline, pieces = self.timeline, self.pieces
+        start, length = (x[pieces.group] for x in _extents(timeline))
+        first, last = timeline.edges[np.flatnonzero(self.known)[[0, -1]] + [0, 1]]
+        window = (np.maximum(start, first) + shifts, np.minimum(start + length, last) + shifts)
+        moved = self._over(self.known_integral, *window) / self._over(self.known_time, *window)
+        weights = timeline.widths * self.known
+        own = (timeline.sums(self.values * weights) / timeline.sums(weights))[pieces.group]
+        return np.where(length > 0, moved, own) * (pieces.stop - pieces.start)
+
+
+def _by_group(errors: Array, pieces: _Pieces, groups: int) -> tuple[Array, Array, Array, Array]:
+    """Pieces add shift by shift, which keeps their correlation and any bias that they share."""
+    usable = np.isfinite(errors)
+    counts = usable.sum(axis=0)
+    bias = np.where(usable, errors, 0).sum(axis=0) / np.maximum(counts, 1)
+    scatter = np.where(usable, errors - bias, 0)
+    order = np.argsort(pieces.group, kind="stable")[np.count_nonzero(pieces.group < 0) :]
+    bounds = np.searchsorted(pieces.group[order], np.arange(groups + 1))
+
+    def summed(x: Array) -> Array:
+        return group_sums(x[..., order], bounds)
+
+    # Each group's errors as a vector, so that inner products are variances and covariances.
+    vectors = np.vstack([summed(bias), summed(scatter / np.sqrt(np.maximum(counts, 1)))])
+    variance = (vectors**2).sum(axis=0)
+    squares = bias**2 + (scatter**2).sum(axis=0) / np.maximum(counts, 1)
+    donors = np.full(groups, np.inf)
+    np.minimum.at(donors, pieces.group[order], counts[order])
+    dof = np.nan_to_num(summed(squares) / summed(squares / np.maximum(counts, 1)), nan=DONORS)
+    spans = (np.diff(pieces.outage) == 0) & (np.diff(pieces.group) == 1) & (pieces.group[:-1] >= 0)
+    linked, r_next = pieces.group[:-1][spans], np.zeros(groups)
+    covariance = (vectors[:, linked] * vectors[:, linked + 1]).sum(axis=0)
+    r_next[linked] = np.nan_to_num(
+        covariance / np.sqrt(variance[linked] * variance[linked + 1]), nan=1
+    )
+    return (
+        variance,
+        np.maximum(dof * INDEPENDENT, np.minimum(dof, 3)),
+        donors,
+        np.clip(r_next, -1, 1),
+    )
+
+
+def _at_unseen_phases(filled: Filled, pieces: _Pieces, timeline: Timeline, cycle: float) -> Array:
+    number, place, count = phases(timeline, cycle)
+    known = filled.residuals == filled.residuals
+    cycles = np.count_nonzero(np.bincount(number[known]))
+    seen = np.bincount(place[known], timeline.widths[known], count) / (cycle / count)
+    recurs = (
+        np.bincount(place[filled.cells], timeline.widths[filled.cells], count) > 1.5 * cycle / count
+    )
+    blind = (recurs & (seen <= RARELY * cycles))[place[filled.cells]]
+    time = np.add.reduceat(blind * timeline.widths[filled.cells], pieces.first)
+    return (time > 0) & (
+        np.bincount(pieces.outage, time)[pieces.outage] >= max(UNSEEN * cycle, 1.5 * timeline.step)
+    )
+
+
+def of_a_line(values: Array, timeline: Timeline) -> tuple[Array, Array]:
+    """The variance and dof by group of trapezoids through readings on no grid.
+
+    Between readings the quantity is taken to wander as a random walk, as fast as the neighbouring
+    readings depart from the line through theirs. That errs on the safe side for a smooth one.
+    """
+    read = np.flatnonzero(values == values)
+    if len(read) < 3:
+        return np.full(len(timeline.bounds) - 1, np.nan), np.ones(len(timeline.bounds) - 1)
+    steps, x = np.diff(timeline.edges[read]), values[read]
+    a, b = steps[:-1], steps[1:]
+    departure = x[1:-1] - (x[:-2] * b + x[2:] * a) / (a + b)
+    # Wander rates are pooled over some neighbours, the longer steps counting for more.
+    pooled = [
+        scipy.ndimage.convolve1d(y, np.ones(9), mode="constant")
+        for y in (departure**2, a * b / (a + b))
+    ]
+    rate = np.pad(pooled[0] / pooled[1], 1, "edge")
+    per_time = np.r_[0, (rate[1:] + rate[:-1]) / 2 * steps**2 / 12, 0]
+    cells = per_time[np.searchsorted(read, np.arange(len(values)), side="right")] * timeline.widths
+    return timeline.sums(cells), np.clip(
+        timeline.sums(values == values) / 2, min(4, len(read) - 2), None
+    )

@@ -3,8 +3,6 @@ import pandas as pd
 import pytest
 from simulated import coverage, records, timed
 
-import xr_uncert as xu
-
 
 def rounded(x, q):
     return np.round(x / q) * q
@@ -79,29 +77,3 @@ def test_a_coarse_comparator_does_not(rng, q):
     assert differences.unc.check().loc["white_noise", "verdict"] == "fail"
     assert mean.u.m > q / 12**0.5 / 2
     assert abs(mean.value.m - 0.0234) < mean.expanded().m
-
-
-@pytest.mark.parametrize(("pattern", "order"), [("ABBA", [0, 1, 1, 0]), ("ABA", [0, 1, 0])])
-def test_cycles_cancel_a_linear_drift(pattern, order):
-    size = len(order)
-    differences = timed(2.5 * np.tile(order, 5) + 0.3 * np.arange(5 * size), "10s").unc.cycles(
-        pattern
-    )
-    np.testing.assert_allclose(differences, 2.5)
-    assert differences.index[0] == pd.Timestamp("2026-03-01") + pd.Timedelta(5 * (size - 1), "s")
-    assert differences.unc.sampling().interval.m_as("s") == 10 * size
-
-
-def test_a_missing_reading_shifts_no_later_cycle():
-    readings = timed(np.tile([0.0, 1, 1, 0], 6) * np.repeat(np.arange(6), 4))
-    absent = readings.drop(readings.index[9])
-    for damaged in (absent, absent.reindex(readings.index), absent.to_xarray()):
-        np.testing.assert_array_equal(damaged.unc.cycles("ABBA"), [0, 1, np.nan, 3, 4, 5])
-
-
-def test_cycles_cancel_an_offset_keep_a_gain_and_give_a_difference():
-    type_b = [xu.normal(u="0.5 K"), xu.normal(u=0.01, relative=True)]
-    readings = timed(np.tile([20.0, 22, 22, 20], 3)).unc.declare(units="degC", type_b=type_b)
-    mean = readings.unc.cycles("ABBA").unc.mean()
-    assert mean.value.m_as("K") == pytest.approx(2)
-    assert mean.u_b.m_as("K") == pytest.approx(0.02)

@@ -57,9 +57,9 @@ def _observed(values: Array, timeline: Timeline) -> Array:
     whole = timeline.sums(timeline.widths)
     if not values.size:
         return np.zeros((len(values), len(whole)))
-    if timeline.lengths is not None:
+    if timeline.lengths is not None and (whole > 0).any():
         # Within the record, a bin's own cells are its length, even if they do not divide it.
-        ends = np.flatnonzero(whole > 0)[[0, -1] if whole.any() else []]
+        ends = np.flatnonzero(whole > 0)[[0, -1]]
         short = timeline.lengths[ends] - whole[ends] > (
             0 if timeline.exact else 0.9 * timeline.step
         )

@@ -132,7 +132,7 @@ def _cells(record: Record, request: Request) -> tuple[Cells, bool]:
                 )
                 + ' If they are gaps, say so with fill="mean".'
             )
-        if amounts and np.isnan(grid.step):
+        if np.isnan(grid.step) and not request.statistic.axis_power > 0:  # one reading
             return cutting.of_rows(record), False
         return cutting.of_readings(record), False
     if amounts:  # with no grid there are no gaps

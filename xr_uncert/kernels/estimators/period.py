@@ -187,8 +187,7 @@ def _filling(
         other_dof, long = np.full(dof.shape, 3.0), poor
     else:
         other, other_dof, long = _by_the_model(rates, covered, poor, period)
-    few = (errors.donors >= 2) & (variance > other)
-    use_other = poor & ~few & ((errors.donors < 2) | (period.fill.bridge is None))
+    use_other = poor & ~(variance > other) & ((errors.donors < 2) | (period.fill.bridge is None))
     return (
         np.sqrt(np.where(use_other, other, variance)),
         np.where(use_other, other_dof, dof),

@@ -153,7 +153,7 @@ class _Donors:
         """
         timeline, pieces = self.timeline, self.pieces
         start, length = (x[pieces.group] for x in _extents(timeline))
-        first, last = timeline.edges[np.flatnonzero(self.known)[[0, -1]] + [0, 1]]
+        first, last = timeline.edges[np.flatnonzero(self.known)[[0, -1]] + np.arange(2)]
         window = (np.maximum(start, first) + shifts, np.minimum(start + length, last) + shifts)
         moved = self._over(self.known_integral, *window) / self._over(self.known_time, *window)
         weights = timeline.widths * self.known
@@ -202,11 +202,9 @@ def _at_unseen_phases(filled: Filled, pieces: _Pieces, timeline: Timeline, cycle
     recurs = (
         np.bincount(place[filled.cells], timeline.widths[filled.cells], count) > 1.5 * cycle / count
     )
-    blind = (recurs & (seen <= RARELY * cycles))[place[filled.cells]]
-    time = np.add.reduceat(blind * timeline.widths[filled.cells], pieces.first)
-    return (time > 0) & (
-        np.bincount(pieces.outage, time)[pieces.outage] >= max(UNSEEN * cycle, 1.5 * timeline.step)
-    )
+    shortest = max(int(np.ceil(UNSEEN * count)), 2)
+    blind = scipy.ndimage.grey_opening(recurs & (seen <= RARELY * cycles), shortest, mode="wrap")
+    return np.logical_or.reduceat(blind[place[filled.cells]], pieces.first)
 
 
 def of_a_line(values: Array, timeline: Timeline) -> tuple[Array, Array]:

@@ -73,3 +73,32 @@ def assert_same(a, b, rtol=1e-9):
     np.testing.assert_allclose(list(found.values()), list(expected.values()), rtol=rtol)
     # A series alone cannot know that it fills only a part of its bin.
     assert tuple(flag for flag in quality if flag != "partial") == a.quality
+
+
+KINDS = ["pandas", "xarray", "dask"]
+
+
+def as_kind(data, kind):
+    """A declared Series or DataFrame in that library."""
+    if kind == "pandas":
+        return data
+    converted = data.unc.to_xarray()
+    return converted.chunk(dict.fromkeys(converted.dims, 37)) if kind == "dask" else converted
+
+
+def field(result, name):
+    """An attribute of an Estimate, or a column of a table, as plain numbers."""
+    return plain(getattr(result, name)) if hasattr(result, "budget") else np.asarray(result[name])
+
+
+def binned(data, rule):
+    return data.unc.resample(rule) if hasattr(data, "iloc") else data.unc.resample(time=rule)
+
+
+def never_computed():
+    import dask
+
+    def refuse(*_, **__):
+        raise AssertionError("lazy data was computed")
+
+    return dask.config.set(scheduler=refuse)

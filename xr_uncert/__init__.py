@@ -6,12 +6,12 @@ The names below, and the methods of what they and the accessor return, are the p
 from . import old_pickles as _old_pickles
 from .accessor.core import register as _register
 from .accessor.core import unc
+from .accessor.functions import concat, propagate
 from .diagnostics.limits import Floor, Resolution
 from .errors import UncertaintyWarning
 from .gum.distributions import arcsine, lognormal, normal, rectangular, student_t, triangular
 from .gum.estimate import Estimate, correlation
 from .gum.propagation.correlation import repair_correlation
-from .gum.propagation.linear import propagate
 from .gum.readings import Sampling
 from .inventory.result import Inventory
 
@@ -24,6 +24,7 @@ __all__ = [
     "Sampling",
     "UncertaintyWarning",
     "arcsine",
+    "concat",
     "correlation",
     "lognormal",
     "normal",

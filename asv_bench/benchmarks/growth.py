@@ -4,6 +4,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+
+import xr_uncert as xu
 
 from . import ar, frame, peak_bytes, seconds, series, size
 from .inventories import ARGUMENTS, made_up
@@ -86,9 +89,51 @@ def approach_2():
     return peak_bytes(lambda: inventory.monte_carlo(draws=size(1e5), seed=1)) / 1e6
 
 
+def declared(n):
+    readings = series(n).to_frame("x").assign(error=0.1)
+    return readings.unc.declare(units="V", u="error", type_b=[GAIN]).unc["x"]
+
+
+def grid(cells):
+    times = pd.date_range("2026", periods=4, freq="D")
+    data = xr.DataArray(ar(4 * cells).reshape(4, -1), {"time": times}, ["time", "cell"])
+    return data.unc.declare(type_b=[xu.normal(u=0.4)], shared=False)
+
+
+def halves(n):
+    whole = declared(n)
+    return [whole.iloc[: n // 2], whole.iloc[n // 2 :].unc.to("mV").unc.declare(type_b=[])]
+
+
+GAIN = xu.normal(u=0.01, relative=True)
+# By name: what makes data of a size, the step, and the smaller size.
+STEPS = {
+    "derive": (declared, lambda x: x.unc.derive(lambda x: x**2), 1e5),
+    "across": (grid, lambda x: x.unc.across("cell").mean(), 1e5),
+    "concat": (halves, xu.concat, 3e5),
+    "rolling": (declared, lambda x: x.unc.rolling(20).mean(), 1e4),
+    "minutes into hours": (
+        declared,
+        lambda x: x.unc.resample("1min").mean(of="period").unc.resample("1h").mean(of="period"),
+        1e5,
+    ),
+}
+
+
+def step_tenfold(name, measure):
+    make, step, n = STEPS[name]
+    small, large = (measure(partial(step, make(times * size(n)))) for times in (1, 10))
+    return large / small
+
+
 # By name: the measurement, and the most that it may be.
 CASES = {
     **{f"{m}: time, 1e7 / 1e6 readings": (partial(tenfold, m), 13) for m in METHODS},
+    **{
+        f"{name}: {what}, tenfold data": (partial(step_tenfold, name, measure), 13)
+        for name in STEPS
+        for what, measure in (("time", seconds), ("memory", peak_bytes))
+    },
     "mean: time, 10,000 / 1,000 channels": (more_channels, 13),
     **{f"{m}: time, 5 % NaN / none": (partial(with_nan, m), 3) for m in METHODS},
     **{

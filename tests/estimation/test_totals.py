@@ -288,7 +288,7 @@ def test_fills_are_the_same_on_every_container(rng, fill):
 
 def test_one_lost_hour_each_day_can_be_judged(rng):
     flow = timed(daily_cycle(rng, 24 * 40), "h")
-    flow = flow.mask((flow.index.hour == 3) | (flow.index.day == 9) | (flow.index.day == 10))
+    flow = flow.mask((flow.index.hour == 3) | (flow.index.day == 15) | (flow.index.day == 16))
     assert flow.unc.integral().u > 0
     assert timed([2.0]).unc.mean(of="period").value == 2
 

@@ -63,7 +63,7 @@ def test_each_plot_shows_labels_as_typed_and_takes_an_axes(volts, which):
 
 
 def test_the_overview_gives_the_result_the_flags_and_what_was_removed(volts):
-    cleaned = (volts + np.arange(600) / 50).unc.clean(trend=1)
+    cleaned = (volts + np.arange(600) / 50).unc.declare().unc.clean(trend=1)
     figure = cleaned.unc.plot()
     shown = texts(figure)
     assert repr(cleaned.unc.mean()).splitlines()[0] in shown

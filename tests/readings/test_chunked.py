@@ -70,17 +70,6 @@ def all_attrs(data):
     return [data.attrs, {name: variable.attrs for name, variable in variables.items()}]
 
 
-def test_a_lazy_table_warns_of_the_filling_error_that_it_cannot_pass_on(rng):
-    readings = sensors(rng, 1500)[1]
-    eager, lazy = (
-        data.unc.resample(time="7min").mean(of="period")["value"]
-        for data in (readings, readings.chunk(time=333))
-    )
-    assert eager.unc.integral().u > 0
-    with pytest.warns(xu.UncertaintyWarning, match="lazy table"):
-        lazy.unc.integral()
-
-
 def test_the_mean_of_a_long_series_never_holds_it_whole(rng, monkeypatch):
     readings, seen = sensors(rng, 400_000)[1], []
     expected, summarise = readings.unc.mean(), digest.summarise

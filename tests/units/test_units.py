@@ -133,7 +133,11 @@ def test_differences_of_temperatures_convert_as_differences(in_xarray, units):
     np.testing.assert_allclose(converted["value"], 68.45)
 
 
-def test_a_table_that_has_lost_its_units_is_not_passed_through_unconverted():
-    table = pd.DataFrame({"a": READINGS}).unc.declare(units="V").unc.mean()
+def test_a_table_of_channels_converts_only_if_they_have_the_same_units():
+    frame = pd.DataFrame({"a": READINGS, "b": READINGS})
+    table = frame.unc.declare(units="V").unc.mean()
+    converted = table.unc.to("mV")
+    np.testing.assert_allclose(converted[["value", "u"]], 1000 * table[["value", "u"]])
+    assert list(converted["units"]) == ["mV", "mV"]
     with pytest.raises(ValueError, match="Declare the units"):
-        table.unc.to("mV")
+        frame.unc.declare(units={"a": "V", "b": "A"}).unc.mean().unc.to("mV")

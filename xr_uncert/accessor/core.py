@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Literal, overload
 
 import pandas as pd
 import xarray as xr
 
-from ..adapters import conversion, grouping
+from ..adapters import conversion, grouping, windows
 from ..adapters.read import is_table, open_container
 from ..estimation import correlated_means
 from ..estimation.request import Request
@@ -18,7 +18,8 @@ from ..inventory.result import Inventory
 from ..transforms import attached_results, cycles
 from ..transforms.convert import convert
 from ..transforms.declare import declare, units_of
-from .grouped import Grouped
+from ..transforms.derive import derive
+from .grouped import Across, Grouped
 from .plots import Plots
 from .statistics import Data, Method, Of, Result, Statistics, Table
 
@@ -55,14 +56,17 @@ class Accessor(Statistics[Data, Result, Table]):
         resolution: Any = None,
         repeatability: Any = None,
         type_b: Any = None,
+        u: Any = None,
+        good: Any = None,
         shared: bool | Mapping[str, bool] | None = None,
     ) -> Data:
         """A copy of the data that knows what its readings are.
 
         Declarations stay in ``attrs`` through slices, ``groupby``, ``resample`` and files. Like any
-        units attribute they cannot see ``* 1000`` or ``.sum()``: use `to` and `propagate`. Each
+        units attribute they cannot see ``* 1000`` or ``.sum()``: use `to` and `derive`. Each
         option replaces what was declared under it before. ``units``, ``missing``, ``period``,
-        ``resolution``, ``repeatability`` and ``type_b`` may be a dict by column or variable.
+        ``resolution``, ``repeatability``, ``type_b``, ``u`` and ``good`` may be a dict by column or
+        variable.
 
         Parameters
         ----------
@@ -87,6 +91,12 @@ class Accessor(Statistics[Data, Result, Table]):
             The standard deviation of one reading, for ``of="period"`` and `integral`.
         type_b : list of Estimates
             Components that are the same for every reading, from `xr_uncert.normal` and the like.
+            For one variable, a dict may give them by the labels of a dimension.
+        u : name
+            The column, variable or coordinate that holds each reading's standard uncertainty, which
+            is independent between readings.
+        good : list of numbers
+            The values of a linked CF flag variable under which a reading counts.
         shared : bool, or dict by component name
             Whether a component on several channels is one error for all (one reference), or one
             for each (one data sheet). Those with an ``id`` are always shared.
@@ -106,7 +116,7 @@ class Accessor(Statistics[Data, Result, Table]):
             "duplicates": duplicates,
         }
         channels = {"units": units, "missing": missing, "period": period, "type_b": type_b}
-        channels |= {"resolution": resolution, "repeatability": repeatability}
+        channels |= {"resolution": resolution, "repeatability": repeatability, "u": u, "good": good}
         return declare(self._data, axis, channels, shared)
 
     @property
@@ -117,6 +127,46 @@ class Accessor(Statistics[Data, Result, Table]):
     def to(self, units: Any) -> Data:
         """The data in other units, with its declarations. A dict converts by column or variable."""
         return convert(self._data, units)
+
+    def derive(
+        self,
+        model: Callable[..., Any],
+        *,
+        inputs: Mapping[str, Any] | None = None,
+        units: Any = None,
+        name: Hashable | None = None,
+    ) -> Any:
+        """New readings from a model, row by row, with their units, Type B and own u.
+
+        The model's arguments name columns, variables, or labels of a DataArray's dimension, and one
+        series goes to the one argument. ``inputs`` adds stated Estimates and constants. The result
+        is a Series or a DataArray; a model that returns a dict gives a DataFrame or a Dataset. A
+        table gives a table, and lazy data stays lazy.
+
+        Examples
+        --------
+        >>> import pandas as pd, xr_uncert as xu
+        >>> frame = pd.DataFrame({"V": [1.0, 3.0], "I": [1.0, 3.0]}).unc.declare(
+        ...     units={"V": "V", "I": "A"}, type_b={"V": xu.normal(u="1 %", relative=True)}
+        ... )
+        >>> print(f"{frame.unc.derive(lambda V, I: V * I).unc.mean().u_b:.2f}")
+        0.05 watt
+        """
+        return derive(self._data, model, inputs or {}, units, name)
+
+    def across(self, dims: Any = None, weights: Any = None) -> Across:
+        """Combine channels into one: call ``mean()`` or ``sum()`` on this.
+
+        An error that the channels share stays in full, and those that each has of its own shrink.
+
+        Parameters
+        ----------
+        dims : name or list of names, optional
+            By default all dimensions but time, or else the columns or variables.
+        weights : DataArray, Series, dict, array or name, optional
+            Such as the areas of the cells. In a sum, their units multiply those of the readings.
+        """
+        return Across(self._data, dims, weights)
 
     def sampling(self, *, dim: Hashable | None = None) -> Sampling:
         """The ``interval``, ``n``, ``missing``, ``jitter`` and ``regular`` of the time axis.
@@ -232,6 +282,20 @@ class Accessor(Statistics[Data, Result, Table]):
         """
         return Grouped(self._data, grouping.groupby(self._data, args, options))
 
+    def rolling(self, *args: Any, **options: Any) -> Grouped[Data, Table]:
+        """Statistics in moving windows. It takes what the library's own ``rolling`` takes.
+
+        The table knows that its rows overlap, so a further step does not count them as independent.
+        """
+        return Grouped(self._data, windows.rolling(self._data, args, options))
+
+    def coarsen(self, *args: Any, **options: Any) -> Grouped[Data, Table]:
+        """Statistics in blocks of rows. It takes what xarray's ``coarsen`` takes.
+
+        For pandas, give the number of rows: each block is labelled by its first.
+        """
+        return Grouped(self._data, windows.coarsen(self._data, args, options))
+
     def to_xarray(self) -> Any:
         """A DataArray or Dataset along the time axis, with the declarations and results.
 
@@ -242,6 +306,17 @@ class Accessor(Statistics[Data, Result, Table]):
     def to_pandas(self) -> Any:
         """A Series, or a DataFrame of channels, with the declarations and results."""
         return conversion.to_pandas(self._data)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A DataFrame to save: it has the columns that the declarations name, such as each row's u.
+
+        A Series only remembers those columns, and no file holds that memory.
+        """
+        return conversion.to_frame(self._data)
+
+    def to_dataset(self) -> xr.Dataset:
+        """A Dataset to save, with the variables that the declarations name. See `to_frame`."""
+        return conversion.to_dataset(self._data)
 
     @property
     def plot(self) -> Plots:

@@ -1,4 +1,4 @@
-"""What ``unc.resample`` and ``unc.groupby`` return."""
+"""What ``unc.resample``, ``unc.groupby`` and ``unc.across`` return."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any
 
 from ..adapters.read import open_container
 from ..readings.groups import Grouping
+from ..transforms.across import across
 from .statistics import Data, Statistics, Table
 
 
@@ -40,3 +41,21 @@ class Grouped(Statistics[Data, Table, Table]):
         return (
             f"<{type(self._data).__name__} in {how}: call mean(), integral(), allan(), plot(), ...>"
         )
+
+
+class Across:
+    """Channels that are to be combined at each time. Data gives data, and a table gives a table."""
+
+    def __init__(self, data: Any, dims: Any, weights: Any) -> None:
+        self._data, self._dims, self._weights = data, dims, weights
+
+    def mean(self) -> Any:
+        """The weighted mean of the channels that have a reading."""
+        return across(self._data, self._dims, self._weights, "mean")
+
+    def sum(self) -> Any:
+        """The weighted sum: NaN where a channel that is read at other times has no reading."""
+        return across(self._data, self._dims, self._weights, "sum")
+
+    def __repr__(self) -> str:
+        return f"<channels of a {type(self._data).__name__}: call mean() or sum()>"

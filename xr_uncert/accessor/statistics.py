@@ -78,6 +78,7 @@ class Statistics(Generic[Data, Result, Table]):
             take the record's Allan deviation at their length.
         weights : array, Series, DataArray or name, optional
             A weight for each reading, or the column or variable that holds them.
+            ``"inverse_variance"`` weighs by 1/u² of each reading, and reports the Birge ratio.
         of : {"process", "repeat", "period"}
             The level that the readings scatter about; how well the next measurement of this length
             will agree, the two differing by √2·u; or the mean of what happened in the recorded

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,39 @@ import pandas as pd
 import xarray as xr
 
 from ..readings.channels import ChannelSet
+from ..readings.declared import Declared
 from ..readings.metadata import KEY, Entry, reading_results
 from ..readings.results import Evaluation
 from ..readings.time_axis import Stamps
-from .pandas_data import PandasData
-from .xarray_data import XarrayData
+from .of_pandas.data import PandasData
+from .of_xarray.data import XarrayData
+from .read import open_container
+from .witnesses import warn_if_changed, witnessed
 
 
+def _keeping_witnesses(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """The readings are checked against their witnesses, and the copy gets its own."""
+
+    @wraps(convert)
+    def converted(data: Any) -> Any:
+        container = open_container(data)
+        if not container.has_axis() or not any(map(container.witnesses, container.names)):
+            return convert(data)
+        for channels in container.declarable().values():
+            warn_if_changed(container, channels, container.stamps())
+        return witnessed(open_container(convert(data)))
+
+    return converted
+
+
+@_keeping_witnesses
 def to_xarray(data: Any) -> Any:
     if isinstance(data, xr.DataArray | xr.Dataset):
         return data.copy()
     container = PandasData(data)
+    if container.single and _names_columns(container.entry(data.name).declared):
+        frame = container.as_frame()
+        return XarrayData(to_xarray(frame)).select(frame.columns[0]).rename(data.name)
     stamps = container.stamps()
     dim = stamps.name if stamps.name is not None else "index" if stamps.kind == "rows" else "time"
     readings = {name: one for name, one in container.declarable().items() if not one.problem}
@@ -31,7 +54,12 @@ def to_xarray(data: Any) -> Any:
             values = one.units.attach(one.values[0]) if one.quantified else one.values[0]
             variables[name] = xr.DataArray(values, dims=[dim]).copy()
         elif name != container.axis_column() or container.single:
-            variables[name] = xr.DataArray(container.column(name).to_numpy(), dims=[dim])
+            units = container.units(name).written
+            variables[name] = xr.DataArray(
+                container.column(name).to_numpy(),
+                dims=[dim],
+                attrs={"units": units} if units else {},
+            )
     coords, attrs = _coordinates(data, stamps, dim), _users_attrs(data)
     converted: Any
     if container.single:
@@ -45,8 +73,24 @@ def to_xarray(data: Any) -> Any:
         name: replace(container.entry(name), declared=one.declared)
         for name, one in readings.items()
     }
+    if "value" in entries and entries["value"].declared.table and not container.single:
+        others = (str(name) for name in variables if name != "value")
+        converted["value"].attrs["ancillary_variables"] = " ".join(others)
     converted = XarrayData(converted, axis=axis).rebuilt(entries=entries)
     return converted if container.single or data.columns.nlevels == 1 else _flattened(converted)
+
+
+def _names_columns(declared: Declared) -> bool:
+    return bool(declared.columns or declared.table)
+
+
+def to_frame(data: Any) -> pd.DataFrame:
+    return PandasData(to_pandas(data)).as_frame()
+
+
+def to_dataset(data: Any) -> xr.Dataset:
+    converted = to_xarray(data)
+    return converted if isinstance(converted, xr.Dataset) else XarrayData(converted).as_dataset()
 
 
 def _users_attrs(data: Any) -> dict[Hashable, Any]:
@@ -93,10 +137,17 @@ def _zone_name(zone: Any) -> str | None:
     return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
 
 
+@_keeping_witnesses
 def to_pandas(data: Any) -> Any:
     if isinstance(data, pd.Series | pd.DataFrame):
         return data.copy()
     container = XarrayData(data.compute())
+    if container.single and _names_columns(container.entry(data.name).declared):
+        dataset = container.as_dataset()
+        return PandasData(to_pandas(dataset)).select(next(iter(dataset))).rename(data.name)
+    linked = {name for own in container.names for name in container.entry(own).declared.columns}
+    if not container.one_name and (coords := [x for x in data.coords if x in linked]):
+        container = XarrayData(container.data.reset_coords(coords))
     stamps = container.stamps()
     index = stamps.index.rename(stamps.name)
     if stamps.kind == "rows":
@@ -108,7 +159,12 @@ def to_pandas(data: Any) -> Any:
         for name, variable in container.variables.items()
         if variable.dims == (container.time,) and (container.single or name != stamps.name)
     }
-    quantified, entries = [], {}
+    quantified = []
+    entries = (
+        {}
+        if container.one_name
+        else {name: Entry(Declared(container.units(name).text)) for name in columns}
+    )
     for name, one, entry in _series(container):
         entries[name] = entry
         if not (one.problem and container.single):

@@ -13,8 +13,8 @@ import xarray as xr
 from ..readings.groups import Bins, Grouping, Keyed, Labels
 from ..readings.time_axis import Stamps
 from .bins import bins_of
-from .pandas_data import PANDAS_3
-from .xarray_data import XarrayData
+from .of_pandas.data import PANDAS_3
+from .of_xarray.data import XarrayData
 
 _PARTS_OF_TIME = {
     "year", "season", "quarter", "month", "week", "day", "dayofyear", "dayofweek", "weekday",

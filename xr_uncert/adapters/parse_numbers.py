@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..kernels import screening
 from ..kernels.rows import Array
+from ..units import Units
 from .parse_times import is_date
 
 _NUMBER_LIKE = re.compile(
@@ -81,4 +82,17 @@ def magnitudes(numbers: Any) -> Array:
     """As floats, without any units."""
     if isinstance(numbers, pd.Series):
         numbers = getattr(numbers.array, "quantity", numbers)
+    if isinstance(numbers, pd.Series):
+        return numbers.to_numpy(dtype=float, na_value=np.nan)
     return np.asarray(getattr(numbers, "magnitude", numbers), dtype=float)
+
+
+def are_the_same(then: Array, old_units: Units, now: Array, units: Units) -> bool:
+    """Whether each reading is still what it was, but for its units and the rounding of float32."""
+    try:
+        factor, shift = old_units.to(units) if old_units.text else (1.0, 0.0)
+    except ValueError:
+        return False
+    with np.errstate(invalid="ignore"):
+        slack = 1e-6 * (np.abs(now) + abs(shift))
+        return bool(((np.abs(then * factor + shift - now) <= slack) | ~np.isfinite(now)).all())

@@ -11,13 +11,16 @@ import xarray as xr
 
 from ..errors import warn
 from ..kernels import screening
+from ..readings import companions
 from ..readings.arrange import Rows, axis_of
 from ..readings.channels import ChannelSet
 from ..readings.container import Container
 from ..readings.groups import UNGROUPED, Grouping
 from ..readings.record import Record
-from .pandas_data import PandasData
-from .xarray_data import XarrayData
+from .of_pandas.data import PandasData
+from .of_pandas.tables import ROWS
+from .of_xarray.data import XarrayData
+from .witnesses import warn_if_changed
 
 
 def open_container(
@@ -59,7 +62,9 @@ def read_rows(
     screen: bool = True,
 ) -> Rows:
     """With ``screen``, the user is told of the channels that cannot be trusted."""
-    container = open_container(data, grouping.dim if dim is None else dim, grouping.keys)
+    container = open_container(
+        data, grouping.dim if dim is None else dim, grouping.keys
+    ).quantities()
     stamps, interval = axis_of(container)
     channel_sets = container.channel_sets(only)
     if not channel_sets:
@@ -67,7 +72,12 @@ def read_rows(
             "There are no readings: no column or variable holds numbers along the time axis. If "
             "this was read from a file, check sep=, decimal= and the header."
         )
+    axis = axis_dimension(container)
     for i, channels in enumerate(channel_sets):
+        channels = channel_sets[i] = companions.resolved(container, channels, stamps, axis)
+        if screen:
+            warn_if_changed(container, channels, stamps)
+            _warn_if_reduced(channels, axis)
         if channels.problem and (container.one_name or only is not None):
             raise ValueError(channels.problem)
         if channels.problem and screen:
@@ -75,6 +85,21 @@ def read_rows(
         elif screen and not channels.lazy and channels.values.size:
             channel_sets[i] = _screened(channels, strict=container.single)
     return Rows(container, channel_sets, stamps, interval)
+
+
+def axis_dimension(container: Container) -> Hashable:
+    return container.time if isinstance(container, XarrayData) else ROWS
+
+
+def _warn_if_reduced(channels: ChannelSet, axis: Hashable) -> None:
+    for part in channels.declared.type_b:
+        if gone := [dim for dim in part.per if dim != axis and not channels.has_label(dim)]:
+            warn(
+                f"Each {gone[0]!r} of {channels.label()} had its own error {part.name!r}, and that "
+                "dimension is gone. If it was averaged, the error is kept in full though it should "
+                f"have shrunk: use unc.across({gone[0]!r}).mean()."
+            )
+            return
 
 
 def _screened(channels: ChannelSet, strict: bool) -> ChannelSet:

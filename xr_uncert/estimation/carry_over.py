@@ -1,108 +1,92 @@
-"""The declarations that the values of a grouped table inherit, so that hours chain into days."""
+"""The declarations that the values of a table inherit, so that hours chain into days."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..gum.source_keys import identity
-from ..kernels.estimators.measurands import Measurand
+from ..kernels.batch import Fields
 from ..kernels.estimators.statistics import Statistic
-from ..kernels.rows import Array
 from ..readings.channels import ChannelSet
-from ..readings.declared import DECLARATIONS, Amount, Component, Declared
+from ..readings.declared import DECLARATIONS, Component, Declared, InTable, column_name
 from ..units import Units
+from .type_b import RESOLUTION, field_of
 
 
-class TypicalGroup(NamedTuple):
-    """How a value of the table depends on its readings, in a typical group."""
+def errors_of(
+    channels: ChannelSet, statistic: Statistic, units: Units, fields: Fields
+) -> list[tuple[Component, Any]]:
+    """The components that the rows of a table share, each with its contribution to them.
 
-    offset: float  # how far it moves if every reading moves by one
-    averaging: float  # the same for an independent error of one in each reading
-    rounding: float
-    filling: float | None  # the error of filling its gaps in a period; None if that is unknown
-
-    @classmethod
-    def measured(cls, fields: Mapping[str, Any], measurand: Measurand) -> TypicalGroup:
-        with np.errstate(all="ignore"):
-            averaging = fields["offset"] / np.sqrt(fields["n"])
-        rounding = fields.get("part resolution", np.zeros(0))
-        filling = fields["u_a"] * measurand.is_observed
-        return cls(*map(root_mean_square, (fields["offset"], averaging, rounding, filling)))
-
-    @classmethod
-    def assumed(
-        cls, channels: ChannelSet, rows: float, offset: float, measurand: Measurand
-    ) -> TypicalGroup:
-        """For lazy data, which must not be computed: no dither, and gaps that are unknown."""
-        step = channels.amount("resolution") or 0.0
-        return cls(
-            offset,
-            offset / math.sqrt(rows),
-            offset * step / math.sqrt(12),
-            None if measurand.is_observed else 0.0,
-        )
-
-
-def root_mean_square(values: Array) -> float:
-    finite = values[np.isfinite(values)]
-    return float(np.sqrt(np.mean(finite**2))) if len(finite) else 0.0
-
-
-def carried_over(
-    channels: ChannelSet, statistic: Statistic, units: Units, typical: TypicalGroup
-) -> Declared:
-    """Type B in full, and what averaging has left of resolution and repeatability."""
-    declared, text = channels.declared, units.text
-    cleaning = declared.cleaning and replace(declared.cleaning, coefficients=())
-    if statistic.cancels_offsets:
-        gains = (replace(part, units=text, offset=0.0) for part in declared.type_b if part.relative)
-        return Declared(text, type_b=tuple(gains), cleaning=cleaning)
-    type_b = declared.type_b
-    if statistic.is_total:
-        type_b = tuple(_of_total(part, channels, text, typical.offset) for part in type_b)
-    if typical.rounding > 0:
-        key = identity("rounding", channels.names, typical.rounding)
-        type_b += (Component(key, "resolution", typical.rounding, text, math.inf, "rectangular"),)
-    single = math.hypot(
-        (channels.amount("repeatability") or 0) * typical.averaging, typical.filling or 0
-    )
-    kept = {name: x for name, x in declared.stated().items() if DECLARATIONS[name].kept_by_tables}
-    kept["filling_lost"] = declared.filling_lost or typical.filling is None
-    repeatability = Amount(single, text) if single else None
-    return Declared(text, repeatability=repeatability, type_b=type_b, cleaning=cleaning, **kept)
-
-
-def _of_total(
-    part: Component, channels: ChannelSet, text: str | None, duration: float
-) -> Component:
-    offset = part.within(channels.units, channels.label())[0] * duration
-    return replace(part, units=text, **{"offset" if part.relative else "u": offset})  # type: ignore[arg-type]
-
-
-def of_model(values: Array, units: Units, terms: Sequence[tuple[Component, Array]]) -> Declared:
-    """Each source's contribution to the values of a model, as a straight line in the value.
-
-    That is exact for offsets and gains, and for the mean of all values. What a line cannot follow
-    is added as a component of its own.
+    One that is still an offset or a gain stays so. Any other is marked as needing a column.
     """
-    type_b, left = [], 0.0
-    for part, sizes in terms:
-        known = np.isfinite(values + sizes)
-        x, y = values[known], sizes[known]
-        if not y.any():
+    errors = []
+    for part in {part.key: part for part in channels.declared.type_b}.values():
+        sizes, offset = fields[field_of(part)], part.within(channels.units, channels.label())[0]
+        if f"each {part.key}" in channels.beside:  # independent between the rows, so a part of u_b
             continue
-        varies = np.ptp(x) > 1e-12 * np.abs(x).max() and np.ptp(y) > 1e-9 * np.abs(y).max()
-        gain = float(np.cov(x, y)[0, 1] / x.var(ddof=1)) if varies else 0.0
+        if part.varies or (statistic.is_total and offset):
+            part = part.in_column("", units.difference.text)
+        elif statistic.cancels_offsets and not part.relative:
+            continue
+        elif not statistic.is_level:
+            part = replace(part, units=units.text, offset=0.0)
+        errors.append((part, sizes))
+    if step := channels.amount("resolution"):
+        rounding = replace(RESOLUTION, key=identity("rounding", list(channels.names), step))
+        rounding = replace(rounding, per=tuple(map(str, channels.dims)))
+        typical = step / math.sqrt(12) if statistic.is_level else None
+        errors.append(
+            (rounding.in_column("", units.difference.text, typical), fields[field_of(RESOLUTION)])
+        )
+    return errors
+
+
+def declared_with(
+    before: Declared, units: Units, errors: Sequence[tuple[Component, Any]], table: InTable
+) -> tuple[Declared, Fields]:
+    """The declarations of a table's values, and the further columns that they name."""
+    parts = []
+    columns: Fields = {}
+    for part, sizes in errors:
+        if part.scale is not None:
+            part = replace(part, scale=column_name("u", part.name, columns))
+            columns[str(part.scale)] = sizes
+        parts.append(part)
+    kept = {name: x for name, x in before.stated().items() if DECLARATIONS[name].kept_by_tables}
+    cleaning = before.cleaning and replace(before.cleaning, coefficients=())
+    return Declared(
+        units.text, type_b=tuple(parts), cleaning=cleaning, table=table, **kept
+    ), columns
+
+
+def as_a_line(part: Component, values: Any, sizes: Any, units: Units) -> Component | None:
+    """The component as an offset and a gain, if its errors are just that; None if they are zero.
+
+    Otherwise, and for lazy data, it is marked as needing a column.
+    """
+    text = units.difference.text
+    if hasattr(values, "chunks") or hasattr(sizes, "chunks"):
+        return part.in_column("", text)
+    values, sizes = np.broadcast_arrays(values, sizes)
+    known = np.isfinite(values)
+    x, y = values[known], sizes[known]
+    if not y.any():
+        return None
+    plain = replace(part, scale=None, typical=None, during=None)
+    if np.ptp(y) <= 1e-12 * np.abs(y).max():
+        return replace(plain, u=float(y.mean()), units=text, relative=False, offset=0.0)
+    if np.ptp(x) > 1e-12 * np.abs(x).max():
+        gain = float((x - x.mean()) @ (y - y.mean()) / (len(x) * x.var()))
         offset = float(y.mean() - gain * x.mean())
-        line = {"u": gain, "offset": offset} if varies else {"u": offset, "offset": 0.0}
-        type_b.append(replace(part, units=units.text, relative=bool(varies), **line))  # type: ignore[arg-type]
-        if (rest := root_mean_square(y - offset - gain * x)) > 1e-6 * root_mean_square(y):
-            left = math.hypot(left, rest)
-    if left:
-        type_b.append(Component(identity("rest", left), "varying sensitivity", left, units.text))
-    return Declared(units.text, type_b=tuple(type_b))
+        offset *= abs(offset) > 1e-9 * np.abs(y).max()
+        # Any two distinct values lie on a line, so only a pure gain is believed of so few.
+        believed = not offset or len(np.unique(x[:1000])) > 2
+        if believed and np.abs(y - offset - gain * x).max() <= 1e-9 * np.abs(y).max():
+            return replace(plain, u=gain, units=units.text, relative=True, offset=offset)
+    return part.in_column("", text, float(y.mean()))

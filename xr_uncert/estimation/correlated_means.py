@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..adapters.read import open_container, read_record
-from ..errors import listed
 from ..gum.estimate import Estimate, correlation, state_of
 from ..gum.propagation import linear
 from ..gum.propagation.correlation import with_stated
-from ..gum.propagation.model import Model, parameters
+from ..gum.propagation.model import Model
 from ..gum.source_keys import identity
 from ..gum.sources import Member
 from ..kernels.mean import cleaning, digest, type_a
@@ -21,6 +20,7 @@ from ..readings.groups import Grouping
 from ..readings.record import Record
 from . import propagate_table
 from .evaluate import of_channels
+from .model_arguments import channels_named, names_needed
 from .request import Request
 from .results import as_state, describe
 
@@ -159,38 +159,8 @@ def _arguments(
     model: Callable[..., Any],
     stated: list[str],
 ) -> tuple[Record, dict[Hashable, ChannelSet]]:
-    """The channels that the model's arguments name. One series goes to the one argument left."""
-    names, needed, any_name = parameters(model)
-    container = open_container(data, dim if dim is not None else grouping.dim, grouping.keys)
-    available: list[Any] = container.names
-    if container.one_name:
-        record = read_record(data, dim, grouping).loaded()
-        columns = record.container.model_inputs(
-            record.channel_sets, [name for name in names if name not in stated]
-        )
-        available = list(columns)
-    wanted: list[Any] = [
-        name for name in available if name in names or (any_name and isinstance(name, str))
-    ]
-    if clash := [name for name in stated if name in wanted]:
-        raise ValueError(
-            f"{listed(clash)} is both a channel and one of inputs=. Rename one of them."
-        )
-    left = [name for name in needed if name not in stated and name not in wanted]
-    if container.one_name and not wanted and len(left) == 1:
-        return record, {left[0]: record.channel_sets[0]}
-    if left or not wanted:
-        raise ValueError(
-            f"The model needs {listed(left) or 'no channel'}, and the channels are "
-            f"{listed(available)}. Name its arguments after channels, and give the others in "
-            "inputs=."
-        )
-    if container.one_name:
-        return record, {name: columns[name] for name in wanted}
-    record = read_record(data, dim, grouping, only=None if any_name else wanted).loaded()
-    columns = container.model_inputs(record.channel_sets, names)
-    if unread := [name for name in wanted if name not in columns and name in names]:
-        raise ValueError(
-            f"{listed(unread)} holds no readings along the time axis. Give it in inputs=."
-        )
-    return record, {name: columns[name] for name in [*names, *wanted] if name in columns}
+    container = open_container(
+        data, grouping.dim if dim is None else dim, grouping.keys
+    ).quantities()
+    record = read_record(data, dim, grouping, only=names_needed(container, model, stated)).loaded()
+    return record, channels_named(record.container, record.channel_sets, model, stated)

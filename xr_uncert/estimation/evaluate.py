@@ -10,27 +10,25 @@ from typing import Any
 import numpy as np
 
 from ..adapters.read import read_rows
-from ..errors import warn
 from ..kernels import flags
 from ..kernels.batch import Fields
-from ..kernels.estimators.pooled import pooled_means, pooled_repeats
-from ..kernels.mean import plain_mean
+from ..kernels.estimators import carried, period
 from ..kernels.mean.drifting_bins import record_drifts
 from ..kernels.mean.plain_mean import Settings
-from ..kernels.mean.type_a import Method
 from ..readings import chunked
 from ..readings.channels import ChannelSet
+from ..readings.companions import check_own_u
 from ..readings.container import Output
-from ..readings.declared import Component
+from ..readings.declared import Component, InTable
 from ..readings.grid import DAY
 from ..readings.groups import Grouping
 from ..readings.record import Record
 from ..readings.results import Procedure, Row
 from ..readings.time_axis import JULIAN_YEAR
 from ..units import Units
-from . import over_period, totals, type_b, weights
-from .carry_over import TypicalGroup, carried_over
-from .request import Request, periods_of, settings
+from . import of_a_process, over_period, totals, type_b, weights
+from .carry_over import declared_with, errors_of
+from .request import Request, settings
 from .totals import Stream
 
 _SPREADS = ("u", "expanded", "u_a", "u_b")
@@ -45,36 +43,33 @@ class Evaluated:
     units: Units
     parts: tuple[Component, ...]  # Type A first; the keys of those that are the series' own are ""
     fields: Fields  # each is (*channels, group, 1)
-    assumed: TypicalGroup
 
     def computed(self) -> Evaluated:
         return replace(self, fields=chunked.in_memory(self.fields))
 
-    def output(self, grouped: bool) -> Output:
-        statistic, measurand = self.procedure.statistic, self.procedure.measurand
+    def output(self, record: Record) -> Output:
+        statistic, over_period = self.procedure.statistic, self.procedure.fill is not None
         output = as_output(self.channels, self.fields, self.units, self.channels.units)
-        if self.procedure.fill:
-            shown = ("filled", "r_next") if grouped else ("filled",)
-            output.fields.update({name: self.fields[name] for name in shown})
-        declared = None
-        if grouped:
-            lazy = self.channels.lazy
-            typical = self.assumed if lazy else TypicalGroup.measured(self.fields, measurand)
-            declared = carried_over(self.channels, statistic, self.units, typical)
-        return replace(output, carried_over=declared, is_level=statistic.is_level)
+        shown = ("filled", "duration", "r_next", "birge") if record.labels else ("filled", "birge")
+        fields = output.fields | {name: self.fields[name] for name in shown if name in self.fields}
+        errors = errors_of(self.channels, statistic, self.units, self.fields)
+        table = InTable(over_period, record.windows.overlap if record.windows else 1.0)
+        before = (
+            self.channels.declared
+            if statistic.is_level
+            else replace(self.channels.declared, period=None)
+        )
+        declared, columns = declared_with(before, self.units, errors, table)
+        units = {**output.units, **dict.fromkeys(columns, self.units.difference)}
+        if "duration" in fields:
+            units["duration"] = record.stamps.units
+        return Output(self.channels, fields | columns, units, declared, errors, statistic.is_level)
 
 
 def as_output(channels: ChannelSet, fields: Fields, units: Units, of_readings: Units) -> Output:
     columns = {name: fields[name] for name in Row._fields}
     columns["n"] = columns["n"].astype(int)
-    bits = columns["quality"]
-    if isinstance(bits, np.ndarray):
-        columns["quality"] = flags.as_text(bits)
-    else:  # a fixed width, because writers load an array of objects to see what it holds
-        width = f"U{len(' '.join(flags.words(sum(flags.Flag))))}"
-        columns["quality"] = bits.map_blocks(
-            lambda part: flags.as_text(part).astype(width), meta=np.empty((0,) * bits.ndim, width)
-        )
+    columns["quality"] = flags.as_text(columns["quality"])
     described = {
         "value": units,
         **dict.fromkeys(_SPREADS, units.difference),
@@ -89,8 +84,12 @@ def evaluate(
     if isinstance(request.weights, str):
         grouping = replace(grouping, keys=(*grouping.keys, request.weights))
     rows = read_rows(data, dim, grouping)
+    for channels in rows.channel_sets:
+        check_own_u(channels, rows.stamps)
     if request.weights is not None:
         rows = weights.with_weights(rows, request.weights)
+    elif request.statistic.is_mean and not request.over_period and not request.pooled:
+        rows = replace(rows, channel_sets=list(map(weights.of_a_table, rows.channel_sets)))
     streams: list[Stream] = []
     if request.over_period or request.min_coverage is not None:
         record, streams = totals.over_period(rows, grouping, request)
@@ -111,6 +110,8 @@ def evaluate(
             part.fields["quality"] = _with_flags(part.fields, partial_bins)
         if request.min_coverage is not None:
             part = _blanked(part, over_period.coverage(streams, i) < request.min_coverage - 1e-9)
+        if record.windows:
+            part = _blanked(part, part.fields["n"] < record.windows.fewest, flags.Flag.short)
         evaluated.append(part)
     return record, evaluated
 
@@ -120,15 +121,15 @@ def _with_flags(fields: Fields, bits: Any) -> Any:
     return (fields["quality"].astype(int) | bits * (fields["n"] > 0)).astype(float)
 
 
-def _blanked(evaluated: Evaluated, poor: Any) -> Evaluated:
+def _blanked(evaluated: Evaluated, poor: Any, flag: flags.Flag = flags.Flag.gaps) -> Evaluated:
     """Without the results of groups that were observed for too little of their time."""
-    kept = ("n", "quality", "filled", "observed", "duration")
+    kept = ("n", "quality", "filled", "duration")
     fields = {
         name: x if name in kept else np.where(poor, np.nan, x)
         for name, x in evaluated.fields.items()
     }
     unexplained = fields["quality"].astype(int) & int(flags.Flag.partial) == 0
-    fields["quality"] = _with_flags(fields, poor * unexplained * int(flags.Flag.gaps))
+    fields["quality"] = _with_flags(fields, poor * unexplained * int(flag))
     return replace(evaluated, fields=fields)
 
 
@@ -143,17 +144,18 @@ def of_channels(
     statistic, measurand = request.statistic, request.measurand
     if "weights" in channels.beside:
         channels = weights.checked(record, channels)
-    if channels.declared.filling_lost and measurand.is_observed:
-        warn(
-            f"{channels.label()} comes from a lazy table, which cannot pass on the error of "
-            "filling its gaps, so u leaves that out. Take the result from the readings in one "
-            "step, or compute them before making the table."
-        )
+    type_b.warn_if_lost(channels, request)
     if request.over_period and of_period:
-        raw = of_period(request, settings(record, channels, method))
+        raw, names = (
+            of_period(request, settings(record, channels, method)),
+            period.NAMES + carried.names(channels.beside),
+        )
+        parts, fields = type_b.with_declared(raw, names, channels, request, factor)
     else:
-        raw = _type_a(record, channels, request, method)
-    parts, fields = type_b.with_declared(raw, channels, request, factor)
+        raw = of_a_process.type_a(record, channels, request, method)
+        parts, fields = type_b.with_declared(
+            *of_a_process.with_carried(raw, record, channels, request), channels, request, factor
+        )
     if request.over_period:
         over_period.warn_if_unseen(channels, fields["quality"])
     elif record.bins and len(record.bounds) > 2 and statistic.is_level:
@@ -161,12 +163,9 @@ def of_channels(
             raw, partial(record_drifts, period=channels.amount("period"))
         )
         fields["quality"] = _with_flags(fields, drifts[..., 0] * int(flags.Flag.drift))
-    rows = max(float(np.median(np.diff(record.bounds))), 1) if len(record.bounds) > 1 else 1.0
-    offset = rows * record.grid.step**statistic.axis_power * factor if statistic.is_total else 1.0
-    assumed = TypicalGroup.assumed(channels, rows, offset, measurand)
     fill = request.filling if request.over_period else None
     procedure = Procedure(statistic, measurand, method.name, request.p, fill)
-    return Evaluated(channels, procedure, units, parts, fields, assumed)
+    return Evaluated(channels, procedure, units, parts, fields)
 
 
 def _units(record: Record, channels: ChannelSet, request: Request) -> tuple[Units, float]:
@@ -188,25 +187,3 @@ def _units(record: Record, channels: ChannelSet, request: Request) -> tuple[Unit
             ) ** -statistic.axis_power
         units = units.times(axis, statistic.axis_power)
     return units, 1.0
-
-
-def _type_a(record: Record, channels: ChannelSet, request: Request, method: Method) -> Any:
-    """What the kernels give: (..., group, plain_mean.NAMES, 1), lazily for lazy readings."""
-    statistic, values, measurand = request.statistic, channels.values, request.measurand
-    printed = record.labels is None and (channels.count == 1 or request.printable)
-    offers_repeat = printed and statistic.is_mean and not measurand.is_repeat
-    options = replace(
-        settings(record, channels, method),
-        offers_repeat=offers_repeat,
-        harmonics=periods_of(record, request.harmonics),
-    )
-    timed = statistic.axis_power or options.cleaning or options.grid_by_group
-    layout = record.layout(channels, bool(timed))
-    shape = (layout.groups, len(plain_mean.NAMES), 1)
-    if request.pooled:
-        pooled = pooled_repeats if measurand.is_repeat else pooled_means
-        return chunked.on_series(values, partial(pooled, layout=layout, settings=options), shape)
-    plain = statistic.is_mean and options.digest_suffices and not channels.beside
-    if plain and chunked.has_long_series(values, layout):
-        return chunked.mean(values, options, layout)
-    return chunked.apply(values, statistic.kernel(options), layout)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import warn
-from ..kernels.estimators import period
+from ..kernels.estimators import carried, period
+from ..kernels.estimators.filling import Period
 from ..kernels.flags import Flag
 from ..kernels.mean.plain_mean import Settings
 from ..kernels.rows import Array
@@ -32,13 +33,19 @@ def results(streams: Sequence[Stream], index: int, request: Request, settings: S
                 f'{channels.label()} is declared as a direction, whose gaps only fill="mean" can '
                 "fill."
             )
-        asked = period.Period(
-            timeline, settings, request.statistic, request.measurand, request.filling, cycle
+        overlap = channels.declared.table.overlap if channels.declared.table else 1.0
+        asked = Period(
+            timeline,
+            settings,
+            request.statistic,
+            request.measurand,
+            request.filling,
+            overlap,
+            cycle,
         )
-        shape = (len(timeline.bounds) - 1, len(period.NAMES), 1)
-        parts.append(
-            chunked.on_series(channels.values, partial(period.of_period, period=asked), shape)
-        )
+        shape = (len(timeline.bounds) - 1, len(period.NAMES + carried.names(channels.beside)), 1)
+        run = partial(period.of_period, period=asked)
+        parts.append(chunked.on_series_beside(channels.values, channels.beside, run, shape))
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-3)
 
 

@@ -25,17 +25,20 @@ from ..kernels.mean.plain_mean import Settings
 from ..kernels.mean.type_a import Method
 from ..kernels.rows import Array
 from ..readings.channels import ChannelSet
-from ..readings.declared import Component
+from ..readings.container import Output
+from ..readings.declared import Component, Declared, InTable
 from ..readings.record import Record
-from .carry_over import of_model, root_mean_square
+from .carry_over import as_a_line, declared_with
 from .evaluate import Evaluated, as_output, of_channels
 from .request import Request
-from .type_b import combined, field_of
+from .type_b import OWN, REPEATABILITY, combined, field_of
 
 MOST_SCALAR_CALLS = 20_000  # of a model that takes no arrays, to compare it over the readings
 _OF_THE_READINGS = (
     Flag.empty | Flag.gaps | Flag.coarse | Flag.fill_value | Flag.wraps | Flag.constant
 )
+
+_INDEPENDENT = (OWN.name, REPEATABILITY.name)  # between groups
 
 
 def common_cleaning(channel_sets: Iterable[ChannelSet]) -> cleaning.Terms | None:
@@ -92,16 +95,22 @@ def tables(
         bits |= Flag.fallback.where(~known & np.isfinite(list(values.values())).all(axis=0))
         u_a = np.where(known & measured, fields["u_a"], np.nan)
         fields |= {"value": value, "flags": bits, "u_a": u_a}
-        type_b = _type_b(evaluated, stated, slope, shape)
+        type_b, cells = _type_b(evaluated, stated, slope, shape), (*first.values.shape[:-1], -1, 1)
         sizes, dofs = [size for _, size, _ in type_b], [dof for _, _, dof in type_b]
         fields |= combined(fields, sizes, dofs, request.p)
         units = model.outputs[key]
-        carried_over = of_model(value, units, [(part, size) for part, size, _ in type_b])
-        combined_u.append(fields["u"])
-        shaped = {name: x.reshape(*first.values.shape[:-1], -1, 1) for name, x in fields.items()}
-        output = replace(
-            as_output(first.as_result(key), shaped, units, units), carried_over=carried_over
+        lines = (
+            (as_a_line(part, value, size, units), size)
+            for part, size, _ in type_b
+            if part.name not in _INDEPENDENT
         )
+        errors = [(part, size.reshape(cells)) for part, size in lines if part]
+        declared, more = declared_with(Declared(), units, errors, InTable())
+        combined_u.append(fields["u"])
+        shaped = {name: x.reshape(cells) for name, x in fields.items()}
+        output = as_output(first.as_result(key), shaped, units, units)
+        described = {**output.units, **dict.fromkeys(more, units.difference)}
+        output = Output(output.channels, output.fields | more, described, declared, errors)
         results[key] = record.table([output], attrs=attrs, one=True)
     warn_if_curved(record, columns, model, stated, np.array(combined_u))
     return results.get(None, results)
@@ -138,14 +147,14 @@ def _type_b(
     for name, channel in evaluated.items():
         for part in channel.parts[1:]:
             size = channel.fields[field_of(part)].reshape(shape)
-            key = part.key or identity(name, part.name, root_mean_square(size))
+            key = part.key or identity(name, part.name, _root_mean_square(size))
             terms[key], parts[key] = terms.get(key, 0) + slope[name] * size, replace(part, key=key)
     errors = sources.combine((1.0, e.errors) for e in stated.values())
     for name, e in stated.items():
         for key, term in e.errors.terms.items():
             terms[key] = terms.get(key, 0) + slope[name] * term
     for key, s in errors.sources.items():
-        parts.setdefault(key, Component(key, s.name, 0, None, s.dof, s.distribution, s.shape))
+        parts.setdefault(key, Component.of(s))
     known = {key: Source(key, part.name, part.dof) for key, part in parts.items()}
     known.update(errors.sources)
     if not (errors.stated or sources.ensembles(known)):
@@ -157,7 +166,7 @@ def _type_b(
             for cell in cells
         ]
     ).reshape(2, *shape)
-    key = identity(sorted(terms), root_mean_square(u))
+    key = identity(sorted(terms), _root_mean_square(u))
     return [(Component(key, "Type B of the inputs", 0, None), u, dof)]
 
 
@@ -204,3 +213,8 @@ def warn_if_curved(
             "quantities really vary, calculate the model for each row and take unc.mean() of "
             "that."
         )
+
+
+def _root_mean_square(values: Array) -> float:
+    finite = values[np.isfinite(values)]
+    return float(np.sqrt(np.mean(finite**2))) if len(finite) else 0.0

@@ -46,7 +46,10 @@ class Request:
                 'max_lag= cuts off an estimated ACF, so it goes with neither method="gum" nor acf=.'
             )
         if self.weights is not None and (self.over_period or self.pooled):
-            raise ValueError('weights= goes with neither of="period" nor acf="pooled".')
+            raise ValueError(
+                'weights= goes with neither of="period" nor acf="pooled"; only "inverse_variance" '
+                "goes with the first."
+            )
         if self.fill is not None:
             choice("fill", self.fill, FILLS)
         if (self.fill is not None or self.cycle is not None) and not self.over_period:
@@ -66,7 +69,13 @@ class Request:
     @property
     def over_period(self) -> bool:
         """Whether each reading counts for the time that it stands for."""
-        return self.statistic.is_total or self.measurand.is_observed
+        return self.statistic.is_total or (
+            self.measurand.is_observed and not self.by_inverse_variance
+        )
+
+    @property
+    def by_inverse_variance(self) -> bool:
+        return isinstance(self.weights, str) and self.weights == "inverse_variance"
 
     @property
     def filling(self) -> Fill:

@@ -38,7 +38,7 @@ def estimate(
     record, evaluated = evaluate(data, dim, grouping, request)
     if record.single:
         return record, Estimate(of_series(record, evaluated[0]))
-    outputs = [part.output(record.labels is not None) for part in evaluated]
+    outputs = [part.output(record) for part in evaluated]
     return record, record.table(outputs, attrs=evaluated[0].procedure.as_attrs())
 
 
@@ -62,7 +62,9 @@ def describe(record: Record, evaluated: Evaluated, channel: int = 0) -> Result:
     parts = []
     for part in evaluated.parts:
         key = part.key or source_keys.own(series, part.name)
-        if part.per:
+        if part.per and f"each {part.key}" in channels.beside:
+            key = source_keys.of_channel(key, series)
+        elif part.per:
             key = source_keys.of_channel(key, channels.key_along(channel, part.per) or series)
         parts.append(
             Part(key, part.name, row[field_of(part)], part.dof, part.distribution, part.shape)
@@ -117,6 +119,11 @@ def _notes(
         )
     if statistic.axis_power < 0 and not axis.text:
         notes.append("The slope is per step of the axis, which has no units.")
+    if row.get("birge", math.nan) >= 0:
+        notes.append(
+            f"The Birge ratio is {row['birge']:.3g}: the scatter over what the u of the readings "
+            "predict."
+        )
     if done := channels.declared.cleaning:
         periods = ", ".join(describe_span(size, axis) for size in done.periods)
         removed = (

@@ -19,7 +19,7 @@ from ..readings.arrange import RepeatedStampsError, Rows
 from ..readings.cells import Cells
 from ..readings.channels import ChannelSet, RowOrder
 from ..readings.grid import DAY, find
-from ..readings.groups import Grouping
+from ..readings.groups import Grouping, Windows
 from ..readings.record import Record
 from ..readings.time_axis import Stamps
 from .request import Request
@@ -41,6 +41,15 @@ def over_period(rows: Rows, grouping: Grouping, request: Request) -> tuple[Recor
 
     A gap at the edge of a group is a part of that group, so the groups' totals add up.
     """
+    if grouping.windows:
+        if request.filling.bridge:
+            raise ValueError(
+                "The gaps of a window count as its mean. Use resample() for other fills."
+            )
+        grouped, place = rows.arranged(grouping), partial(_in_windows, windows=grouping.windows)
+        return grouped, [
+            _stream(rows.arranged(keep_empty=True), request, place)._replace(cycle=None)
+        ]
     try:
         whole = None if grouping.binning else rows.arranged()
     except RepeatedStampsError:
@@ -92,6 +101,7 @@ def _stream(
     )
     cells, groups = place(record, cells, instants or request.filling.holds)
     one_rate = record.container.axis.interval is not None or record.stamps.extent is not None
+    one_rate |= any(channels.declared.table for channels in record.channel_sets)
     timeline = Timeline(
         cells.widths,
         step=step,
@@ -100,7 +110,8 @@ def _stream(
         one_rate=one_rate,
         **groups,
     )
-    order = RowOrder() if (cells.rows >= 0).all() else RowOrder(cells.rows, holes=True)
+    unmoved = np.array_equal(cells.rows, np.arange(len(record.times)))
+    order = RowOrder() if unmoved else RowOrder(cells.rows, holes=True)
     channel_sets = [channels.in_order(order) for channels in record.channel_sets]
     return Stream(channel_sets, timeline, None if instants else _cycle(record, timeline, request))
 
@@ -205,6 +216,17 @@ def _in_bins(record: Record, cells: Cells, exact: bool) -> tuple[Cells, dict[str
         "lengths": None if counted else lengths,
         "exact": exact,
     }
+
+
+def _in_windows(
+    record: Record, cells: Cells, exact: bool, *, windows: Windows
+) -> tuple[Cells, dict[str, Any]]:
+    """The cells of each window in turn."""
+    place = np.r_[np.flatnonzero(cells.rows >= 0), 0]
+    starts = place[windows.starts]
+    stops = np.where(windows.stops > windows.starts, place[windows.stops - 1] + 1, starts)
+    taken, bounds = windows._replace(starts=starts, stops=stops).rows()
+    return Cells(*(x[taken] for x in cells[:3])), {"bounds": bounds, "order": slice(None)}
 
 
 def _by_key(

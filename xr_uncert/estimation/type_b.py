@@ -7,18 +7,24 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import warn
 from ..gum import sources
 from ..kernels.batch import Fields, by_name
-from ..kernels.estimators import period
-from ..kernels.mean import plain_mean
+from ..kernels.flags import Flag
 from ..kernels.rows import Array
 from ..readings import chunked
 from ..readings.channels import ChannelSet
+from ..readings.companions import OWN_U
 from ..readings.declared import Component
 from ..readings.results import Row
 from .request import Request
 
+TYPE_A = Component("", "Type A", 0, None, distribution="student_t")
+RESOLUTION = Component("", "resolution", 0, None, distribution="rectangular")
+REPEATABILITY = Component("", "repeatability", 0, None)
+OWN = Component("", "u of the readings", 0, None)
 _IN_UNITS = ("value", "u_a", "offset", "rounding", "averaging")  # those of the result
+_KEPT = ("dof_a", "offset", "signature", "repeat", "filled", "duration", "r_next", "birge")
 
 
 def field_of(part: Component) -> str:
@@ -27,46 +33,107 @@ def field_of(part: Component) -> str:
 
 
 def with_declared(
-    raw: Any, channels: ChannelSet, request: Request, factor: float
+    raw: Any, given: Sequence[str], channels: ChannelSet, request: Request, factor: float
 ) -> tuple[tuple[Component, ...], dict[str, Any]]:
-    """The parts of the budget, and the fields of `Evaluated`."""
-    step, repeatability = channels.amount("resolution"), channels.amount("repeatability")
-    parts = [Component("", "Type A", 0, None, distribution="student_t"), *channels.declared.type_b]
-    parts += [Component("", "resolution", 0, None, distribution="rectangular")] * bool(step)
-    parts += [Component("", "repeatability", 0, None)] * bool(repeatability)
-    slopes = [part.within(channels.units, channels.label()) for part in channels.declared.type_b]
-    own: tuple[str, ...] = (*Row._fields, "dof_a", "offset", "signature", "repeat")
-    given = period.NAMES if request.over_period else plain_mean.NAMES
-    own += given[len(plain_mean.NAMES) :]
-    names = (*own, *(field_of(part) for part in parts))
-    level = request.statistic.is_level
+    """The parts of the budget, and the fields of `Evaluated`, from the kernels' results."""
+    repeatability = channels.amount("repeatability")
+    declared = {part.key: part for part in channels.declared.type_b}.values()
+    parts = [*declared, *[RESOLUTION] * bool(channels.declared.resolution)]
+    parts += [REPEATABILITY] * bool(repeatability) + [OWN] * ("carried u" in given)
+    lines = {part.key: part.within(channels.units, channels.label()) for part in declared}
+    columns = (*Row._fields, *(name for name in _KEPT if name in given or name == "repeat"))
+    names = (*columns, *map(field_of, [TYPE_A, *parts]))
+    overlap = channels.declared.table.overlap if channels.declared.table else 1.0
 
     def complete(results: Array) -> Array:
-        fields = by_name(results, given)
-        if factor != 1:
-            fields |= {name: fields[name] * factor for name in _IN_UNITS}
-        terms = [a * fields["offset"] + b * fields["value"] for a, b in slopes]
-        terms += [fields["rounding"]] * bool(step)
-        if repeatability:
-            # One reading shows no scatter of its own, so the declared one stands in.
-            alone = (
-                (fields["n"] == 1)
-                & np.isnan(fields["u_a"])
-                & level
-                & (not request.measurand.is_observed)
+        fields = _in_units(by_name(results, given), factor)
+        with np.errstate(all="ignore"):
+            terms = _of_single_readings(fields, request, repeatability, overlap)
+        terms["resolution"] = fields["rounding"]
+        for key, (offset, gain) in lines.items():
+            carried = fields.get(f"carried part {key}", fields.get(f"carried each {key}"))
+            terms[key] = (
+                offset * fields["offset"] + gain * fields["value"]
+                if carried is None
+                else carried + 0 * fields["value"]
             )
-            terms.append(repeatability * np.where(alone, 1, fields["averaging"]))
-            fields["u_a"] = np.where(alone, 0, fields["u_a"])
-            fields["dof_a"] = np.where(alone, np.inf, fields["dof_a"])
-        dofs = [part.dof for part in parts[1:]]
+        sizes, dofs = [terms[part.key or part.name] for part in parts], [part.dof for part in parts]
+        if "carried flagged" in fields:
+            fields["flags"] = fields["flags"].astype(int) | Flag.flagged.where(
+                fields["carried flagged"] > 0
+            )
         fields["repeat"] = fields["u_repeat"]
         if not np.isnan(fields["u_repeat"]).all():
             repeat = fields | {"u_a": fields["u_repeat"], "dof_a": fields["dof_repeat"]}
-            fields["repeat"] = combined(repeat, terms, dofs, request.p)["expanded"]
-        fields |= combined(fields, terms, dofs, request.p)
-        return np.stack([*(fields[name] for name in own), fields["u_a"], *terms], axis=-2)
+            fields["repeat"] = combined(repeat, sizes, dofs, request.p)["expanded"]
+        fields |= combined(fields, sizes, dofs, request.p)
+        return np.stack([*(fields[name] for name in columns), fields["u_a"], *sizes], axis=-2)
 
-    return tuple(parts), by_name(chunked.on_results(raw, complete, len(names)), names)
+    return (TYPE_A, *parts), by_name(chunked.on_results(raw, complete, len(names)), names)
+
+
+def _in_units(fields: Fields, factor: float) -> Fields:
+    if factor == 1:
+        return fields
+    powers = {name: 1 for name in fields if name in _IN_UNITS or name.startswith("carried ")}
+    powers |= {"carried spread": 4, "carried r_next": 2}
+    return {name: x * factor ** powers.get(name, 0) for name, x in fields.items()}
+
+
+def _of_single_readings(
+    fields: Fields, request: Request, repeatability: float | None, overlap: float
+) -> Fields:
+    """The terms of errors that differ from reading to reading. Type A is changed to go with them.
+
+    They propagate where what was observed is the measurand. Otherwise they are a part of the
+    scatter already, and stand in only where there is none to see.
+    """
+    zero = np.zeros(fields["value"].shape)
+    own, earlier, spread = (fields.get(f"carried {name}", zero) for name in ("u", "u_a", "spread"))
+    u_a, dof, counts = fields["u_a"], fields["dof_a"], zero == 0
+    averaging = fields["averaging"]
+    if not request.over_period:
+        stated = np.hypot(own, earlier) > 0
+        counts = (
+            (fields["n"] == 1)
+            & np.isnan(u_a)
+            & request.statistic.is_level
+            & (stated | bool(repeatability))
+        )
+        counts |= request.measurand.is_observed
+        averaging = counts.astype(float)
+        if overlap > 1 or request.by_inverse_variance:  # scatter that falls short of them misleads
+            counts |= np.hypot(own, earlier) > u_a
+        u_a, dof = np.where(counts, 0, u_a), np.where(counts, np.inf, dof)
+    elif not request.measurand.is_observed:
+        counts = ~counts
+    joined = np.hypot(u_a, np.where(counts, earlier, 0))
+    if "carried spread" in fields:
+        spread = np.where(counts, np.nan_to_num(spread), 0)
+        dof = np.where((spread > 0) & (joined > 0), joined**4 / (u_a**4 / dof + spread), dof)
+    if "carried r_next" in fields and "r_next" in fields:
+        following = np.roll(joined, -1, axis=-2)
+        covariance = fields["r_next"] * u_a * np.roll(u_a, -1, axis=-2) + fields["carried r_next"]
+        fields["r_next"] = np.nan_to_num(
+            covariance / (joined * following), posinf=0, neginf=0
+        ).clip(-1, 1)
+    fields |= {"u_a": joined, "dof_a": dof}
+    # A reading's own u is all of its independent error, so a repeatability would count it twice.
+    return {
+        "repeatability": (repeatability or 0) * averaging * (own == 0),
+        OWN.name: np.where(counts, own, 0),
+    }
+
+
+def warn_if_lost(channels: ChannelSet, request: Request) -> None:
+    matters = [what for what in channels.lost if what != OWN_U or request.measurand.is_observed]
+    if matters:
+        warn(
+            f"{channels.label()} has lost {' and '.join(matters)}: the column that held it is not "
+            "here, or no longer matches the values. u leaves it out, or takes a typical size. Keep "
+            "the whole table, save a column with unc.to_frame() or unc.to_dataset(), and average "
+            "with unc.resample()."
+        )
 
 
 def combined(fields: Fields, terms: Sequence[Array], dofs: Sequence[float], p: float) -> Fields:

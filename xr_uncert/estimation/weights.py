@@ -15,12 +15,14 @@ from ..readings.record import Record
 def with_weights(rows: Rows, weights: Any) -> Rows:
     """``weights`` are numbers, or the name of the column or variable that holds them."""
     numbers = rows.container.companion(weights) if isinstance(weights, str) else weights
+    if numbers is None and weights == "inverse_variance":
+        return replace(rows, channel_sets=list(map(_by_inverse_variance, rows.channel_sets)))
     if numbers is None:
         raise ValueError(f"weights={weights!r} names no column or variable.")
     channel_sets = []
     for channels in rows.channel_sets:
         array, size = rows.container.aligned(numbers, channels), len(rows.stamps.ticks)
-        if array.shape != (size,) and (array.shape != channels.values.shape or channels.lazy):
+        if array.shape != (size,) and array.shape != channels.values.shape:
             raise ValueError(
                 f"weights= has shape {array.shape}. Give one weight for each of the {size} rows."
             )
@@ -28,9 +30,45 @@ def with_weights(rows: Rows, weights: Any) -> Rows:
     return replace(rows, channel_sets=channel_sets)
 
 
+def _by_inverse_variance(channels: ChannelSet) -> ChannelSet:
+    """Only errors that are independent between readings count."""
+    errors = [
+        x for name, x in channels.beside.items() if name in ("u", "u_a") or name.startswith("each ")
+    ]
+    if not errors:
+        raise ValueError(
+            f'weights="inverse_variance" needs the u of each reading, and {channels.label()} has '
+            "none. "
+            "Name its column with declare(u=...)."
+        )
+    variance = sum(error**2 for error in errors)
+    if (
+        not channels.lazy
+        and (exact := (np.asarray(variance) == 0) & (channels.values == channels.values)).any()
+    ):
+        raise ValueError(
+            f"{channels.label()} has readings with u = 0, first in row "
+            f"{exact.argmax() % exact.shape[-1]}, whose weight would be infinite. Give them a u, "
+            "or drop them."
+        )
+    with np.errstate(divide="ignore"):
+        return channels.with_beside(weights=1 / variance, precision=1 / variance)
+
+
+def of_a_table(channels: ChannelSet) -> ChannelSet:
+    """The rows of a table weigh by the time that they stand for, or by their readings."""
+    table = channels.declared.table
+    weights = channels.beside.get("duration" if table and table.over_period else "n")
+    if weights is None or "weights" in channels.beside:
+        return channels
+    return channels.with_beside(weights=np.nan_to_num(weights))
+
+
 def checked(record: Record, channels: ChannelSet) -> ChannelSet:
     """Without the readings that have no weight: they are no part of n, s or the flags."""
     weights = channels.beside["weights"]
+    if not isinstance(weights, np.ndarray):
+        return replace(channels, values=np.where(weights == 0, np.nan, channels.values))
     read = True if channels.lazy else channels.values == channels.values
     if bad := np.count_nonzero(~((weights >= 0) & (weights < np.inf)) & read):
         raise ValueError(

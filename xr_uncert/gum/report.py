@@ -42,6 +42,10 @@ ADVICE = {
     "Use the default method, and see check(). Directions that cancel have no mean direction.",
     "partial": "the record covers only a part of this bin. Use min_coverage= to leave such bins "
     "out.",
+    "flagged": "the file's own quality flags mark some of these readings. Say which count, with "
+    "declare(good=...).",
+    "separate": "the Type A parts of several tables or channels count as independent. To allow "
+    "for their correlation, combine the readings first, with across() or derive().",
     "unseen": "the same hours of every day are missing, so the record cannot tell the error of "
     "filling them. Put in what you know of those hours.",
 }

@@ -41,3 +41,7 @@ def is_own(key: str, name: str) -> bool:
 def of_channel(key: str, label: object) -> str:
     """The key of one channel's error, where a declared component is not shared between them."""
     return f"{key}/{label}"
+
+
+def without_channel(key: str, label: object) -> str:
+    return key.removesuffix(f"/{label}")

@@ -17,6 +17,7 @@ import scipy
 from ..kernels.batch import CELLS
 from ..kernels.mean import type_a
 from ..kernels.rows import Array, dot
+from .source_keys import identity
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +150,37 @@ def coverage_factor(dof: Array | float, p: float) -> Array:
 def correlation_of_sources(several: Iterable[Source], errors: Errors) -> Array:
     """The correlations between sources themselves, with those that ``errors`` states."""
     return correlation_matrix([Errors({s.key: 1.0}, {s.key: s}, errors.stated) for s in several])
+
+
+def independent(several: Sequence[Errors]) -> list[tuple[Source, Array]]:
+    """Sources that are correlated with no other, each with its term in every one of these errors.
+
+    Those that are correlated give way to their principal components, which have new keys.
+    """
+    merged = combine((1.0, errors) for errors in several)
+    linked = {
+        key
+        for keys, r in merged.stated.items()
+        if r and set(keys) <= merged.sources.keys()
+        for key in keys
+    }
+    linked |= {source.key for members in ensembles(merged.sources).values() for source in members}
+    terms = {
+        key: np.array([errors.terms.get(key, 0.0) for errors in several]) for key in merged.sources
+    }
+    parts = [(source, terms[key]) for key, source in merged.sources.items() if key not in linked]
+    if joint := [merged.sources[key] for key in sorted(linked)]:
+        sizes, vectors = np.linalg.eigh(correlation_of_sources(joint, merged))
+        loadings = (vectors * np.sqrt(sizes.clip(0))).T @ [terms[source.key] for source in joint]
+        owner, dof = (
+            identity(sorted(linked), sizes.round(9).tolist()),
+            min(source.dof for source in joint),
+        )
+        parts += [
+            (Source(f"{owner}:{i}", "correlated inputs", dof), row)
+            for i, row in enumerate(loadings)
+        ]
+    return parts
 
 
 def correlation_matrix(several: Sequence[Errors]) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,8 @@ class Flag(enum.IntFlag):
     fallback = enum.auto()
     partial = enum.auto()
     unseen = enum.auto()
+    separate = enum.auto()
+    flagged = enum.auto()
 
     def where(self, condition: Array | bool) -> Array:
         return np.where(condition, int(self), 0)
@@ -37,8 +40,28 @@ def words(bits: float) -> tuple[str, ...]:
     return tuple(str(flag.name) for flag in Flag(int(bits)))
 
 
-def as_text(bits: Array) -> Array:
+def _as_objects(bits: Array) -> Array:
     """Each element's flags as one space-separated string."""
     distinct, which = np.unique(bits, return_inverse=True)
     text = np.array([" ".join(words(value)) for value in distinct], dtype=object)
     return text[which.ravel()].reshape(np.shape(bits))
+
+
+def from_text(texts: Any) -> Any:
+    """The bits of a table's ``quality``, as floats."""
+    if hasattr(texts, "map_blocks"):
+        return texts.map_blocks(from_text, meta=np.empty((0,) * texts.ndim))
+    distinct, which = np.unique(np.asarray(texts).astype(str), return_inverse=True)
+    bits = [sum(Flag.__members__.get(word, 0) for word in text.split()) for text in distinct]
+    return np.array(bits, dtype=float)[which.ravel()].reshape(np.shape(texts))
+
+
+def as_text(bits: Any) -> Any:
+    """Lazy flags get a fixed width: writers load an array of objects to see what it holds."""
+    if not hasattr(bits, "map_blocks"):
+        return _as_objects(bits)
+    width = f"U{len(' '.join(words(sum(Flag))))}"
+    return bits.map_blocks(
+        lambda part: np.asarray(_as_objects(part)).astype(width),
+        meta=np.empty((0,) * bits.ndim, width),
+    )

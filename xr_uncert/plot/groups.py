@@ -23,7 +23,7 @@ def means(data: Any, grouping: Grouping, ax: Any, options: dict[str, Any]) -> An
     record, evaluated = evaluate(data, options.get("dim"), grouping, request)
     curves.check_count(record)
     y, several = curves.named(
-        [part.computed().output(False) for part in evaluated], "value", "Mean"
+        [part.computed().output(record) for part in evaluated], "value", "Mean"
     )
     ax = canvas.axes(ax, (7.5, 4))
     x, label = _positions(record, ax)

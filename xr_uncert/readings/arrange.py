@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,11 @@ from . import grid
 from .channels import ChannelSet, RowOrder
 from .container import Container
 from .grid import Grid
-from .groups import UNGROUPED, Binning, Bins, Grouping
+from .groups import UNGROUPED, Binning, Bins, Grouping, Windows
 from .record import Record, rows_read
 from .time_axis import Stamps
+
+MOST_IN_WINDOWS = 50_000_000
 
 
 class RepeatedStampsError(ValueError):
@@ -34,6 +37,8 @@ class Rows:
 
     def arranged(self, grouping: Grouping = UNGROUPED, keep_empty: bool = False) -> Record:
         """``keep_empty`` keeps the rows that have a stamp and no reading."""
+        if grouping.windows:
+            return self._in_windows(grouping.windows)
         keyed = grouping.keyed
         order, stamps, own_grid, codes = self._on_grid(keyed.codes if keyed else None, keep_empty)
         if (
@@ -68,6 +73,32 @@ class Rows:
             labels,
             order,
             bins=bins,
+        )
+
+    def _in_windows(self, windows: Windows) -> Record:
+        """With the rows of each window in turn."""
+        if not _rises(self.stamps):
+            raise ValueError(
+                f"Windows need {self.stamps.label} to rise. Sort the data, and drop repeated "
+                "stamps."
+            )
+        cells = int((windows.stops - windows.starts).sum()) * sum(
+            x.count for x in self.channel_sets if not x.lazy
+        )
+        if max(cells, int((windows.stops - windows.starts).sum())) > MOST_IN_WINDOWS:
+            raise ValueError(
+                f"The windows hold {cells:,} readings in all, and the limit is "
+                f"{MOST_IN_WINDOWS:,}. Use resample() or coarsen() first, a shorter window, or "
+                "pandas' step=."
+            )
+        whole, (rows, bounds) = self.arranged(keep_empty=True), windows.rows()
+        slots = None if whole.grid.slots is None else whole.grid.slots[rows]
+        changes: dict[str, Any] = {"bounds": bounds, "labels": windows.labels, "windows": windows}
+        return whole.in_order(
+            RowOrder(rows),
+            whole.stamps.take(rows),
+            grid=replace(whole.grid, slots=slots),
+            **changes,
         )
 
     def _on_grid(

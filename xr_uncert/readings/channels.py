@@ -74,6 +74,7 @@ class ChannelSet:
     undeclared: bool = False  # its frame has declarations, but none under this name
     # What goes with each reading, such as its weight: along time alone, or shaped as the values.
     beside: Mapping[str, Any] = field(default_factory=dict)
+    lost: tuple[str, ...] = ()  # what the declarations name, and is not here
     extremes: Array | None = field(default=None, init=False)  # see `screened`
 
     @property
@@ -94,6 +95,10 @@ class ChannelSet:
         amount = getattr(self.declared, name)
         return amount and amount.within(self.units, f"the {name} of {self.label()}")
 
+    def loaded(self) -> Self:
+        beside = {name: np.asarray(array) for name, array in self.beside.items()}
+        return replace(self, values=np.asarray(self.values), beside=beside)
+
     def with_beside(self, **arrays: Any) -> Self:
         return replace(self, beside={**self.beside, **arrays})
 
@@ -111,7 +116,9 @@ class ChannelSet:
 
     def picked(self, which: Any, **changes: Any) -> Self:
         """Some of the channels, by an index of the leading axes."""
-        beside = {name: a[which] if a.ndim > 1 else a for name, a in self.beside.items()}
+        beside = {
+            name: a[which] if a.ndim == self.values.ndim else a for name, a in self.beside.items()
+        }
         return replace(self, **{"values": self.values[which], "beside": beside, **changes})
 
     def label(self, channel: int = 0) -> str:
@@ -134,6 +141,14 @@ class ChannelSet:
     def key_along(self, channel: int, dims: Sequence[str]) -> str | None:
         """A channel's labels along these dimensions as one text, if it has them all."""
         return None
+
+    def find(self, labels: Mapping[Hashable, Any]) -> int | None:
+        """The channel of one name that has this `position`, if it is still here."""
+        return None if labels else 0
+
+    def has_label(self, dim: Hashable) -> bool:
+        """Whether the channels lie along that dimension, or were selected from it."""
+        return False
 
     def by_name(self) -> dict[Hashable, ChannelSet]:
         """A set for each name."""

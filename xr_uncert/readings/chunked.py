@@ -81,6 +81,31 @@ def on_series(values: Any, function: Callable[[Array], Array], shape: tuple[int,
     return _reshaping(_along_time(values, values.shape[-1:]), on_chunk, shape)
 
 
+def on_series_beside(
+    values: Any,
+    beside: Mapping[str, Any],
+    function: Callable[[Array, dict[str, Array]], Array],
+    shape: tuple[int, ...],
+) -> Any:
+    """`on_series`, for a function that also takes what lies beside the values, in their shape."""
+    if isinstance(values, np.ndarray) or not beside:
+        flat = (int(np.prod(values.shape[:-1])), values.shape[-1])
+        arrays = {
+            name: np.broadcast_to(np.asarray(x), values.shape).reshape(flat)
+            for name, x in beside.items()
+        }
+        return on_series(values, lambda series: function(series, arrays), shape)
+    import dask.array as da
+
+    def on_joined(joined: Array) -> Array:
+        series, *others = np.split(joined, len(beside) + 1, axis=1)
+        return function(series, dict(zip(beside, others, strict=True)))
+
+    parts = (da.broadcast_to(da.asarray(x), values.shape) for x in beside.values())
+    joined = da.concatenate([values, *(x.rechunk(values.chunks) for x in parts)], axis=-1)
+    return on_series(joined, on_joined, shape)
+
+
 def _reshaping(
     values: Any, function: Callable[..., Array], shape: tuple[int, ...], *more: Any
 ) -> Any:

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import pandas as pd
+import xarray as xr
 
 from ..kernels.rows import Array
 from ..units import NONE, Units
 from .channels import ChannelSet
-from .declared import AxisDeclared, Declared
+from .declared import AxisDeclared, Component, Declared
 from .groups import Labels
-from .metadata import Entry
+from .metadata import Entry, Witness
 from .results import StoredResult, StoredSettings
 from .time_axis import Stamps
 
@@ -33,7 +34,18 @@ class Output:
     fields: dict[str, Any]
     units: Mapping[str, Units] = field(default_factory=dict)
     carried_over: Declared | None = None  # the declarations of ``value``
+    # Each component's contribution, for a table whose rows are channels with their own.
+    errors: Sequence[tuple[Component, Any]] = ()
     is_level: bool = False  # whether ``value`` is the same kind of quantity as the readings
+
+
+class Labelled(NamedTuple):
+    """New readings, or the values of a new table, with the columns that go with them."""
+
+    values: xr.DataArray
+    declared: Declared
+    columns: Mapping[Any, tuple[xr.Variable, Units]]
+    quantified: Units | None = None
 
 
 class Container(Protocol):
@@ -63,6 +75,8 @@ class Container(Protocol):
     def lost_bounds(self) -> bool:
         """Whether the axis names a variable of cell bounds that is not here."""
 
+    def has_flags(self, name: Hashable) -> bool: ...
+
     def channel_sets(self, only: Collection[Hashable] | None = None) -> list[ChannelSet]:
         """The readings along the axis."""
 
@@ -82,6 +96,28 @@ class Container(Protocol):
 
     def companion(self, name: Hashable) -> Any | None:
         """The column, variable or coordinate of that name, if there is one."""
+
+    def column_of(self, channels: ChannelSet, name: Hashable) -> tuple[Any, Units] | None:
+        """The numbers that a declaration names, shaped as the values, and their units.
+
+        They are sought in the data, and then in the table that it was taken from.
+        """
+
+    def quantities(self) -> Container:
+        """One of our tables as its values alone; other data as it is."""
+
+    def witnesses(self, name: Hashable) -> Witness | None: ...
+
+    def with_witnesses(self, witnesses: Mapping[Hashable, Witness]) -> Any: ...
+
+    def labelled(self, channels: ChannelSet, numbers: Any) -> xr.DataArray:
+        """Numbers in the shape of the values, with named dimensions and the axis last."""
+
+    def from_labelled(self, quantities: Sequence[Labelled], attrs: Mapping[str, Any]) -> Any:
+        """New data or a new table in this library, along the same axis unless that is gone."""
+
+    def with_columns(self, quantities: Mapping[Hashable, Labelled]) -> Any:
+        """A copy in which these names have those declarations and columns."""
 
     def aligned(self, numbers: Any, channels: ChannelSet) -> Array:
         """Numbers that go with the readings, in the order of the data. Labels are matched."""

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Hashable, Mapping
+import re
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from ..gum import source_keys
 from ..gum.estimate import Estimate, state_of
+from ..gum.sources import Source
 from ..units import Units, read_amount
 
 
@@ -44,6 +46,23 @@ class Component:
     relative: bool = False
     per: tuple[str, ...] = ()  # the dimensions along which each channel has a source of its own
     offset: float = 0.0  # in ``units``: what a relative component adds to every reading besides
+    # The column that holds each reading's error, in ``units``; u is then 1. If that column is lost,
+    # every reading is given the ``typical`` error.
+    scale: str | None = None
+    typical: float | None = None
+    during: tuple[float, float] | None = None  # the positions on the axis between which it applies
+
+    @classmethod
+    def of(cls, source: Source, units: str | None = None) -> Component:
+        """An estimate's source, as a component whose size is yet to be given."""
+        return cls(
+            source.key, source.name, 1.0, units, source.dof, source.distribution, source.shape
+        )
+
+    @property
+    def varies(self) -> bool:
+        """Whether the error of a reading depends on more than its value."""
+        return self.scale is not None or self.during is not None
 
     def within(self, units: Units, channel: str) -> tuple[float, float]:
         """The error of a reading x is ``a + b·x``: this gives a and b."""
@@ -57,9 +76,22 @@ class Component:
         offset = Amount(self.offset, self.units).within(units, what) if self.offset else 0.0
         return offset - self.u * zero, self.u
 
+    def in_column(self, name: str, units: str | None, typical: float | None = None) -> Component:
+        """The same source, with each reading's error in that column."""
+        plain = replace(self, u=1.0, units=units, relative=False, offset=0.0, during=None)
+        return replace(plain, scale=name, typical=typical)
+
     def of_channel(self, label: object, per: tuple[str, ...] = ()) -> Component:
         """The same component as a source of that channel's own."""
         return replace(self, key=source_keys.of_channel(self.key, label), per=per)
+
+
+def column_name(prefix: str, component: str, taken: Collection[Hashable]) -> str:
+    """For the column of a component: one that CF allows, and that no table has."""
+    name = f"{prefix}_{re.sub(r'[^0-9A-Za-z]+', '_', component).strip('_') or 'component'}"
+    while name in taken or name in (f"{prefix}_a", f"{prefix}_b"):
+        name += "_"
+    return name
 
 
 @dataclass(frozen=True)
@@ -73,6 +105,20 @@ class Cleaning:
     ends: tuple[float, ...] = ()  # the first and last time of the fit
     coefficients: tuple[float, ...] = ()  # of what was removed, for one series fitted once
     units: str | None = None
+
+
+class Link(NamedTuple):
+    """The column, variable or coordinate that holds each reading's standard uncertainty."""
+
+    name: Hashable
+    units: str | None = None  # that its numbers are in, unless it has units of its own
+
+
+class InTable(NamedTuple):
+    """Marks the values of one of our tables, whose other columns go with them."""
+
+    over_period: bool = False
+    overlap: float = 1.0  # the number of windows that each reading is in
 
 
 class Kind(NamedTuple):
@@ -146,8 +192,18 @@ def _component(item: Any, who: str) -> Component:
     return Component(source.key, source.name, u, units, *law, relative=stated.relative)
 
 
+def _encode_component(part: Component) -> dict[str, Any]:
+    """Without the fields of version 2 that it does not use."""
+    later = ("scale", "typical", "during")
+    return {name: x for name, x in asdict(part).items() if x is not None or name not in later}
+
+
 def _decode_component(item: dict[str, Any]) -> Component:
     sizes: dict[str, Any] = {name: float(item[name]) for name in ("u", "dof", "shape", "offset")}
+    if item.get("during"):
+        sizes["during"] = tuple(map(float, item["during"]))
+    if item.get("typical") is not None:
+        sizes["typical"] = float(item["typical"])
     sizes |= {"units": _text(item["units"]), "per": tuple(item["per"])}
     return Component(**item | sizes)
 
@@ -172,9 +228,16 @@ CODES = Kind(
 )
 COMPONENTS = Kind(
     lambda items: tuple(map(_decode_component, items)),
-    lambda parts: list(map(asdict, parts)),
+    lambda parts: list(map(_encode_component, parts)),
     _parse_components,
     lambda parts, units: tuple(replace(part, units=part.units or units) for part in parts),
+)
+
+
+LINK = Kind(
+    lambda item: Link(item[0], _text(item[1])),
+    parse=lambda given, option, who: Link(given),
+    bind=lambda link, units: Link(link.name, link.units or units),
 )
 
 
@@ -200,8 +263,23 @@ class Declared:
     type_b: tuple[Component, ...] = _declaration((), COMPONENTS)
     differences: bool = _declaration(False, Kind(bool))  # of rounded readings, from `cycles`
     cleaning: Cleaning | None = _declaration(None, Kind(_decode_cleaning, asdict))
-    # A table could not hand the error of filling its gaps on to these values.
-    filling_lost: bool = _declaration(False, Kind(bool), kept_by_tables=True, since=2)
+    u: Link | None = _declaration(None, LINK, since=2)
+    good: tuple[float | str, ...] = _declaration((), CODES, since=2)
+    table: InTable | None = _declaration(
+        None, Kind(lambda item: InTable(bool(item[0]), float(item[1]))), since=2
+    )
+
+    @property
+    def version(self) -> int:
+        """The oldest format that holds it."""
+        varies = any(part.varies for part in self.type_b)
+        return max([2 if varies else 1, *(DECLARATIONS[name].since for name in self.stated())])
+
+    @property
+    def columns(self) -> list[Hashable]:
+        """Those that go with the readings, and are no readings themselves."""
+        scales = [part.scale for part in self.type_b if part.scale]
+        return [*scales, *([self.u.name] if self.u else [])]
 
     def stated(self) -> dict[str, Any]:
         return {name: value for name in DECLARATIONS if (value := getattr(self, name))}

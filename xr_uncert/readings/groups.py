@@ -6,6 +6,8 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..kernels.rows import Array
 from ..units import NONE, Units
 from .time_axis import Stamps
@@ -37,12 +39,36 @@ class Bins(NamedTuple):
 Binning = Callable[[Stamps], Bins]  # takes sorted stamps
 
 
+class Windows(NamedTuple):
+    """Stretches of the rows as they came, which may overlap."""
+
+    labels: Labels
+    starts: Array
+    stops: Array
+    fewest: Array | int  # readings, for a window to have a result
+
+    @property
+    def overlap(self) -> float:
+        """The number of windows that a row is in."""
+        lengths = self.stops - self.starts
+        if len(lengths) < 2 or not (self.starts[1:] < self.stops[:-1]).any():
+            return 1.0
+        return float(lengths.max() / max(np.median(np.diff(self.stops)), 1))
+
+    def rows(self) -> tuple[Array, Array]:
+        """Those of each window in turn, and where each window starts among them."""
+        sizes = self.stops - self.starts
+        bounds = np.r_[0, sizes.cumsum()]
+        return np.arange(bounds[-1]) + np.repeat(self.starts - bounds[:-1], sizes), bounds
+
+
 @dataclass(frozen=True)
 class Grouping:
     dim: Hashable | None = None
     keys: tuple[Hashable, ...] = ()  # the columns that are keys, and so no readings
     keyed: Keyed | None = None
     binning: Binning | None = None
+    windows: Windows | None = None
 
 
 UNGROUPED = Grouping()

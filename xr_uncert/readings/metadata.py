@@ -6,10 +6,12 @@ from collections.abc import Hashable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, field
 from functools import lru_cache
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 from .. import json_format
-from .declared import AMOUNT, DECLARATIONS, AxisDeclared, Declared
+from ..kernels.rows import Array
+from .declared import AMOUNT, AxisDeclared, Declared
 from .results import Evaluation
 
 KEY = "xr_uncert"
@@ -27,8 +29,7 @@ class Entry:
 
         pandas joins attrs only if they are equal, so declarations keep their text across releases.
         """
-        needed = [DECLARATIONS[name].since for name in self.declared.stated()]
-        return max([self.evaluation.version if self.evaluation else 1, *needed])
+        return max(self.evaluation.version if self.evaluation else 1, self.declared.version)
 
     def encode(self) -> dict[str, Any]:
         evaluation = {"evaluation": self.evaluation.encode()} if self.evaluation else {}
@@ -57,7 +58,7 @@ class Metadata:
         if KEY not in attrs:
             return _NO_METADATA
         with json_format.reading(f'The metadata in attrs["{KEY}"]', CURE):
-            return _decode(attrs[KEY])
+            return _decode(attrs[KEY][:])  # a plain string, so that the cache holds no memory
 
     def entry(self, name: Hashable) -> Entry:
         return self.own or self.columns.get(str(name)) or _NOTHING
@@ -103,3 +104,49 @@ def _decode(text: str) -> Metadata:
 def reading_results() -> AbstractContextManager[None]:
     """Turns the faults of a damaged result into one clear error."""
     return json_format.reading("The stored result", CURE)
+
+
+class Witness(NamedTuple):
+    """A few readings of one channel as they were declared, each with the next row's."""
+
+    positions: Array  # (2, witness)
+    values: Array
+    range: tuple[float, float]
+    at: Mapping[Hashable, Any]  # the channel's labels along further dimensions
+
+
+class Memory(str):
+    """The JSON text, with what is too large or too fleeting to be stored in it.
+
+    pandas and xarray hand ``attrs`` on to a column, a slice or a product. Files get the text alone.
+    """
+
+    sources: tuple[Any, ...] = ()  # the tables that hold the columns which the text names
+    witnesses: Mapping[Hashable, Witness] = MappingProxyType({})
+
+    @classmethod
+    def of(cls, attrs: Mapping[Any, Any]) -> Memory:
+        text = attrs.get(KEY)
+        return text if isinstance(text, Memory) else _NO_MEMORY
+
+    def into(self, attrs: Mapping[Any, Any], **changes: Any) -> dict[Any, Any]:
+        """A copy of ``attrs`` whose own text has this memory."""
+        kept = {"sources": self.sources, "witnesses": self.witnesses} | changes
+        if KEY not in attrs:
+            return dict(attrs)
+        text = Memory(attrs[KEY]) if any(kept.values()) else attrs[KEY][:]
+        if isinstance(text, Memory):
+            vars(text).update(kept)
+        return {**attrs, KEY: text}
+
+    def __deepcopy__(self, memo: object) -> Memory:
+        return self
+
+    def __copy__(self) -> Memory:
+        return self
+
+    def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
+        return str, (self[:],)
+
+
+_NO_MEMORY = Memory()

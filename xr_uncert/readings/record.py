@@ -19,7 +19,7 @@ from . import chunked
 from .channels import ChannelSet, RowOrder
 from .container import Container, Output, Steps
 from .grid import Grid
-from .groups import Bins, Labels
+from .groups import Bins, Labels, Windows
 from .time_axis import JULIAN_YEAR, Stamps
 
 
@@ -36,6 +36,7 @@ class Record:
     order: RowOrder = field(default_factory=RowOrder)  # where each row was in the data
     alone: bool = True  # whether one series may be answered, and refused, as one
     bins: Bins | None = None  # where the groups are consecutive stretches of time
+    windows: Windows | None = None  # where they are stretches of rows, which may overlap
 
     @property
     def single(self) -> bool:
@@ -46,11 +47,11 @@ class Record:
         return any(channels.lazy for channels in self.channel_sets)
 
     def layout(self, channels: ChannelSet | None = None, times: bool = False) -> Layout:
-        """With ``channels``, it has what lies beside their values."""
-        beside = {
-            name: array.reshape(-1, array.shape[-1]) if array.ndim > 1 else array
-            for name, array in (channels.beside.items() if channels else ())
-        }
+        """With ``channels``, it has their extremes, and their weights if all have the same."""
+        weights = channels.beside.get("weights") if channels else None
+        beside = (
+            {"weights": weights} if isinstance(weights, np.ndarray) and weights.ndim == 1 else {}
+        )
         extremes = channels.extremes if channels and self.labels is None else None
         return Layout(self.bounds, self.grid.slots, self.times if times else None, beside, extremes)
 
@@ -144,9 +145,7 @@ class Record:
     def loaded(self) -> Record:
         if not self.lazy:
             return self
-        channel_sets = [
-            replace(channels, values=np.asarray(channels.values)) for channels in self.channel_sets
-        ]
+        channel_sets = [channels.loaded() for channels in self.channel_sets]
         return replace(self, channel_sets=channel_sets)
 
 

@@ -29,6 +29,11 @@ class Row(NamedTuple):
     quality: float  # the bits of its flags
 
 
+SPREADS = ("u", "expanded", "s", "u_a", "u_b")  # the columns in the units of a difference
+
+TABLE_COLUMNS = (*Row._fields[1:], "filled", "duration", "r_next", "birge")
+
+
 class Part(NamedTuple):
     """A source's signed contribution to a result."""
 

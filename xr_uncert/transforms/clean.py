@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..adapters.read import read_rows
+from ..adapters.read import open_container, read_rows
+from ..adapters.witnesses import witnessed
 from ..errors import warn
 from ..estimation.request import periods_of
 from ..kernels import circular
@@ -68,7 +69,7 @@ def clean(
                 done = _after(part.declared.cleaning, done)
                 declared = replace(part.declared, missing=(), cleaning=done)
                 entries[name] = replace(record.container.entry(name), declared=declared)
-    return record.container.rebuilt(changed, entries)
+    return witnessed(open_container(record.container.rebuilt(changed, entries)))
 
 
 def _unwrapped(record: Record, channels: ChannelSet) -> ChannelSet:

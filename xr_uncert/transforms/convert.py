@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..adapters.read import open_container
+from ..adapters.witnesses import warn_if_changed, witnessed
 from ..readings.channels import ChannelSet
 from ..readings.metadata import Entry
 from .declare import check_names
@@ -30,7 +31,11 @@ def convert(data: Any, units: Any) -> Any:
     container = open_container(data)
     readings = container.declarable()
     check_names(readings, "units", units)
-    if not isinstance(units, Mapping):
+    if not isinstance(units, Mapping) and (
+        values := [name for name, one in readings.items() if one.declared.table]
+    ):
+        units = dict.fromkeys(values, units)
+    elif not isinstance(units, Mapping):
         units = {name: units for name, one in readings.items() if not _is_a_count(one, data)}
     changed, entries, faults = [], {}, []
     for name in (name for name in readings if name in units):
@@ -39,8 +44,14 @@ def convert(data: Any, units: Any) -> Any:
         except ValueError as error:
             faults.append(str(error))
             continue
+        if container.has_axis() and container.witnesses(name):
+            warn_if_changed(container, readings[name], container.stamps())
         changed.append(channels)
-        entries[name] = replace(container.entry(name), declared=channels.declared)
+        entry = container.entry(name)
+        declared = entry.declared.bound(entry.declared.units).bound(readings[name].units.text)
+        entries[name] = replace(
+            entry, declared=replace(declared, units=channels.units.text, missing=())
+        )
     if faults:
         raise ValueError("\n".join(faults))
     for channels in list(changed):
@@ -49,7 +60,7 @@ def convert(data: Any, units: Any) -> Any:
             values = spread.values * spread.units.factor(target)
             changed.append(replace(spread, values=values, units=target))
             entries[spread.names[0]] = Entry(replace(spread.declared, units=target.text))
-    return container.rebuilt(changed, entries)
+    return witnessed(open_container(container.rebuilt(changed, entries)))
 
 
 def _is_a_count(channels: ChannelSet, data: Any) -> bool:
@@ -63,8 +74,9 @@ def _converted(channels: ChannelSet, units: Any) -> ChannelSet:
     factor, shift = channels.units.to(target, channels.label())
     if channels.problem:
         raise ValueError(channels.problem)
+    if "spread" in channels.beside:
+        raise ValueError(f"{channels.label()} holds Estimates. Convert each with its own to().")
     if channels.quantified and not target.fits_pint:
         raise ValueError(f"{channels.label()} is quantified, and pint cannot hold {target.text!r}.")
-    declared = replace(channels.declared, units=target.text, missing=())
     values = channels.values.astype(float) * factor + shift
-    return replace(channels, values=values, units=target, declared=declared)
+    return replace(channels, values=values, units=target)

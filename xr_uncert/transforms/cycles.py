@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..adapters.read import read_rows
-from ..errors import choice
+from ..adapters.read import open_container, read_rows
+from ..adapters.witnesses import witnessed
+from ..errors import choice, warn
 from ..kernels import circular
 from ..kernels.rows import Array
 from ..readings import chunked
@@ -71,7 +72,7 @@ def differences(data: Any, dim: Hashable | None, pattern: str) -> Any:
         values = chunked.on_series(in_cycles.values, subtract, (len(rows),))
         changed.append(replace(channels, values=values, units=channels.units.difference))
         entries |= dict.fromkeys(channels.names, Entry(_of_differences(channels, weights)))
-    return container.rebuilt(changed, entries, axis)
+    return witnessed(open_container(container.rebuilt(changed, entries, axis)))
 
 
 def _tilts(times: Array, weights: Array) -> Array:
@@ -95,6 +96,11 @@ def _subtract(
 def _of_differences(channels: ChannelSet, weights: Array) -> Declared:
     """An offset cancels, and an error of gain does not."""
     text = channels.units.difference.text
+    if varying := [part.name for part in channels.declared.type_b if part.varies]:
+        warn(
+            f"The component {varying[0]!r} of {channels.label()} differs from reading to reading, "
+            "and cycles() leaves it out. Declare what is left of it on the differences."
+        )
     step, single = channels.amount("resolution"), channels.amount("repeatability")
     return Declared(
         text,
@@ -103,7 +109,7 @@ def _of_differences(channels: ChannelSet, weights: Array) -> Declared:
         type_b=tuple(
             replace(part, units=text, offset=0.0)
             for part in channels.declared.type_b
-            if part.relative
+            if part.relative and not part.varies
         ),
         differences=bool(step),
         cleaning=channels.declared.cleaning

@@ -8,36 +8,78 @@ from dataclasses import replace
 from typing import Any
 
 from ..adapters.read import open_container
+from ..adapters.witnesses import witnessed
 from ..errors import choice, listed
 from ..gum import source_keys
 from ..readings.arrange import axis_of
 from ..readings.channels import ChannelSet
+from ..readings.companions import check_own_u, resolved
+from ..readings.container import Container
 from ..readings.declared import AMOUNT, DECLARATIONS, Amount, AxisDeclared, Component, Declared
 from ..units import Units, read_duration, warn_if_fraction
+from .by_label import dimension_of, with_type_b_by_label
 
 
-def declare(data: Any, axis: Mapping[str, Any], options: Mapping[str, Any], shared: Any) -> Any:
+def declare(data: Any, axis: Mapping[str, Any], options: dict[str, Any], shared: Any) -> Any:
     """``options`` are named after the fields of `Declared`."""
     container = open_container(data).with_axis(_axis(data, axis))
     given = {option: value for option, value in options.items() if value is not None}
     readings = container.declarable()
+    columns = given["u"].values() if isinstance(given.get("u"), Mapping) else [given.get("u")]
+    if not all(isinstance(name, str | int | None) for name in columns):
+        raise ValueError(
+            'u= takes the name of a column, as in u="error". For one number, use repeatability=.'
+        )
+    if not container.one_name and "u" in given:
+        readings = {name: x for name, x in readings.items() if name not in columns}
+    if dim := dimension_of(container, readings, given.get("type_b")):
+        others = declare(data, axis, options | {"type_b": []}, None)
+        return with_type_b_by_label(open_container(others), dim, given["type_b"], shared)
     for option, value in given.items():
         check_names(readings, option, value)
-    declared = {name: _declared(channels, given) for name, channels in readings.items()}
+    declared = {
+        name: _declared(channels, _stored(container, channels), given)
+        for name, channels in readings.items()
+    }
     if "type_b" in given:
         declared = _settle_sharing(readings, declared, given["type_b"], shared)
     elif shared is not None:
         raise ValueError("shared= describes the components of type_b=. Give both in one call.")
     entries = {name: replace(container.entry(name), declared=x) for name, x in declared.items()}
     copy = container.rebuilt(entries=entries)
-    return _with_codes_masked(copy) if "missing" in given else copy
+    if "good" in given and not any(map(container.has_flags, readings)):
+        raise ValueError(
+            "good= lists values of a CF flag variable, and none is linked here. Declare it on the "
+            "Dataset that holds the flags, or mask the readings with where()."
+        )
+    if "u" in given:
+        _check_u(open_container(copy))
+    return witnessed(
+        open_container(_with_codes_masked(copy) if {"missing", "good"} & given.keys() else copy)
+    )
+
+
+def _check_u(container: Container) -> None:
+    for channels in container.declarable().values():
+        if (link := channels.declared.u) and container.column_of(channels, link.name) is None:
+            raise ValueError(
+                f"u={link.name!r} names no column, variable or coordinate beside "
+                f"{channels.label()}. Declare it on the table that holds both."
+            )
+        if link and container.has_axis():
+            stamps = container.stamps()
+            check_own_u(resolved(container, channels, stamps, None), stamps)
 
 
 def _with_codes_masked(data: Any) -> Any:
     """The codes become NaN now, so that the libraries' own means leave them out too."""
     container = open_container(data)
     readings = container.declarable()
-    masked = [one for one in readings.values() if one.declared.missing and not one.problem]
+    masked = [
+        one
+        for one in readings.values()
+        if (one.declared.missing or one.declared.good) and not one.problem
+    ]
     return container.rebuilt(masked, {name: container.entry(name) for name in readings})
 
 
@@ -75,7 +117,13 @@ def _axis(data: Any, given: Mapping[str, Any]) -> AxisDeclared:
     return axis
 
 
-def _declared(channels: ChannelSet, options: Mapping[str, Any]) -> Declared:
+def _stored(container: Container, channels: ChannelSet) -> Declared:
+    """The declarations without those that the file's own attributes or cells bring."""
+    own = container.entry(channels.names[0]).declared
+    return own.bound(own.units).bound(channels.units.text)
+
+
+def _declared(channels: ChannelSet, stored: Declared, options: Mapping[str, Any]) -> Declared:
     name, units, who = channels.names[0], channels.units, channels.label()
     own = {option: x.get(name) if isinstance(x, Mapping) else x for option, x in options.items()}
     given = {option: value for option, value in own.items() if value is not None}
@@ -91,7 +139,7 @@ def _declared(channels: ChannelSet, options: Mapping[str, Any]) -> Declared:
         for option, value in given.items()
         if (parse := DECLARATIONS[option].kind.parse)
     }
-    declared = replace(channels.declared, **parsed).bound(units.text)
+    declared = replace(stored, **parsed).bound(units.text)
     for option, value in declared.stated().items():
         if DECLARATIONS[option].kind is AMOUNT:
             value.within(units, f"the {option} of {who}")

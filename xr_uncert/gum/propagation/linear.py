@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -25,72 +25,6 @@ SHAPE_LOST = (
     'interval, propagate with method="monte_carlo".'
 )
 DEEPEST_RECIPE = 100  # well within Python's limit on recursion
-
-
-def propagate(
-    model: Callable[..., Any],
-    inputs: Mapping[str, Any],
-    *,
-    correlation: Any = None,
-    method: Literal["linear", "monte_carlo"] = "linear",
-    units: Any = None,
-    name: str | None = None,
-    p: float = 0.95,
-    draws: int | None = None,
-    seed: int | np.random.Generator | None = None,
-    progress: bool = False,
-) -> Any:
-    """The uncertainty of a function of estimates.
-
-    Parameters
-    ----------
-    model : function
-        Gives a number, or a dict of numbers. Inputs with units arrive as pint quantities.
-    inputs : dict
-        The model's arguments by name: Estimates, and numbers or quantities that are exact.
-    correlation : dict or DataFrame, optional
-        ``{("a", "b"): r}``, or a matrix labelled with input names. Correlations that Estimates
-        have through shared sources need no stating. See `repair_correlation`.
-    method : {"linear", "monte_carlo"}
-        The GUM's law of propagation, or GUM Supplement 1.
-    units : str or dict, optional
-        The units of the result, or of each result.
-    name : str, optional
-        The name of the result.
-    p : float
-        The coverage probability that is printed, and that Monte Carlo converges on.
-    draws : int, optional
-        For Monte Carlo. By default it draws until two digits of u are stable, and stops at ten
-        million.
-    seed : int or numpy.random.Generator, optional
-        Makes the draws repeatable.
-    progress : bool
-        Show the progress of Monte Carlo on standard error.
-
-    Returns
-    -------
-    Estimate, or a dict of Estimates that know their correlation
-
-    Examples
-    --------
-    >>> import xr_uncert as xu
-    >>> inputs = {"V": xu.normal("5 V", u="3 mV"), "I": xu.normal("20 mA", u="0.016 mA")}
-    >>> xu.propagate(lambda V, I: V / I, inputs, name="R")
-    R = (250.00 ± 0.49) Ω   (p = 95 %, k = 1.96, dof = ∞)
-      u = 0.25 Ω
-    """
-    return propagate_model(
-        model,
-        inputs,
-        correlation=correlation,
-        method=method,
-        units=units,
-        name=name,
-        p=p,
-        draws=draws,
-        seed=seed,
-        progress=progress,
-    )[1]
 
 
 def propagate_model(

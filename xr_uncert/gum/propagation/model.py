@@ -146,7 +146,8 @@ class Model:
     def check_elementwise(self, values: Values, results: Mapping[Hashable, Array]) -> None:
         """np.mean([a, b]) is right for numbers, and on arrays mixes one draw with another."""
         together = np.array(list(results.values()))
-        for cell in map(tuple, np.argwhere(np.isfinite(together).all(axis=0))[:1]):
+        finite = np.argwhere(np.isfinite(together).all(axis=0))
+        for cell in map(tuple, [*finite[:1], *finite[-1:]]):
             alone = self.attempt({name: array[cell] for name, array in values.items()})
             slack = 1e-9 * np.abs(alone) + 1e-6 * np.nanstd(
                 together.reshape(len(alone), -1), axis=1

@@ -2,60 +2,42 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .. import acf, circular
-from ..batch import Batch, Fields, Kernel, Layout, apply, by_name, rewritten
+from .. import circular
+from ..batch import Batch, Fields, apply, by_name, rewritten
 from ..flags import Flag
-from ..mean import plain_mean, type_a
-from ..mean.plain_mean import Settings, as_kernel, fit_loss, plain_fields
-from ..mean.type_a import Method, Sum
-from ..rows import Array, centred
+from ..mean import plain_mean
+from ..mean.plain_mean import as_kernel, plain_fields
+from ..mean.type_a import Method
+from ..rows import Array, group_sums
 from ..totals import fills, outages
-from ..totals.fills import Fill
 from ..totals.timeline import Covered, Timeline
-from .measurands import Measurand
-from .statistics import Statistic
+from . import carried
+from .filling import Period, filling_u
 
 # `filled` is the share of the time that was filled, and `observed` the time that was not.
 # `r_next` is the correlation of u_a with that of the next group.
 NAMES = (*plain_mean.NAMES, "filled", "observed", "duration", "r_next")
-LONG_OUTAGE = 0.05  # of a group's time, in one gap: beyond this, a model of the noise may not hold
 _OF_A_PROCESS = int(Flag.short | Flag.drift | Flag.periodic | Flag.fallback)
 
 
-@dataclass(frozen=True)
-class Period:
-    """What is asked of a record, whose cells are those of ``timeline``."""
-
-    timeline: Timeline
-    settings: Settings
-    statistic: Statistic
-    measurand: Measurand
-    fill: Fill
-    cycle: float | None  # in the units of the axis, if the record is long and fine enough for one
-
-    @property
-    def layout(self) -> Layout:
-        """For the cells in the order of their groups."""
-        timeline = self.timeline
-        beside = {"widths": timeline.widths[timeline.order]}
-        return Layout(timeline.bounds, None, timeline.edges[:-1][timeline.order], beside)
-
-
-def of_period(values: Array, period: Period) -> Array:
-    """From (channel, cell) to (channel, group, NAMES, 1).
+def of_period(values: Array, beside: Mapping[str, Array], period: Period) -> Array:
+    """From (channel, cell) to (channel, group, name, 1): NAMES, and those that are carried.
 
     The period runs from each channel's first reading to its last.
     """
     timeline, turn = period.timeline, period.settings.period
     if not values.size:
         return apply(
-            values, replace(period.statistic.kernel(period.settings), names=NAMES), period.layout
+            values,
+            replace(period.statistic.kernel(period.settings), names=NAMES + carried.names(beside)),
+            period.layout,
         )
     readings = values = np.asarray(values, dtype=float)
     if turn:
@@ -66,10 +48,15 @@ def of_period(values: Array, period: Period) -> Array:
         )
     fields = _of_the_readings(values, period)
     covered = Covered.by(np.isfinite(values), timeline)
-    fields |= _times(covered, period)
+    if "duration" in beside:  # the first and last row of a table may stand for a part of their bins
+        share = covered.spread(beside["duration"]) / covered.spans
+        covered = covered._replace(share=np.where(share > 0, share, 1))
+    fields |= _times(covered, beside, period)
     # Amounts are filled as rates, so that a lost month counts for its own days.
     per_reading = (
-        covered.spans if period.statistic.is_total and not period.statistic.axis_power else 1.0
+        covered.spans * covered.share
+        if period.statistic.is_total and not period.statistic.axis_power
+        else 1.0
     )
     rates = np.where(np.isinf(values), np.nan, values)
     rates = (rates if timeline.instants else covered.spread(rates)) / per_reading
@@ -80,8 +67,52 @@ def of_period(values: Array, period: Period) -> Array:
         fields["flags"] |= Flag.fallback.where(cancel | (fields["u_a"] > turn / np.sqrt(12)))
         fields["value"][cancel] = np.nan
         fields["u_a"] = np.minimum(fields["u_a"], turn / np.sqrt(12))
-    _scale(fields, covered, per_reading, period)
-    return np.stack([fields[name] + np.zeros(fields["n"].shape) for name in NAMES], -1)[..., None]
+    weights = _weights(covered, per_reading, fields["duration"], period)
+    _scale(fields, weights, period)
+    wanted = (name.removeprefix("carried ") for name in carried.names(beside))
+    cells = {name: _in_every_cell(beside[name], values, covered, period) for name in wanted}
+    cells |= {
+        name: np.where(covered.known, cells[name], 0)
+        for name in ("flagged", "r_next")
+        if name in cells
+    }
+    if not period.fill.bridge:  # a gap that counts as its group's mean has that mean's errors
+        cells |= {
+            name: _at_the_mean(x, covered, timeline)
+            for name, x in cells.items()
+            if name.startswith("part ")
+        }
+    fields |= carried.carry(
+        {name: x[:, timeline.order] for name, x in cells.items()}, weights, period.overlap
+    )
+    columns = [fields[name] + np.zeros(fields["n"].shape) for name in NAMES + carried.names(beside)]
+    return np.stack(columns, -1)[..., None]
+
+
+def _in_every_cell(numbers: Array, values: Array, covered: Covered, period: Period) -> Array:
+    """What lies beside the readings, carried through the gaps as the readings are."""
+    timeline, read = period.timeline, np.isfinite(values)
+    cells = np.array(numbers if timeline.instants else covered.spread(numbers))
+    known = read if timeline.instants else covered.known
+    for i in np.flatnonzero(
+        (covered.inside & ~read if timeline.instants else covered.inside & ~known).any(axis=1)
+        | timeline.instants
+    ):
+        own = np.where(known[i], cells[i], np.nan)
+        if np.isnan(own[known[i]]).any() or not known[i].any():
+            cells[i] = np.where(known[i], own, np.nanmax(own, initial=0))
+        elif timeline.instants:
+            cells[i] = fills.between_instants(own, covered.inside[i], timeline, period.fill)
+        else:
+            fill = period.fill if period.fill.holds else fills.FILLS["linear"]
+            cells[i] = fills.bridged(own, covered, int(i), timeline, fill=fill, cycle=None).values
+    return cells
+
+
+def _at_the_mean(cells: Array, covered: Covered, timeline: Timeline) -> Array:
+    widths = covered.known * timeline.widths * covered.share
+    means = timeline.sums(np.where(covered.known, cells, 0) * widths) / timeline.sums(widths)
+    return np.where(covered.known, cells, means[:, timeline.groups])
 
 
 def _straightened(batch: Batch, turn: float) -> Array:
@@ -100,20 +131,22 @@ def _of_the_readings(values: Array, period: Period) -> Fields:
     return fields
 
 
-def _times(covered: Covered, period: Period) -> Fields:
+def _times(covered: Covered, beside: Mapping[str, Array], period: Period) -> Fields:
     timeline = period.timeline
-    duration, observed = (
-        timeline.sums(x * timeline.widths) for x in (covered.inside, covered.known)
-    )
-    gaps = timeline.sums(covered.inside & ~covered.known) > 0
-    filled = np.where(gaps, 1 - observed / duration, np.where(duration > 0, 0, np.nan))
-    return {"duration": duration, "observed": observed, "filled": filled}
+    widths = timeline.widths * covered.share
+    duration, observed = (timeline.sums(x * widths) for x in (covered.inside, covered.known))
+    has_gaps = timeline.sums(covered.inside & ~covered.known) > 0
+    filled = np.where(has_gaps, 1 - observed / duration, np.where(duration > 0, 0, np.nan))
+    if "filled" in beside:
+        earlier = np.where(covered.known, np.nan_to_num(covered.spread(beside["filled"])), 0)
+        filled = filled + timeline.sums(earlier * widths) / duration
+    return {"duration": duration, "observed": observed, "filled": filled, "has_gaps": has_gaps}
 
 
 def _means(rates: Array, covered: Covered, fields: Fields, period: Period) -> Fields:
     """The mean over each group's time, with the error of filling, and the flags."""
     timeline, gaps = period.timeline, covered.inside & ~covered.known
-    duration, observed, has_gaps = fields["duration"], fields["observed"], fields["filled"] > 0
+    duration, observed = fields["duration"], fields["observed"]
     errors = outages.FillingError(*np.zeros((5, *duration.shape)))
     errors.dof[:] = errors.donors[:] = np.inf
     rates, measures = np.array(rates), period.measurand.is_observed
@@ -139,17 +172,21 @@ def _means(rates: Array, covered: Covered, fields: Fields, period: Period) -> Fi
     counted = covered.inside & (rates == rates)
     origin = np.nan_to_num(rates[np.arange(len(rates)), counted.argmax(axis=1)])[:, None]
     time = duration if period.fill.bridge else observed
-    value = origin + timeline.sums(np.where(counted, rates - origin, 0) * timeline.widths) / time
+    value = (
+        origin
+        + timeline.sums(np.where(counted, rates - origin, 0) * timeline.widths * covered.share)
+        / time
+    )
     value = np.where((duration == 0) & (fields["n"] > 0), fields["value"], value)
     value[(fields["flags"] & Flag.fill_value > 0) & (fields["n"] == 0)] = np.nan  # infinite
     flags = (
         fields["flags"]
-        | Flag.gaps.where(has_gaps)
+        | Flag.gaps.where(fields["filled"] > 0)
         | Flag.partial.where(_partial(duration, fields, timeline))
     )
     if not measures:
         return {"value": value, "flags": flags, "r_next": 0.0}
-    u_a, dof, unsure = _filling(errors, rates, covered, fields, period)
+    u_a, dof, unsure = filling_u(errors, rates, covered, fields, period)
     flags = (
         flags & ~_OF_A_PROCESS
         | Flag.fallback.where(unsure & (value == value))
@@ -169,104 +206,30 @@ def _partial(duration: Array, fields: Fields, timeline: Timeline) -> Array:
     return ends & (timeline.lengths - duration > room)
 
 
-def _filling(
-    errors: outages.FillingError, rates: Array, covered: Covered, fields: Fields, period: Period
-) -> tuple[Array, Array, Array]:
-    """u and dof of each mean, and where too few donors were found for them."""
-    duration, has_gaps = fields["duration"], fields["filled"] > 0
-    time = duration if period.fill.bridge else fields["observed"]
-    variance = np.where(errors.variance == 0, 0, errors.variance / time**2)
-    dof = np.where(has_gaps | (variance > 0), errors.dof, np.inf)
-    poor = has_gaps & (errors.donors < outages.FEWEST_DONORS)
-    if not poor.any():
-        return np.sqrt(variance), dof, poor
-    if period.fill.bridge:  # nothing is known but that the gap lies within the readings' scatter
-        scatter = np.ma.masked_array(rates, ~covered.known).var(axis=1).filled(np.nan)
-        other = 2 * scatter[:, None] * fields["filled"] ** 2
-        other = np.where(covered.known.sum(axis=1)[:, None] > 1, other, np.nan)
-        other_dof, long = np.full(dof.shape, 3.0), poor
-    else:
-        other, other_dof, long = _by_the_model(rates, covered, poor, period)
-    use_other = poor & ~(variance > other) & ((errors.donors < 2) | (period.fill.bridge is None))
-    return (
-        np.sqrt(np.where(use_other, other, variance)),
-        np.where(use_other, other_dof, dof),
-        poor & long,
-    )
+def _weights(
+    covered: Covered, per_reading: Any, duration: Array, period: Period
+) -> carried.Weights:
+    """A gap counts as a reading: the error of filling is measured against readings that err too."""
+    timeline = period.timeline
+    whole = duration[:, timeline.groups]
+    divisor = per_reading if period.statistic.is_total else whole
+    linear = np.nan_to_num(covered.inside * timeline.widths * covered.share / divisor)
+    squared = np.nan_to_num(linear * np.minimum(covered.spans * covered.share, whole) / divisor)
+    return carried.Weights(linear[:, timeline.order], squared[:, timeline.order], timeline.bounds)
 
 
-def _by_the_model(
-    rates: Array, covered: Covered, wanted: Array, period: Period
-) -> tuple[Array, Array, Array]:
-    """The error of filling with the mean is a weighted sum of the cells, under the fitted noise."""
-    timeline, layout, settings = period.timeline, period.layout, period.settings
-    inside = covered.inside[:, timeline.order]
-    sizes = timeline.sums(covered.inside).astype(int)
-    names = ("variance", "dof", "long")
-
-    def evaluate(batch: Batch) -> Fields:
-        out = np.empty((3, len(batch)))
-        rows = batch.start[:, None] + np.arange(batch.raw.shape[1])
-        own = inside[batch.channel[:, None], rows] & (rows >= layout.bounds[batch.group, None])
-        own &= rows < layout.bounds[batch.group + 1, None]
-        for size in np.unique(sizes[batch.channel, batch.group]):
-            which = sizes[batch.channel, batch.group] == size
-            part = batch.select(which)
-            widths = layout.beside["widths"][rows[which][own[which]]].reshape(len(part), size)
-            seen = ~np.isnan(part.raw[own[which]]).reshape(len(part), size)
-            weights = widths * seen / (widths * seen).sum(axis=1, keepdims=True)
-            target = Sum(weights - widths / widths.sum(axis=1, keepdims=True), None)
-            slots, loss = acf.gap_slots(part), fit_loss(part, settings.cleaning, blocks=False)
-            variance, dof, fallback = type_a.of_sum(
-                centred(part.values), settings.method, slots, target, loss
-            )
-            longest = (
-                np.diff(
-                    np.c_[
-                        np.full(len(part), -1),
-                        np.nonzero(seen)[1].reshape(len(part), -1),
-                        np.full(len(part), size),
-                    ]
-                ).max(axis=1)
-                - 1
-            )
-            out[:, which] = (
-                variance,
-                dof,
-                fallback | ((longest > LONG_OUTAGE * size) & (longest > 2)),
-            )
-        return dict(zip(names, out, strict=True))
-
-    cells = np.where(
-        np.repeat(wanted, np.diff(timeline.bounds), axis=1), rates[:, timeline.order], np.nan
-    )
-    variance, dof, long = np.moveaxis(apply(cells, Kernel(evaluate, names), layout)[..., 0], -1, 0)
-    return variance, dof, long > 0
-
-
-def _scale(fields: Fields, covered: Covered, per_reading: Any, period: Period) -> None:
+def _scale(fields: Fields, weights: carried.Weights, period: Period) -> None:
     """Put in how the result moves with its readings, and turn means into totals."""
-    timeline, duration, is_total = period.timeline, fields["duration"], period.statistic.is_total
-    weights = covered.inside * timeline.widths / per_reading
-    level = (
-        timeline.sums(weights) / duration if is_total else 1.0
-    )  # what an offset of one does to a mean
-    level = np.nan_to_num(level, nan=1) + 0 * fields["value"]
+    is_total, duration = period.statistic.is_total, fields["duration"]
+    offset = (group_sums(weights.linear, weights.bounds) if is_total else 1.0) + 0 * fields["value"]
     if period.measurand.is_observed:
-        spans = np.minimum(covered.spans, duration[:, timeline.groups]) / per_reading
-        fields["averaging"] = np.nan_to_num(
-            np.sqrt(timeline.sums(weights * spans)) / duration, nan=1
-        )
-        fields["n_eff"] = (fields["s"] * level / fields["u_a"]) ** 2
+        fields["u_a"] = fields["u_a"] * (duration if is_total else 1)
+        fields["averaging"] = np.sqrt(group_sums(weights.squared, weights.bounds))
+        fields["n_eff"] = (fields["s"] * offset / fields["u_a"]) ** 2
     else:
-        fields["u_a"] = fields["u_a"] * level
+        fields["u_a"], fields["averaging"] = fields["u_a"] * offset, 0.0
     # A bin without readings is rounded as those that it was filled from.
-    rounding = np.where(
-        fields["n"] > 0,
-        fields["rounding"],
-        np.fmax.reduce(fields["rounding"], axis=1, keepdims=True),
-    )
-    fields |= {"offset": level, "rounding": rounding * level}
-    fields["averaging"] = np.nan_to_num(fields["averaging"])
-    for name in ("value", "u_a", "offset", "rounding", "averaging") if is_total else ():
-        fields[name] = fields[name] * duration
+    most = np.fmax.reduce(fields["rounding"], axis=1, keepdims=True)
+    rounding = np.where(fields["n"] > 0, fields["rounding"], most)
+    fields |= {"offset": offset, "rounding": rounding * offset}
+    fields["value"] = fields["value"] * (duration if is_total else 1)

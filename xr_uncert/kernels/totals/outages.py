@@ -20,6 +20,7 @@ DONORS = 30
 FEWEST_DONORS = 8
 INDEPENDENT = 0.5  # of a degree of freedom for each donor: weather comes in spells
 KNOWN_SHARE = 0.85  # of a donor and its two edges; the rest of it is interpolated
+LEAST_COMMON = 0.4  # of their donors; for pieces that share fewer, the covariance is too noisy
 MANY_PIECES = 20_000  # beyond this, a third of the shifts are tried
 UNSEEN = 1 / 16  # of a cycle: a gap cannot be judged if this much of it is at phases never read
 RARELY = 0.1  # of the cycles
@@ -74,7 +75,7 @@ def filling_error(
     if cycle:
         blind = _at_unseen_phases(filled, pieces, timeline, cycle)
         unseen[pieces.group[blind & (pieces.group >= 0)]] = True
-    return FillingError(*_by_group(errors, pieces, groups), unseen)
+    return FillingError(*_by_group(errors, pieces, groups, cancel=not fill.bridge), unseen)
 
 
 def _strides(timeline: Timeline, fill: Fill, cycle: float | None) -> list[float]:
@@ -111,8 +112,8 @@ class _Donors:
         self.values[~known] = np.interp(
             timeline.centres[~known], timeline.centres[known], self.values[known]
         )
-        self.integral, self.known_time, self.known_integral = (
-            np.r_[0, (x * widths).cumsum()] for x in (self.values, known, self.values * known)
+        self.integral, self.known_time = (
+            np.r_[0, (x * widths).cumsum()] for x in (self.values, known)
         )
         self.left, self.right = (
             np.add.reduceat(weights * widths[filled.cells], pieces.first)
@@ -130,6 +131,8 @@ class _Donors:
         reach = DONORS if len(strides) < MANY_PIECES else DONORS // 3
         shifts = np.outer(np.arange(1, reach + 1), [-1, 1]).reshape(-1, 1) * strides
         start, stop = timeline.edges[pieces.before], timeline.edges[pieces.after + 1]
+        if self.fill.bridge is None:  # which has no use for the edges
+            start, stop = timeline.edges[pieces.before + 1], timeline.edges[pieces.after]
         known = self._over(self.known_time, start + shifts, stop + shifts) / (stop - start)
         usable = known >= KNOWN_SHARE
         usable &= (start + shifts > -timeline.step / 2) & (
@@ -154,14 +157,17 @@ class _Donors:
         timeline, pieces = self.timeline, self.pieces
         start, length = (x[pieces.group] for x in _extents(timeline))
         first, last = timeline.edges[np.flatnonzero(self.known)[[0, -1]] + np.arange(2)]
-        window = (np.maximum(start, first) + shifts, np.minimum(start + length, last) + shifts)
-        moved = self._over(self.known_integral, *window) / self._over(self.known_time, *window)
+        ends = (np.maximum(start, first), np.minimum(start + length, last))
+        low, high = (np.clip(end + shifts, first, last) for end in ends)
+        moved = self._over(self.integral, low, high) / (high - low)
         weights = timeline.widths * self.known
         own = (timeline.sums(self.values * weights) / timeline.sums(weights))[pieces.group]
         return np.where(length > 0, moved, own) * (pieces.stop - pieces.start)
 
 
-def _by_group(errors: Array, pieces: _Pieces, groups: int) -> tuple[Array, Array, Array, Array]:
+def _by_group(
+    errors: Array, pieces: _Pieces, groups: int, cancel: bool
+) -> tuple[Array, Array, Array, Array]:
     """Pieces add shift by shift, which keeps their correlation and any bias that they share."""
     usable = np.isfinite(errors)
     counts = usable.sum(axis=0)
@@ -175,16 +181,23 @@ def _by_group(errors: Array, pieces: _Pieces, groups: int) -> tuple[Array, Array
 
     # Each group's errors as a vector, so that inner products are variances and covariances.
     vectors = np.vstack([summed(bias), summed(scatter / np.sqrt(np.maximum(counts, 1)))])
-    variance = (vectors**2).sum(axis=0)
+    lengths = (vectors**2).sum(axis=0)
     squares = bias**2 + (scatter**2).sum(axis=0) / np.maximum(counts, 1)
+    variance, alone = lengths, summed(squares)
+    if cancel:
+        # Departures from one mean cancel, and two pieces show it only where both have a donor.
+        number = summed((counts > 0) * 1.0)
+        pairs = (summed(usable / np.sqrt(np.maximum(counts, 1))) ** 2).sum(axis=0) - number
+        common = np.clip(np.nan_to_num(pairs / (number * (number - 1)), nan=1), LEAST_COMMON, 1)
+        variance = np.maximum(alone + (lengths - alone) / common, LEAST_COMMON * lengths)
     donors = np.full(groups, np.inf)
     np.minimum.at(donors, pieces.group[order], counts[order])
-    dof = np.nan_to_num(summed(squares) / summed(squares / np.maximum(counts, 1)), nan=DONORS)
+    dof = np.nan_to_num(alone / summed(squares / np.maximum(counts, 1)), nan=DONORS)
     spans = (np.diff(pieces.outage) == 0) & (np.diff(pieces.group) == 1) & (pieces.group[:-1] >= 0)
     linked, r_next = pieces.group[:-1][spans], np.zeros(groups)
     covariance = (vectors[:, linked] * vectors[:, linked + 1]).sum(axis=0)
     r_next[linked] = np.nan_to_num(
-        covariance / np.sqrt(variance[linked] * variance[linked + 1]), nan=1
+        covariance / np.sqrt(lengths[linked] * lengths[linked + 1]), nan=1
     )
     return (
         variance,

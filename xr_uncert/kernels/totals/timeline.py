@@ -54,6 +54,7 @@ class Covered(NamedTuple):
     spans: Array  # all the time that the same reading stands for, by cell or by channel and cell
     inside: Array  # from the channel's first reading to its last
     known: Array
+    share: Array | float = 1.0  # of each cell, that its reading stands for
 
     @classmethod
     def by(cls, read: Array, timeline: Timeline) -> Covered:

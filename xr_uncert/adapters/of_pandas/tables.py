@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..kernels.rows import Array
-from ..readings.container import Output, Steps
-from ..readings.declared import AxisDeclared, Declared
-from ..readings.groups import Labels
-from ..readings.metadata import Entry, Metadata
-from ..units import NONE, Units
+from ...kernels.rows import Array
+from ...readings.container import Output, Steps
+from ...readings.declared import AxisDeclared, Declared
+from ...readings.groups import Labels
+from ...readings.metadata import Entry, Memory, Metadata
+from ...units import NONE, Units
+from .. import by_row
+
+ROWS = "rows"  # what the index is called where a dimension needs a name
 
 
 class Cells(NamedTuple):
@@ -34,9 +38,9 @@ class Cells(NamedTuple):
         order = np.argsort([position.get(name, 0) for name in names], kind="stable")
         fields = {
             field: np.concatenate(
-                [out.fields[field].reshape(len(out.channels.names), -1) for out in outputs]
+                [_field(out, field).reshape(len(out.channels.names), -1) for out in outputs]
             )[order]
-            for field in outputs[0].fields
+            for field in dict.fromkeys(field for out in outputs for field in out.fields)
         }
         return cls([names[i] for i in order], [owners[i] for i in order], fields, outputs)
 
@@ -46,7 +50,28 @@ class Cells(NamedTuple):
         if main is not None:
             table["units"] = pd.array([out.units[main].written for out in self.owners], object)
         table.attrs = dict(attrs)
+        if self.outputs[0].carried_over and len({out.units["value"] for out in self.outputs}) == 1:
+            return self._as_one_quantity(table)
         return table
+
+    def _as_one_quantity(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Channels in the same units are readings of one quantity, with each row's components."""
+        first, row = self.outputs[0], {name: i for i, name in enumerate(self.names)}
+        rows = [
+            (row[name], name, part, np.ravel(sizes)[i])
+            for out in self.outputs
+            for part, sizes in out.errors
+            for i, name in enumerate(out.channels.names)
+        ]
+        assert first.carried_over
+        units = first.units["value"].difference
+        type_b, columns = by_row.components(rows, len(table), units.text, ROWS)
+        table = table.assign(**columns)
+        entries = {name: Entry(Declared(x.text)) for name, x in first.units.items()}
+        entries |= dict.fromkeys(columns, Entry(Declared(units.text)))
+        entries["value"] = Entry(replace(first.carried_over, type_b=type_b, cleaning=None))
+        table.attrs = Metadata(columns=entries).into(table.attrs)
+        return remembering(table)
 
     def by_group(
         self, groups: Labels | None, steps: Steps | None, attrs: Mapping[str, Any], one: bool
@@ -66,7 +91,7 @@ class Cells(NamedTuple):
         along = steps.units if steps else groups.units if groups else NONE
         axis = AxisDeclared(time_units=along.text, of=index.names[-1] if along.text else None)
         table.attrs = Metadata(axis, None, _entries(self.outputs, one)).into(described)
-        return table
+        return remembering(table)
 
     def _wide(self, index: pd.Index) -> pd.DataFrame:
         by_field = [pd.DataFrame(x.T, index=index) for x in self.fields.values()]
@@ -118,3 +143,25 @@ def quantified(values: Array, units: Units) -> Any:
     if pint_pandas is None or not units.fits_pint:
         return values
     return pint_pandas.PintArray(np.array(values, dtype=float), dtype=units.unit)
+
+
+def _field(out: Output, field: str) -> Array:
+    """A column of a component that these channels lack is zero."""
+    return out.fields[field] if field in out.fields else 0 * out.fields["value"]
+
+
+def sibling(value: Hashable, field: Hashable) -> Hashable:
+    """The name of another column of the channel whose values are in this one."""
+    if isinstance(value, tuple):
+        return (*value[:-1], field)
+    return field if value == "value" else f"{value}_{field}"
+
+
+def remembering(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame, whose columns will now find there the others that they name."""
+    entries = Metadata.of(frame.attrs).columns.values()
+    if any(entry.declared.table or entry.declared.columns for entry in entries):
+        memory, source = Memory.of(frame.attrs), frame.copy(deep=False)
+        source.attrs = Memory().into(frame.attrs)
+        frame.attrs = memory.into(frame.attrs, sources=(source, *memory.sources[-1:]))
+    return frame

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
-from ..readings.channels import ChannelSet
-from ..readings.declared import Declared
+from ...readings.channels import ChannelSet
+from ...readings.declared import Declared
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +35,17 @@ class VariableChannels(ChannelSet):
             return None
         at = self._indices(channel)
         return ",".join(str(self.template[dim].to_numpy()[at.get(dim, ())]) for dim in dims)
+
+    def find(self, labels: Mapping[Hashable, Any]) -> int | None:
+        if not set(self.dims) <= labels.keys() or not all(map(self.has_label, labels)):
+            return None
+        same = xr.ones_like(self.template, dtype=bool).variable
+        for dim, label in labels.items():
+            same = same & (self.template[dim].variable == label)
+        return int(same.to_numpy().argmax()) if same.any() else None
+
+    def has_label(self, dim: Hashable) -> bool:
+        return dim in self.dims or dim in self.template.coords
 
     def by_name(self) -> dict[Hashable, ChannelSet]:
         return {self.names[0]: self}
@@ -97,6 +108,12 @@ def broadcast(channel_sets: Sequence[ChannelSet]) -> dict[Hashable, ChannelSet]:
     templates, time, wide = xr.broadcast(*map(template_of, channel_sets)), object(), {}
     for channels, template in zip(channel_sets, templates, strict=True):
         sizes = {**template.sizes, time: channels.values.shape[-1]}
-        values = xr.Variable((*channels.dims, time), channels.values).set_dims(sizes).data
-        wide[channels.names[0]] = channels.picked(..., values=values, template=template)
+        values, *beside = (
+            xr.Variable((*channels.dims, time)[-x.ndim :], x).set_dims(sizes).data
+            for x in (channels.values, *channels.beside.values())
+        )
+        named = dict(zip(channels.beside, beside, strict=True))
+        wide[channels.names[0]] = channels.picked(
+            ..., values=values, beside=named, template=template
+        )
     return wide

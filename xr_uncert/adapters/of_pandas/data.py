@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,20 +12,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import listed, warn
-from ..kernels.rows import Array
-from ..readings.channels import ChannelSet
-from ..readings.container import Output, Steps
-from ..readings.declared import AxisDeclared
-from ..readings.groups import Labels
-from ..readings.metadata import Entry, Metadata
-from ..readings.results import Evaluation, StoredResult, StoredSettings
-from ..readings.time_axis import Stamps, counted_rows
-from ..units import Units
-from . import pandas_tables
-from .pandas_tables import quantified
-from .parse_numbers import as_numbers, magnitudes, masked
-from .parse_times import is_time, read_stamps
+from ...errors import listed, warn
+from ...kernels import flags
+from ...kernels.rows import Array
+from ...readings.channels import ChannelSet
+from ...readings.container import Labelled, Output, Steps
+from ...readings.declared import AxisDeclared, Declared
+from ...readings.groups import Labels
+from ...readings.metadata import Entry, Memory, Metadata, Witness
+from ...readings.results import SPREADS, TABLE_COLUMNS, Evaluation, StoredResult, StoredSettings
+from ...readings.time_axis import Stamps, counted_rows
+from ...units import NONE, Units
+from ..parse_numbers import are_the_same, as_numbers, magnitudes, masked
+from ..parse_times import is_time, read_stamps
+from ..uncertain_cells import are_uncertain, with_cells
+from . import building, tables
+from .tables import ROWS, quantified, remembering, sibling
 
 PANDAS_3 = int(pd.__version__.split(".")[0]) >= 3
 
@@ -115,6 +117,9 @@ class PandasData:
     def lost_bounds(self) -> bool:
         return False
 
+    def has_flags(self, name: Hashable) -> bool:
+        return False
+
     def _named(self) -> Hashable | None:
         return self.axis.time if self.dim is None else self.dim
 
@@ -184,7 +189,8 @@ class PandasData:
         return Units.of_attribute(stated, declared)
 
     def channel_sets(self, only: Collection[Hashable] | None = None) -> list[ChannelSet]:
-        skipped = {*self.keys, self.axis_column()} - {None}
+        linked = () if self.single or only else self._linked()
+        skipped = {*self.keys, self.axis_column(), *linked} - {None}
         plain = defaultdict(list)
         channel_sets = []
         varies = bool(self.metadata.columns) or isinstance(self.data.attrs.get("units"), Mapping)
@@ -207,10 +213,20 @@ class PandasData:
             channel_sets.append(self._channels([self.names[i] for i in positions], values))
         return channel_sets
 
+    def _linked(self) -> Iterator[Hashable]:
+        """The columns that go with others."""
+        for own in self.names if self.metadata.columns else ():
+            declared = self.entry(own).declared
+            yield from declared.columns
+            if declared.table and not _is_value(own):
+                yield from (sibling(own, field) for field in (*TABLE_COLUMNS, *declared.columns))
+
     def _parsed(self, name: Hashable) -> ChannelSet | None:
         """A column that is not of plain numbers; None if it holds no readings."""
         column, dtype = self.column(name), self._dtypes[name]
         label = "The series" if name is None else repr(name)
+        if are_uncertain(column):
+            return with_cells(self._channels([name], np.zeros((1, len(column)))), column)
         if hasattr(dtype, "units"):
             column = pd.Series(column.array.quantity.magnitude)
         values, problem = as_numbers(column, label, self.entry(name).declared.missing)
@@ -241,7 +257,14 @@ class PandasData:
         return self.model_inputs(self.channel_sets(), ())
 
     def spreads(self, channels: ChannelSet) -> list[ChannelSet]:
-        return []
+        own, declared = channels.names[0], channels.declared
+        names = (
+            [sibling(own, field) for field in (*SPREADS, *declared.columns)]
+            if declared.table
+            else declared.columns
+        )
+        linked = self.model_inputs([] if self.single or not names else self.channel_sets(names), ())
+        return [x for x in linked.values() if x.units.difference == channels.units.difference]
 
     def series(self, channels: ChannelSet) -> dict[Hashable, ChannelSet]:
         return channels.by_name()
@@ -252,7 +275,101 @@ class PandasData:
         return {name: one for several in channel_sets for name, one in several.by_name().items()}
 
     def companion(self, name: Hashable) -> Any | None:
-        return None if self.single or name not in self.data else self.data[name]
+        return next((table.data[name] for table in self._tables if name in table.data), None)
+
+    @cached_property
+    def _tables(self) -> list[PandasData]:
+        """This frame, and those that the data was taken from, on the same rows."""
+        index, tables = self.data.index, [] if self.single else [self]
+        for source in Memory.of(self.data.attrs).sources:
+            if not isinstance(source, pd.DataFrame):
+                continue
+            if source.index.equals(index):
+                tables.append(PandasData(source))
+            elif source.index.is_unique and source.index.nlevels == index.nlevels:
+                tables.append(PandasData(source.reindex(index)))
+        return tables
+
+    def _home(
+        self, name: Hashable, declared: Declared, column: Hashable
+    ) -> tuple[PandasData, Hashable] | None:
+        """The table that has this column for these readings, and the column's name there."""
+        for table in self._tables:
+            likely = [name, (name, "value"), "value"]
+            for own in [name] if table is self else dict.fromkeys([*likely, *table.names]):
+                wanted = sibling(own, column) if declared.table else column
+                there = own in table._dtypes and wanted in table._dtypes and own != wanted
+                if there and (table is self or declared.cleaning or self._holds(table, own, name)):
+                    return table, wanted
+        return None
+
+    def _holds(self, table: PandasData, own: Hashable, name: Hashable) -> bool:
+        if not (table.entry(own).declared.table or table.entry(own).declared.columns):
+            return False
+        then, now = magnitudes(table.data[own]), magnitudes(self.column(name))
+        return are_the_same(then, table.units(own), now, self.units(name))
+
+    def column_of(self, channels: ChannelSet, name: Hashable) -> tuple[Any, Units] | None:
+        homes = [self._home(own, channels.declared, name) for own in channels.names]
+        if not all(homes):
+            return None
+        columns = [
+            (table.data[wanted], table.units(wanted)) for table, wanted in filter(None, homes)
+        ]
+        if channels.declared.table and name == "quality":
+            return flags.from_text(np.array([column for column, _ in columns])), NONE
+        if columns[0][0].dtype.kind not in "iufO":
+            raise ValueError(
+                f"{name!r} holds {columns[0][0].dtype}, and should hold uncertainties."
+            )
+        return np.array([magnitudes(column) for column, _ in columns]), columns[0][1]
+
+    def quantities(self) -> PandasData:
+        values = [] if self.single else [name for name in self.names if _is_value(name)]
+        if not values or not all(self.entry(name).declared.table for name in values):
+            return self
+        if values == ["value"]:
+            return PandasData(self.select("value"), None if self.axis_column() else self.dim)
+        frame = self.data[values].droplevel(-1, axis=1)
+        columns = {
+            str(new): self.entry(old) for new, old in zip(frame.columns, values, strict=True)
+        }
+        attrs = Metadata(self.axis, None, columns).into({})
+        frame.attrs = Memory().into(attrs, sources=(self.data,))
+        return PandasData(frame, self.dim)
+
+    def witnesses(self, name: Hashable) -> Witness | None:
+        witnesses = Memory.of(self.data.attrs).witnesses
+        own = self.metadata.own and self.single
+        return next(iter(witnesses.values()), None) if own else witnesses.get(name)
+
+    def with_witnesses(self, witnesses: Mapping[Hashable, Witness]) -> Any:
+        self.data.attrs = Memory.of(self.data.attrs).into(self.data.attrs, witnesses=witnesses)
+        return self.data
+
+    def labelled(self, channels: ChannelSet, numbers: Any) -> xr.DataArray:
+        return xr.DataArray(np.broadcast_to(numbers, channels.values.shape)[0], dims=[ROWS])
+
+    def from_labelled(self, quantities: Sequence[Labelled], attrs: Mapping[str, Any]) -> Any:
+        index, first = self.data.index, quantities[0]
+        if (column := self.axis_column()) is not None:
+            index = self.stamps().index.rename(column)
+        if not first.values.ndim:
+            index = pd.Index([first.values.name])
+        frame, named = building.bare(quantities, index)
+        frame.attrs = dict(attrs)
+        frame = building.with_columns(frame, named, self.axis)
+        if len(quantities) > 1 or first.declared.table:
+            return frame
+        return PandasData(frame).select(next(iter(named))).rename(first.values.name)
+
+    def with_columns(self, quantities: Mapping[Hashable, Labelled]) -> Any:
+        if not self.single:
+            return building.with_columns(self.data, quantities, self.axis)
+        (one,) = quantities.values()
+        name = "value" if one.declared.table or self.data.name is None else self.data.name
+        frame = building.with_columns(self.data.to_frame(name), {name: one}, self.axis)
+        return PandasData(frame, axis=self.axis).select(name).rename(self.data.name)
 
     def aligned(self, numbers: Any, channels: ChannelSet) -> Array:
         if isinstance(numbers, xr.DataArray) and numbers.ndim == 1 and numbers.indexes:
@@ -288,8 +405,12 @@ class PandasData:
             data.columns = self.data.columns
         else:
             data = self.data.copy(deep=not PANDAS_3)  # which copies on write
-        data.attrs = self._attrs(entries or {})
-        return data
+        if changed and "units" in self.names and (value := (entries or {}).get("value")):
+            data["units"] = Units(value.declared.units).written  # of a table of channels
+        memory, unchanged = Memory.of(self.data.attrs), not changed and stamps is None
+        witnesses = memory.witnesses if unchanged else {}
+        data.attrs = memory.into(self._attrs(entries or {}), witnesses=witnesses)
+        return data if self.single else remembering(data)
 
     def _attrs(self, entries: Mapping[Hashable, Entry]) -> dict[Hashable, Any]:
         attrs = {key: value for key, value in self.data.attrs.items() if key != "units"}
@@ -319,10 +440,37 @@ class PandasData:
             part.attrs = Metadata(self.axis, None, columns).into(
                 {"p": self.data.attrs["p"]} if "p" in self.data.attrs else {}
             )
-            return part
+            return remembering(part)
+        declared, memory = self.entry(name).declared, Memory.of(self.data.attrs)
+        sources = (
+            [table.data for table in self._tables] if declared.table or declared.columns else []
+        )
         if (column := self.axis_column()) not in (None, name):
             part.index = self.stamps().index.rename(column)
+            sources = [source.set_axis(part.index) for source in sources]
+        witnesses = {name: memory.witnesses[name]} if name in memory.witnesses else {}
+        part.attrs = memory.into(part.attrs, sources=tuple(sources[:2]), witnesses=witnesses)
         return PandasData(part, axis=self.axis).rebuilt(entries={name: self._with_units(name)})
+
+    def as_frame(self) -> pd.DataFrame:
+        """With the columns that the readings only remember."""
+        columns, frame = {}, self.data
+        for name, channels in self.declarable().items():
+            declared = channels.declared
+            named = [*TABLE_COLUMNS * bool(declared.table), *declared.columns]
+            homes = {key: self._home(name, declared, key) for key in named}
+            absent = {
+                key: (xr.Variable(ROWS, _plain(home[0].data[home[1]])), home[0].units(home[1]))
+                for key, home in homes.items()
+                if home and home[0] is not self
+            }
+            if self.single:
+                name = "value" if declared.table or name is None else name
+                frame = self.data.to_frame(name)
+            if absent or self.single:
+                stored = self.entry(name).declared.bound(channels.units.text)
+                columns[name] = Labelled(xr.DataArray(), stored, absent)
+        return building.with_columns(frame, columns, self.axis) if columns else self.data.copy()
 
     def with_results(
         self, settings: StoredSettings, results: Sequence[tuple[ChannelSet, list[StoredResult]]]
@@ -346,7 +494,7 @@ class PandasData:
         attrs: Mapping[str, Any],
         one: bool = False,
     ) -> pd.DataFrame:
-        cells = pandas_tables.Cells.of(outputs, self.names)
+        cells = tables.Cells.of(outputs, self.names)
         if groups is not None or steps is not None:
             return cells.by_group(groups, steps, attrs, one or self.single)
         if self.single:
@@ -376,3 +524,11 @@ class PandasData:
         frame = self.data.copy()
         frame.attrs = {}
         return frame, {name: self.units(name).text for name in self.names}
+
+
+def _is_value(name: Hashable) -> bool:
+    return (name[-1] if isinstance(name, tuple) else name) == "value"
+
+
+def _plain(column: pd.Series) -> Array:
+    return magnitudes(column) if hasattr(column.dtype, "units") else column.to_numpy()

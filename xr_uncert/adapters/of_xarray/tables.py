@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import listed
-from ..readings.container import Output, Steps
-from ..readings.declared import Declared
-from ..readings.groups import Labels
-from ..readings.metadata import Entry, Metadata
-from ..units import Units
-from .xarray_channels import template_of
-from .xarray_results import RESULTS
+from ...errors import listed
+from ...readings.container import Output, Steps
+from ...readings.declared import Declared
+from ...readings.groups import Labels
+from ...readings.metadata import Entry, Metadata
+from ...units import Units
+from .stored import RESULTS
+from .variables import template_of
 
-_LONG_NAMES = {
+LONG_NAMES = {
     "u": "combined standard uncertainty",
     "expanded": "expanded uncertainty",
     "k": "coverage factor",
@@ -32,6 +32,8 @@ _LONG_NAMES = {
     "quality": "quality flags",
     "filled": "share of the time that was filled",
     "r_next": "correlation of the Type A error with that of the next bin",
+    "duration": "time that the value stands for",
+    "birge": "Birge ratio",
     "r": "autocorrelation",
     "band": "half-width of Bartlett's band",
     "white_band": "half-width of the white-noise band",
@@ -77,7 +79,7 @@ def _new_axes(
     sizes = dict(groups.of.sizes) if groups else {}
     if steps is not None:
         name, units = steps.labels.name, {"units": steps.units.text} if steps.units.text else {}
-        described = {"long_name": _LONG_NAMES.get(name, name)} | units
+        described = {"long_name": LONG_NAMES.get(name, name)} | units
         coords[name], sizes[name] = xr.Variable(name, steps.labels, described), len(steps.labels)
     return coords, sizes
 
@@ -112,7 +114,7 @@ def _described(
     """The CF attributes of a result."""
     template = template_of(out.channels)
     subject = template.attrs.get("long_name", template.name)
-    what = _LONG_NAMES.get(field, attrs.get("statistic", field) if field == "value" else field)
+    what = LONG_NAMES.get(field, attrs.get("statistic", field) if field == "value" else field)
     described: dict[Hashable, Any] = {
         "long_name": what if subject is None else f"{what} of {subject}"
     }

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import json_format
-from ..readings.results import Evaluation, StoredResult
+from ... import json_format
+from ...readings.results import Evaluation, StoredResult
 
 RESULTS = "xr_uncert_results"  # the attribute that marks such a coordinate
 

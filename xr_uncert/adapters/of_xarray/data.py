@@ -4,30 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import listed
-from ..kernels.rows import Array
-from ..readings.channels import ChannelSet
-from ..readings.container import Output, Steps
-from ..readings.declared import AxisDeclared
-from ..readings.groups import Labels
-from ..readings.metadata import Entry, Metadata
-from ..readings.results import Evaluation, StoredResult, StoredSettings
-from ..readings.time_axis import Stamps, counted_rows
-from ..units import Units, is_quantity
-from . import xarray_channels, xarray_results, xarray_tables
-from .parse_numbers import as_numbers, magnitudes, masked
-from .parse_times import is_time, read_stamps, with_extent
-from .xarray_channels import VariableChannels, template_of
-from .xarray_results import RESULTS
-from .xarray_tables import without
-
-_FLAG_ATTRS = {"flag_values", "flag_masks", "flag_meanings"}
+from ...errors import listed
+from ...kernels import flags
+from ...kernels.rows import Array
+from ...readings.channels import ChannelSet
+from ...readings.container import Labelled, Output, Steps
+from ...readings.declared import AxisDeclared
+from ...readings.groups import Labels
+from ...readings.metadata import Entry, Memory, Metadata, Witness
+from ...readings.results import Evaluation, StoredResult, StoredSettings
+from ...readings.time_axis import Stamps, counted_rows
+from ...units import Units, is_quantity
+from ..parse_numbers import are_the_same, as_numbers, magnitudes, masked
+from ..parse_times import is_time, read_stamps, with_extent
+from ..uncertain_cells import are_uncertain, with_cells
+from . import building, marks, stored, tables
+from .sources import on_the_cells_of, remembering, sibling
+from .stored import RESULTS
+from .tables import without
+from .variables import VariableChannels, along_labels, as_series, broadcast, template_of
 
 _SIDES = ("start", "end")
 # These describe the values as stored, and would be false of converted or derived ones.
@@ -135,7 +137,10 @@ class XarrayData:
         return {channels.names[0]: channels for channels in self._with_or_without_axis()}
 
     def spreads(self, channels: ChannelSet) -> list[ChannelSet]:
-        names = str(template_of(channels).attrs.get("ancillary_variables", "")).split()
+        names = [
+            *str(template_of(channels).attrs.get("ancillary_variables", "")).split(),
+            *channels.declared.columns,
+        ]
         linked = [] if self.one_name else self._with_or_without_axis(names)
         return [other for other in linked if other.units.difference == channels.units.difference]
 
@@ -145,18 +150,124 @@ class XarrayData:
                 f"{channels.label()} has the dimensions {listed(channels.dims)} besides time, so "
                 "its channels have no single names. Select some with .sel(), or use .stack()."
             )
-        return xarray_channels.as_series(channels)
+        return as_series(channels)
 
     def model_inputs(
         self, channel_sets: Sequence[ChannelSet], names: Sequence[str]
     ) -> dict[Hashable, ChannelSet]:
         if self.one_name:
-            return xarray_channels.along_labels(channel_sets[0], names)
-        return xarray_channels.broadcast(channel_sets)
+            return along_labels(channel_sets[0], names)
+        return broadcast(channel_sets)
 
     def companion(self, name: Hashable) -> Any | None:
-        known = name in self.data.coords or (not self.one_name and name in self.variables)
-        return self.data[name] if known else None
+        if name in self.data.coords or (not self.one_name and name in self.variables):
+            return self.data[name]
+        source = self._sources.get(self.names[0]) if self.one_name else None
+        return source[0].data[name] if source and name in source[0].variables else None
+
+    @cached_property
+    def _sources(self) -> dict[Hashable, tuple[XarrayData, Hashable]]:
+        """The Dataset that each variable was taken from, if its readings are still those there."""
+        sources = {}
+        for name, variable in self.variables.items():
+            lazy = hasattr(variable.data, "chunks")
+            if remembered := on_the_cells_of(variable, consecutive=lazy):
+                table, own = XarrayData(remembered[0]), remembered[1]
+                then = table.variables[own].variable.transpose(*variable.dims).data
+                trusted = lazy or hasattr(then, "chunks") or self.entry(name).declared.cleaning
+                if trusted or are_the_same(
+                    magnitudes(then), table.units(own), magnitudes(variable.data), self.units(name)
+                ):
+                    sources[name] = (table, own)
+        return sources
+
+    def column_of(self, channels: ChannelSet, name: Hashable) -> tuple[Any, Units] | None:
+        own, in_table = channels.names[0], channels.declared.table
+        table, wanted = self, sibling(own, name) if in_table else name
+        if wanted not in self.data.coords and (self.one_name or wanted not in self.variables):
+            if own not in self._sources:
+                return None
+            table, there = self._sources[own]
+            wanted = sibling(there, name) if in_table else name
+            if wanted not in table.variables:
+                return None
+        column = table.data[wanted]
+        units = (
+            Units.read(column.attrs.get("units"))
+            if wanted in table.data.coords
+            else table.units(wanted)
+        )
+        time = next(dim for dim in self.variables[own].dims if dim not in channels.dims)
+        shaped = self._shaped(column.variable, channels, time)
+        return flags.from_text(shaped) if in_table and name == "quality" else shaped.astype(
+            float
+        ), units
+
+    def quantities(self) -> XarrayData:
+        if self.one_name or "value" not in self.variables or not self.entry("value").declared.table:
+            return self
+        return XarrayData(self._remembered("value"), self.dim)
+
+    def _remembered(self, name: Hashable) -> xr.DataArray:
+        assert isinstance(self.data, xr.Dataset)
+        return remembering(self.data.copy())[name]
+
+    def witnesses(self, name: Hashable) -> Witness | None:
+        return next(iter(Memory.of(self.variables[name].attrs).witnesses.values()), None)
+
+    def with_witnesses(self, witnesses: Mapping[Hashable, Witness]) -> Any:
+        for name, witness in witnesses.items():
+            variable = self.data.variable if self.one_name else self.data.variables[name]
+            variable.attrs = Memory.of(variable.attrs).into(
+                variable.attrs, witnesses={name: witness}
+            )
+        return self.data
+
+    def labelled(self, channels: ChannelSet, numbers: Any) -> xr.DataArray:
+        variable = self.variables[self.names[0] if self.one_name else channels.names[0]]
+        dims = (*channels.dims, self.time if self.has_axis() else variable.dims[-1])
+        linked = {name for own in self.names for name in self.entry(own).declared.columns}
+        coords = {
+            name: c.variable
+            for name, c in variable.coords.items()
+            if set(c.dims) <= set(dims) and name not in linked and RESULTS not in c.attrs
+        }
+        if (
+            not self.one_name
+            and self.has_axis()
+            and (axis := self.coordinate()).name in self.variables
+        ):
+            coords[axis.name] = axis.variable
+        return xr.DataArray(np.broadcast_to(numbers, channels.values.shape), coords, dims)
+
+    def from_labelled(self, quantities: Sequence[Labelled], attrs: Mapping[str, Any]) -> Any:
+        order = dict.fromkeys(dim for variable in self.variables.values() for dim in variable.dims)
+        dataset, named = building.bare(quantities, list(order))
+        if self.has_axis() and self.time in dataset.dims:
+            dataset = dataset.assign_coords(self._bound_coords())
+        dataset = building.with_columns(dataset.assign_attrs(attrs), named, self.axis)
+        first = quantities[0]
+        if len(quantities) > 1 or first.declared.table:
+            return dataset
+        return dataset[next(iter(named))].rename(first.values.name)
+
+    def with_columns(self, quantities: Mapping[Hashable, Labelled]) -> Any:
+        if isinstance(self.data, xr.Dataset):
+            return building.with_columns(self.data, quantities, self.axis)
+        dataset = self.data.to_dataset(name="value")
+        (one,) = quantities.values()
+        return building.with_columns(dataset, {"value": one}, self.axis)["value"].rename(
+            self.data.name
+        )
+
+    def _bound_coords(self) -> dict[str, xr.Variable]:
+        coordinate = self.coordinate()
+        return {
+            f"{coordinate.name}_{side}": xr.Variable(
+                bound.dims, bound.data, {"bound_of": str(coordinate.name)}
+            )
+            for side, bound in zip(_SIDES, self._bounds(coordinate), strict=False)
+        }
 
     def aligned(self, numbers: Any, channels: ChannelSet) -> Array:
         if isinstance(numbers, pd.Series) and self.time in self.data.indexes:
@@ -183,6 +294,9 @@ class XarrayData:
         return "bounds" in {**coordinate.encoding, **coordinate.attrs} and not self._bounds(
             coordinate
         )
+
+    def has_flags(self, name: Hashable) -> bool:
+        return bool(marks.flags_of(self.variables[name], self.data))
 
     @property
     def time(self) -> Hashable:
@@ -235,10 +349,9 @@ class XarrayData:
                 ancillary.update(
                     str({**variable.encoding, **variable.attrs}.get(attribute, "")).split()
                 )
-            flagged = str(variable.attrs.get("standard_name")).endswith("_flag")
-            # ARM's files mark the flags of a variable by name alone.
-            checks = str(name).startswith("qc_") and str(name)[3:] in self.variables
-            if flagged or checks or _FLAG_ATTRS & variable.attrs.keys():
+            ancillary.update(marks.obsarray_names(variable.attrs))
+            ancillary.update(self.entry(name).declared.columns if name in self.variables else ())
+            if marks.is_flag(name, variable.attrs, self.variables):
                 ancillary.add(name)
         return ancillary
 
@@ -263,7 +376,10 @@ class XarrayData:
         values = values.magnitude if quantified else values
         label, problem, shape = "The array" if name is None else repr(name), None, np.shape(values)
         lazy = hasattr(values, "chunks")  # xarray cannot see those inside every pint's quantity
-        if not lazy or variable.dtype.kind not in "iuf":
+        cells = values if are_uncertain(values) else None
+        if cells is not None:
+            values = np.zeros(shape)
+        elif not lazy or variable.dtype.kind not in "iuf":
             lazy_text = lazy and variable.dtype.kind not in "bc"
             values, problem = (
                 (None, None) if lazy_text else as_numbers(values, label, declared.missing)
@@ -286,9 +402,44 @@ class XarrayData:
         template = xr.DataArray(np.broadcast_to(0, shape[:-1]), coords, dims, name, variable.attrs)
         values = masked(values, [*declared.missing, *codes])
         declared = declared.bound(declared.units).bound(units.text)
-        return VariableChannels(
+        channels = VariableChannels(
             [name], values, units, declared, quantified, problem, template=template
         )
+        return self._with_marks(channels if cells is None else with_cells(channels, cells), time)
+
+    def _with_marks(self, channels: ChannelSet, time: Hashable) -> ChannelSet:
+        """With the valid range, the flags and the uncertainties that the file links to them."""
+        variable, declared = self.variables[channels.names[0]], channels.declared
+        values = marks.within_range(channels.values, variable, channels.label())
+        shaped = partial(self._shaped, channels=channels, time=time)
+        for flag in marks.flags_of(variable, self.data):
+            marked = shaped(marks.marked(flag, declared.good))
+            if declared.good:
+                values = np.where(marked if channels.lazy else np.asarray(marked), np.nan, values)
+            elif not isinstance(marked, np.ndarray) or marked.any():
+                channels = channels.with_beside(
+                    flagged=np.maximum(channels.beside.get("flagged", 0.0), marked)
+                )
+        if not (declared.u or declared.table) and (
+            link := marks.standard_error(variable, self.data)
+        ):
+            declared = replace(declared, u=link._replace(units=channels.units.text))
+        channels = replace(channels, values=values, declared=declared)
+        return (
+            marks.with_obsarray(channels, variable, self.data, time, shaped)
+            if "unc_comps" in variable.attrs
+            else channels
+        )
+
+    def _shaped(self, other: xr.Variable, channels: ChannelSet, time: Hashable) -> Any:
+        sizes = dict(zip((*channels.dims, time), channels.values.shape, strict=True))
+        if not set(other.dims) <= sizes.keys():
+            raise ValueError(
+                f"What goes with {channels.label()} has the dimensions {listed(other.dims)}, and "
+                f"it has only {listed(sizes)}. Select along the others first."
+            )
+        plain = other.data.magnitude if is_quantity(other.data) else other.data
+        return xr.Variable(other.dims, plain).set_dims(sizes).data
 
     def rebuilt(
         self,
@@ -318,7 +469,9 @@ class XarrayData:
             variable = variables[name]
             units = {"units": Units(entry.declared.units).written} if entry.declared.units else {}
             attrs = without(variable.attrs, "units") | ({} if is_quantity(variable.data) else units)
-            variable.attrs = Metadata(self.axis, entry).into(attrs)
+            memory, moved = Memory.of(variable.attrs), any(name in x.names for x in changed)
+            attrs = Metadata(self.axis, entry).into(attrs)
+            variable.attrs = memory.into(attrs, witnesses={} if moved else memory.witnesses)
         if isinstance(self.data, xr.DataArray):
             return xr.DataArray(variables[self.data.name], coords=coords, name=self.data.name)
         rebuilt = xr.Dataset(
@@ -327,7 +480,7 @@ class XarrayData:
             self.data.attrs,
         )
         rebuilt.encoding = dict(self.data.encoding) if stamps is None else {}
-        return rebuilt
+        return remembering(rebuilt)
 
     def select(self, name: Hashable) -> Any:
         if self.one_name or name not in self.variables:
@@ -338,13 +491,37 @@ class XarrayData:
         coordinate = self.coordinate()
         if coordinate.name in self.variables and coordinate.dims[0] in part.dims:
             part = part.assign_coords({coordinate.name: coordinate})
-        for side, bound in zip(_SIDES, self._bounds(coordinate), strict=False):
-            if coordinate.dims[0] in part.dims:
-                bound = xr.Variable(bound.dims, bound.data, {"bound_of": str(coordinate.name)})
-                part = part.assign_coords({f"{coordinate.name}_{side}": bound})
-        entry = self.entry(name)
+        if coordinate.dims[0] in part.dims:
+            part = part.assign_coords(self._bound_coords())
+        entry, link = self.entry(name), marks.standard_error(part, self.data)
+        if link and not (entry.declared.u or entry.declared.table):
+            entry = replace(entry, declared=replace(entry.declared, u=link))
+        linked = [*entry.declared.columns, *marks.obsarray_names(part.attrs)]
+        linked += [flag.name for flag in marks.flags_of(part, self.data)]
+        if entry.declared.table:
+            part = self._remembered(name).assign_coords(part.coords)
+        else:
+            part = part.assign_coords(
+                {x: self.data[x].variable for x in linked if x in self.variables}
+            )
         entry = replace(entry, declared=entry.declared.bound(self.units(name).text))
         return XarrayData(part, axis=self.axis).rebuilt(entries={name: entry})
+
+    def as_dataset(self) -> xr.Dataset:
+        """A DataArray, with the variables that it only remembers."""
+        ((name, variable),) = self.variables.items()
+        own = "value" if name is None or self.entry(name).declared.table else name
+        dataset = variable.to_dataset(name=own)
+        if name in self._sources:
+            table, there = self._sources[name]
+            others = {
+                str(key).removeprefix(f"{there}_" * (own == "value")): x.variable
+                for key, x in table.variables.items()
+                if key != there
+            }
+            dataset = dataset.assign(others)
+            dataset[own].attrs["ancillary_variables"] = " ".join(others)
+        return dataset
 
     def with_results(
         self, settings: StoredSettings, results: Sequence[tuple[ChannelSet, list[StoredResult]]]
@@ -353,17 +530,15 @@ class XarrayData:
         for channels, several in results:
             evaluation = Evaluation(settings, several[0])
             if channels.dims:
-                name = xarray_results.coordinate_name(self.data, self.names, channels.names[0])
-                coords[name], token = xarray_results.as_coordinate(template_of(channels), several)
+                name = stored.coordinate_name(self.data, self.names, channels.names[0])
+                coords[name], token = stored.as_coordinate(template_of(channels), several)
                 evaluation = Evaluation(settings, coordinate=name, token=token)
             entries[channels.names[0]] = Entry(channels.declared, evaluation)
         evaluated = self.rebuilt(entries=entries)
         return evaluated.assign_coords(coords) if coords else evaluated
 
     def stored_results(self, channels: ChannelSet) -> list[StoredResult | None]:
-        return xarray_results.stored(
-            template_of(channels), self.entry(channels.names[0]).evaluation
-        )
+        return stored.stored(template_of(channels), self.entry(channels.names[0]).evaluation)
 
     def table(
         self,
@@ -373,9 +548,9 @@ class XarrayData:
         attrs: Mapping[str, Any],
         one: bool = False,
     ) -> xr.Dataset:
-        table = xarray_tables.table(outputs, groups, steps, attrs, bare=one or self.one_name)
+        table = tables.table(outputs, groups, steps, attrs, bare=one or self.one_name)
         table.attrs = {**({} if self.one_name else self.data.attrs), **attrs}
-        return table
+        return remembering(table)
 
     def one_field(self, table: xr.Dataset, field: str) -> Any:
         if self.one_name:

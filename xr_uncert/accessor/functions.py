@@ -1,0 +1,101 @@
+"""The public functions that take several objects."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from ..adapters.joining import is_labelled
+from ..errors import probability
+from ..gum.propagation.linear import propagate_model
+from ..transforms import concat as joining
+from ..transforms.derive import of_tables
+
+
+def propagate(
+    model: Callable[..., Any],
+    inputs: Mapping[str, Any],
+    *,
+    correlation: Any = None,
+    method: Literal["linear", "monte_carlo"] = "linear",
+    units: Any = None,
+    name: str | None = None,
+    p: float = 0.95,
+    draws: int | None = None,
+    seed: int | np.random.Generator | None = None,
+    progress: bool = False,
+) -> Any:
+    """The uncertainty of a function of estimates.
+
+    Parameters
+    ----------
+    model : function
+        Gives a number, or a dict of numbers. Inputs with units arrive as pint quantities.
+    inputs : dict
+        The model's arguments by name: Estimates, tables of results, and numbers or quantities that
+        are exact. Tables are matched by label, and the sources that they share cancel.
+    correlation : dict or DataFrame, optional
+        ``{("a", "b"): r}``, or a matrix labelled with input names. Correlations that Estimates
+        have through shared sources need no stating. See `repair_correlation`.
+    method : {"linear", "monte_carlo"}
+        The GUM's law of propagation, or GUM Supplement 1.
+    units : str or dict, optional
+        The units of the result, or of each result.
+    name : str, optional
+        The name of the result.
+    p : float
+        The coverage probability that is printed, and that Monte Carlo converges on.
+    draws : int, optional
+        For Monte Carlo. By default it draws until two digits of u are stable, and stops at ten
+        million.
+    seed : int or numpy.random.Generator, optional
+        Makes the draws repeatable.
+    progress : bool
+        Show the progress of Monte Carlo on standard error.
+
+    Returns
+    -------
+    Estimate, or a dict of Estimates that know their correlation; from tables, a table
+
+    Examples
+    --------
+    >>> import xr_uncert as xu
+    >>> inputs = {"V": xu.normal("5 V", u="3 mV"), "I": xu.normal("20 mA", u="0.016 mA")}
+    >>> xu.propagate(lambda V, I: V / I, inputs, name="R")
+    R = (250.00 ± 0.49) Ω   (p = 95 %, k = 1.96, dof = ∞)
+      u = 0.25 Ω
+    """
+    options: dict[str, Any] = {
+        "correlation": correlation,
+        "units": units,
+        "name": name,
+        "p": probability(p),
+    }
+    if isinstance(inputs, Mapping) and any(map(is_labelled, inputs.values())):
+        if method != "linear" or draws is not None:
+            raise ValueError(
+                'Tables are propagated by method="linear" only. Monte Carlo takes Estimates.'
+            )
+        return of_tables(model, inputs, **options)
+    return propagate_model(
+        model, inputs, method=method, draws=draws, seed=seed, progress=progress, **options
+    )[1]
+
+
+def concat(parts: Iterable[Any]) -> Any:
+    """Records joined in time, in the units of the first. Each part keeps its own Type B.
+
+    The parts are Series, DataFrames, DataArrays or Datasets, all of one type and with the same
+    channels. Lazy parts stay lazy. A component that several parts declare is one source.
+
+    Examples
+    --------
+    >>> import pandas as pd, xr_uncert as xu
+    >>> old = pd.Series([1.0, 1.0]).unc.declare(units="V", type_b=[xu.normal(u=0.3)])
+    >>> new = pd.Series([1000.0, 1000.0]).unc.declare(units="mV", type_b=[xu.normal(u=400)])
+    >>> print(xu.concat([old, new]).unc.mean().u_b)
+    0.25 volt
+    """
+    return joining.concat(parts)

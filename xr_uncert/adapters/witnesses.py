@@ -1,0 +1,112 @@
+"""Notice that declared readings were changed, by a few of them that ride along in memory."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import warn
+from ..kernels.rows import Array
+from ..readings.channels import ChannelSet
+from ..readings.container import Container
+from ..readings.metadata import Witness
+from ..readings.time_axis import Stamps
+
+WITNESSES = 32
+
+
+def witnessed(container: Container) -> Any:
+    """The container's data, which must be a copy of our own, with witnesses of its readings."""
+    witnesses = {}
+    if container.has_axis():
+        try:
+            stamps = container.stamps()
+        except ValueError:  # an axis that cannot be read is refused when it is needed
+            return container.data
+        for name, channels in container.declarable().items():
+            says = channels.declared.units or channels.declared.type_b or channels.declared.u
+            if says and not channels.lazy and (witness := _of(channels, stamps)):
+                witnesses[name] = witness
+    return container.with_witnesses(witnesses)
+
+
+def _of(channels: ChannelSet, stamps: Stamps) -> Witness | None:
+    flat = channels.flat
+    if flat.shape[1] < 2 or not len(flat):
+        return None
+    first = np.unique(np.linspace(0, flat.shape[1] - 2, WITNESSES).astype(int))
+    rows = np.array([first, first + 1])
+    channel = int(np.isfinite(flat[:, first]).sum(axis=1).argmax())
+    low, high = np.fmin.reduce(flat, axis=None), np.fmax.reduce(flat, axis=None)
+    positions = stamps.take(rows.ravel()).positions().reshape(rows.shape)
+    return Witness(
+        positions, flat[channel][rows].astype(float), (low, high), channels.position(channel)
+    )
+
+
+def warn_if_changed(container: Container, channels: ChannelSet, stamps: Stamps) -> None:
+    for i, name in enumerate(() if channels.lazy else channels.names):
+        witness = container.witnesses(name)
+        channel = witness and channels.find(witness.at)
+        if (
+            witness
+            and channel is not None
+            and _changed(witness, channels.flat[i + channel], stamps)
+        ):
+            warn(
+                f"{channels.label(i)} was transformed since it was declared, so its units and Type "
+                "B may no longer hold. Convert with unc.to(), calculate with unc.derive(), or "
+                "declare it again."
+            )
+            return
+
+
+def _changed(witness: Witness, values: Array, stamps: Stamps) -> bool:
+    """Slices, masks, casts and means are no change; a factor, an offset or a difference is."""
+    size, (low, high) = len(values), witness.range
+    if not size:
+        return False
+    rows = np.clip(_rows_at(stamps, witness.positions[0]) + np.arange(2)[:, None], 0, size - 1)
+    at = stamps.take(rows.ravel()).positions().reshape(rows.shape)
+    then, now = witness.values[1], values[rows[1]]
+    # Both stamps must be there: the mean of a longer bin may have the first one.
+    same_rows = (at == witness.positions).all(axis=0) & np.isfinite(then + now)
+    slack = 1e-6 * max(abs(low), abs(high))
+    if not same_rows.any():
+        ends = stamps.take(np.array([0, -1])).positions()
+        within = (
+            stamps.kind != "rows"
+            and witness.positions.min() <= ends.min()
+            and ends.max() <= witness.positions.max()
+        )
+        some = values[:: size // 1000 + 1]
+        outside = (some < low - slack) | (some > high + slack)
+        return bool(within and outside.sum() > np.isfinite(some).sum() / 2)
+    step, then, now = np.diff(witness.values, axis=0)[0, same_rows], then[same_rows], now[same_rows]
+    kept = (
+        (np.abs(now - then) <= 1e-6 * np.abs(then))
+        | (now == np.trunc(then))
+        | (now == np.rint(then))
+    )
+    if kept[then != 0].mean() >= 0.5 if then.any() else kept.all():
+        return False
+    if np.mean(np.abs(now - step) <= slack) > 0.9 and np.abs(step).max() > 10 * slack:
+        return True
+    if np.mean((now < low - slack) | (now > high + slack)) > 0.2:
+        return True
+    if stamps.kind == "rows" or len(np.unique(then)) < 4:
+        return False
+    line = np.polynomial.Polynomial.fit(then, now, 1)
+    return bool(np.abs(line(then) - now).max() < 1e-5 * np.ptp(now))
+
+
+def _rows_at(stamps: Stamps, positions: Array) -> Array:
+    """Where rows at these positions would be, if the stamps rise."""
+    ticks = positions * stamps.per_unit
+    if stamps.ticks.dtype.kind == "i":
+        ticks = np.nan_to_num(ticks - np.maximum(2 * np.spacing(np.abs(ticks)), 0.5)).clip(
+            -9e18, 9e18
+        )
+        return np.searchsorted(stamps.ticks, np.ceil(ticks).astype(np.int64))
+    return np.searchsorted(stamps.ticks, ticks)

@@ -110,7 +110,7 @@ GAIN = xu.normal(u=0.01, relative=True)
 STEPS = {
     "derive": (declared, lambda x: x.unc.derive(lambda x: x**2), 1e5),
     "across": (grid, lambda x: x.unc.across("cell").mean(), 1e5),
-    "concat": (halves, xu.concat, 3e5),
+    "concat": (halves, xu.concat, 1e6),
     "rolling": (declared, lambda x: x.unc.rolling(20).mean(), 1e4),
     "minutes into hours": (
         declared,

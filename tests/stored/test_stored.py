@@ -69,3 +69,17 @@ def test_pickles_open_whole(folder, name):
     assert write_pickles.figures(name, opened) == pytest.approx(then)
     assert write_pickles.figures(name, pickle.loads(pickle.dumps(opened))) == pytest.approx(then)
     assert "object at 0x" not in repr(opened)
+
+
+@pytest.mark.parametrize("name", ["joined", "hours"])
+def test_the_columns_that_version_2_names_still_count(name):
+    folder = Path(__file__).parent / "version_2"
+    frame, dataset = (
+        pd.read_parquet(folder / f"{name}.parquet"),
+        xr.load_dataset(folder / f"{name}.nc"),
+    )
+    for data in (frame, dataset):
+        series = data.unc["x" if name == "joined" else "value"]
+        assert series.unc.mean(of="period").u.m_as("V") == pytest.approx(
+            (0.25**2 + 0.4**2 / 8) ** 0.5
+        )

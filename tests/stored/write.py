@@ -46,6 +46,18 @@ def estimates(frame):
     }
 
 
+def hours():
+    """The declarations of version 2: a table of joined parts that had each reading's own u."""
+    times = pd.date_range("2026-03-01", periods=8, freq="30min", name="time")
+    log = pd.DataFrame({"x": np.arange(8.0), "error": 0.4}, times)
+    parts = [
+        part.unc.declare(units="V", u="error", type_b=[xu.normal(u=u)])
+        for part, u in ((log[:4], 0.3), (log[4:], 0.4))
+    ]
+    joined = xu.concat(parts).unc["x"]
+    return {"joined": joined, "hours": joined.unc.resample("1h").mean(of="period")}
+
+
 def figures(estimate):
     return [
         float(getattr(x, "magnitude", x))
@@ -61,6 +73,9 @@ if __name__ == "__main__":
     frame.to_parquet(folder / "frame.parquet")
     dataset.to_netcdf(folder / "dataset.nc")
     dataset.to_zarr(folder / "dataset.zarr", zarr_format=2, consolidated=True)
+    for name, data in hours().items():
+        data.unc.to_frame().to_parquet(folder / f"{name}.parquet")
+        data.unc.to_dataset().to_netcdf(folder / f"{name}.nc")
     saved = estimates(frame)
     for name, estimate in saved.items():
         (folder / f"{name}.json").write_text(estimate.to_json())

@@ -40,10 +40,11 @@ def carry(beside: Mapping[str, Array], weights: Weights, overlap: float) -> Fiel
     fields = {}
     for name in (name.removeprefix("carried ") for name in names(beside)):
         cells = beside[name]
-        if name == "flagged" or name.startswith("part "):
-            fields[name] = weights.sums(
-                cells, np.abs(weights.linear) if name == "flagged" else weights.linear
-            )
+        if name == "flagged":
+            fields[name] = weights.sums(cells, np.abs(weights.linear))
+        elif name.startswith("part "):
+            total, size = (weights.sums(f(cells), f(weights.linear)) for f in (np.asarray, np.abs))
+            fields[name] = np.where(np.abs(total) < 1e-13 * size, 0, total)  # it has cancelled
         elif name == "spread":
             fields[name] = weights.sums(cells, weights.squared**2) * overlap**3
         elif name != "r_next":

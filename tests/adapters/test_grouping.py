@@ -151,7 +151,8 @@ def test_tables_of_frames_go_to_xarray_with_their_names(rng, tmp_path):
     frame = pd.DataFrame({"a": logger(rng), "b": logger(rng)}).unc.declare(units="V")
     frame.unc.resample("1D").mean().unc.to_xarray().to_netcdf(tmp_path / "x.nc")
     xr.testing.assert_allclose(
-        xr.load_dataset(tmp_path / "x.nc"), frame.unc.to_xarray().unc.resample(time="1D").mean()
+        xr.load_dataset(tmp_path / "x.nc"),
+        frame.unc.to_xarray().unc.resample(time="1D").mean().drop_dims("bnds"),
     )
     assert frame.unc.mean().unc.to_xarray().unc.to_pandas().index.tolist() == ["a", "b"]
 

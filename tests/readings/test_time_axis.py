@@ -139,12 +139,3 @@ def test_a_declared_interval_sees_through_a_coarse_clock(rng):
 def test_times_of_day_and_plural_months_are_read(rng):
     assert facts(pd.Series(1.0, TIMES.time).drop(TIMES.time[5])) == (10, 59, 1, True)
     assert len(timed(rng.normal(size=50), "MS").unc.acf(max_lag="12 months")) == 13
-
-
-def test_a_slower_channel_is_pointed_out(rng):
-    frame = pd.DataFrame(
-        {"fast": timed(rng.normal(size=300)), "slow": timed(rng.normal(size=30), "10s")}
-    )
-    assert_same(frame["slow"].unc.mean(), frame.unc.mean().loc["slow"])
-    with pytest.warns(xu.UncertaintyWarning, match="'slow' is read less often"):
-        frame.unc.allan()

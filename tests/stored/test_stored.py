@@ -83,3 +83,8 @@ def test_the_columns_that_version_2_names_still_count(name):
         assert series.unc.mean(of="period").u.m_as("V") == pytest.approx(
             (0.25**2 + 0.4**2 / 8) ** 0.5
         )
+
+
+def test_an_axis_in_two_columns_is_still_read():
+    frame = pd.read_parquet(Path(__file__).parent / "version_2" / "dated.parquet")
+    assert frame.unc["x"].index[1] == pd.Timestamp("2026-03-13 00:30")

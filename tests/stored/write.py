@@ -55,7 +55,9 @@ def hours():
         for part, u in ((log[:4], 0.3), (log[4:], 0.4))
     ]
     joined = xu.concat(parts).unc["x"]
-    return {"joined": joined, "hours": joined.unc.resample("1h").mean(of="period")}
+    text = log.assign(day=times.strftime("%m/13/%Y"), clock=times.strftime("%H:%M"))
+    dated = text.reset_index(drop=True).unc.declare(time=["day", "clock"], units="V", u="error")
+    return {"dated": dated, "joined": joined, "hours": joined.unc.resample("1h").mean(of="period")}
 
 
 def figures(estimate):

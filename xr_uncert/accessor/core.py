@@ -22,12 +22,14 @@ from ..transforms.derive import derive
 from .grouped import Across, Grouped
 from .plots import Plots
 from .statistics import Data, Method, Of, Result, Statistics, Table
+from .tree import Tree
 
 
 class Accessor(Statistics[Data, Result, Table]):
     """``.unc``: uncertainty for the readings in a Series, DataFrame, DataArray or Dataset.
 
-    No method changes the data. Options are keyword-only, and a duration may be a string such as
+    No method changes the data. Options other than ``dim`` are keyword-only, and a duration may be a
+    string such as
     "10 min", a Timedelta or a pint quantity.
     """
 
@@ -47,7 +49,7 @@ class Accessor(Statistics[Data, Result, Table]):
         self,
         *,
         units: Any = None,
-        time: Hashable | None = None,
+        time: Hashable | list[Hashable] | None = None,
         time_units: Any = None,
         interval: Any = None,
         duplicates: Literal["mean"] | None = None,
@@ -73,8 +75,9 @@ class Accessor(Statistics[Data, Result, Table]):
         units : str or pint unit
             This labels the values and does not convert them. CF strings are read; a string that
             pint might misread stays a label.
-        time : hashable
-            The column, level, dimension or coordinate that is the axis.
+        time : hashable or list
+            The column, level, dimension or coordinate that is the axis. A list names a date and a
+            time of day, or the numbers of year, month, day, hour and so on.
         time_units : str
             The units of an axis of numbers, such as "s" or "m".
         interval : duration
@@ -168,7 +171,7 @@ class Accessor(Statistics[Data, Result, Table]):
         """
         return Across(self._data, dims, weights)
 
-    def sampling(self, *, dim: Hashable | None = None) -> Sampling:
+    def sampling(self, dim: Hashable | None = None) -> Sampling:
         """The ``interval``, ``n``, ``missing``, ``jitter`` and ``regular`` of the time axis.
 
         For several channels, this describes their common axis.
@@ -194,8 +197,8 @@ class Accessor(Statistics[Data, Result, Table]):
 
     def evaluate(
         self,
-        *,
         dim: Hashable | None = None,
+        *,
         method: Method = "auto",
         p: float = 0.95,
         max_lag: Any = None,
@@ -222,8 +225,8 @@ class Accessor(Statistics[Data, Result, Table]):
 
     def estimates(
         self,
-        *,
         dim: Hashable | None = None,
+        *,
         method: Method = "auto",
         p: float = 0.95,
         of: Literal["process", "repeat"] = "process",
@@ -233,8 +236,8 @@ class Accessor(Statistics[Data, Result, Table]):
 
     def cov(
         self,
-        *,
         dim: Hashable | None = None,
+        *,
         method: Method = "auto",
         of: Literal["process", "repeat"] = "process",
     ) -> Any:
@@ -249,8 +252,8 @@ class Accessor(Statistics[Data, Result, Table]):
 
     def corr(
         self,
-        *,
         dim: Hashable | None = None,
+        *,
         method: Method = "auto",
         of: Literal["process", "repeat"] = "process",
     ) -> Any:
@@ -404,11 +407,15 @@ def unc(data: xr.Dataset) -> Accessor[xr.Dataset, xr.Dataset, xr.Dataset]: ...
 def unc(data: pd.DataFrame) -> Accessor[pd.DataFrame, pd.DataFrame, pd.DataFrame]: ...
 @overload
 def unc(data: pd.Series) -> Accessor[pd.Series, Estimate, pd.DataFrame]: ...
-def unc(data: Any) -> Accessor[Any, Any, Any]:
+@overload
+def unc(data: xr.DataTree) -> Tree: ...
+def unc(data: Any) -> Any:
     """The ``.unc`` accessor of the data, with types that a checker can follow.
 
     It also works on a Dataset whose ``.unc`` belongs to obsarray.
     """
+    if isinstance(data, xr.DataTree):
+        return Tree(data)
     if not isinstance(data, pd.Series | pd.DataFrame | xr.DataArray | xr.Dataset):
         raise TypeError(
             f"unc() takes a Series, DataFrame, DataArray or Dataset, not {type(data).__name__}."
@@ -426,3 +433,6 @@ def register() -> None:
     ):
         if not hasattr(kind, "unc"):
             registration("unc")(Accessor)
+
+    if not hasattr(xr.DataTree, "unc"):
+        xr.register_datatree_accessor("unc")(Tree)

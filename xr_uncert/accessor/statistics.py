@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Generic, Literal, TypeVar
 
-from ..adapters.read import read_record
+from ..adapters.read import read_record, read_rows
 from ..diagnostics import checks, curves, limits
 from ..estimation import correlated_means, results
 from ..estimation.request import Request
@@ -37,15 +37,20 @@ class Statistics(Generic[Data, Result, Table]):
     def _read(self, dim: Hashable | None) -> Record:
         return read_record(self._data, dim, self._grouping)
 
+    def _curves(self, dim: Hashable | None, curve: Callable[[Record], Any], **attrs: Any) -> Table:
+        rows = read_rows(self._data, dim, self._grouping)
+        record, outputs, steps = curves.on_own_grids(rows, self._grouping, curve)
+        return record.table(outputs, steps, attrs)
+
     def _estimate(self, dim: Hashable | None, request: Request) -> Result:
-        record, result = results.estimate(self._data, dim, self._grouping, request)
-        attached_results.warn_if_transformed(record.container, record.channel_sets)
+        rows, result = results.estimate(self._data, dim, self._grouping, request)
+        attached_results.warn_if_transformed(rows.container, rows.channel_sets)
         return result
 
     def mean(
         self,
-        *,
         dim: Hashable | None = None,
+        *,
         method: Method = "auto",
         p: float = 0.95,
         max_lag: Any = None,
@@ -124,8 +129,8 @@ class Statistics(Generic[Data, Result, Table]):
 
     def median(
         self,
-        *,
         dim: Hashable | None = None,
+        *,
         method: Method = "auto",
         p: float = 0.95,
         max_lag: Any = None,
@@ -143,8 +148,8 @@ class Statistics(Generic[Data, Result, Table]):
 
     def midrange(
         self,
-        *,
         dim: Hashable | None = None,
+        *,
         method: Method = "auto",
         p: float = 0.95,
         max_lag: Any = None,
@@ -163,8 +168,8 @@ class Statistics(Generic[Data, Result, Table]):
 
     def integral(
         self,
-        *,
         dim: Hashable | None = None,
+        *,
         method: Method = "auto",
         p: float = 0.95,
         max_lag: Any = None,
@@ -192,8 +197,8 @@ class Statistics(Generic[Data, Result, Table]):
 
     def sum(
         self,
-        *,
         dim: Hashable | None = None,
+        *,
         method: Method = "auto",
         p: float = 0.95,
         max_lag: Any = None,
@@ -221,8 +226,8 @@ class Statistics(Generic[Data, Result, Table]):
 
     def trend(
         self,
-        *,
         dim: Hashable | None = None,
+        *,
         method: Method = "auto",
         p: float = 0.95,
         max_lag: Any = None,
@@ -248,8 +253,8 @@ class Statistics(Generic[Data, Result, Table]):
 
     def n_eff(
         self,
-        *,
         dim: Hashable | None = None,
+        *,
         method: Method = "auto",
         max_lag: Any = None,
         acf: Sequence[float] | Literal["pooled"] | None = None,
@@ -330,7 +335,7 @@ class Statistics(Generic[Data, Result, Table]):
             self._data, dim, self._grouping, trend=trend, harmonics=harmonics, outliers=outliers
         )
 
-    def acf(self, *, dim: Hashable | None = None, max_lag: Any = None, p: float = 0.95) -> Table:
+    def acf(self, dim: Hashable | None = None, *, max_lag: Any = None, p: float = 0.95) -> Table:
         """The sample autocorrelation function, with the bands of ISO 24185, 4.5.
 
         ``max_lag`` is a number of lags or a duration, by default a quarter of the record.
@@ -338,16 +343,15 @@ class Statistics(Generic[Data, Result, Table]):
         Returns a table by ``lag`` with ``r``; the half-widths ``band`` (Bartlett's, for r given the
         lags before it) and ``white_band`` (1.96/√n); and the ``pairs`` of readings at that lag.
         """
-        record = self._read(dim)
-        return record.table(*curves.acf_outputs(record, max_lag, p), {"p": p})
+        return self._curves(dim, lambda record: curves.acf_outputs(record, max_lag, p), p=p)
 
     def allan(
         self,
+        dim: Hashable | None = None,
         *,
         kind: Kind = "oadev",
         data: Readings = "frequency",
         taus: Any = "octave",
-        dim: Hashable | None = None,
         p: float = 0.95,
     ) -> Table:
         """A deviation of the Allan family (NIST SP 1065), with noise type and confidence bounds.
@@ -358,7 +362,8 @@ class Statistics(Generic[Data, Result, Table]):
         data : {"frequency", "phase"}
             Ordinary readings are of the frequency type. Phase is their running sum over time.
         taus : "octave", "decade", "all", or durations
-            A decade has 1, 2 and 4. Durations are rounded to whole intervals.
+            A decade has 1, 2 and 4. Durations are rounded to whole intervals, and those that the
+            record cannot reach are dropped.
         p : float
             The confidence of the bounds.
 
@@ -375,13 +380,12 @@ class Statistics(Generic[Data, Result, Table]):
            tau  dev  terms
         0  1.0  2.0      3
         """
-        record = self._read(dim)
-        return record.table(
-            *curves.allan_outputs(record, kind, data, taus, p), {"p": p, "kind": kind}
+        return self._curves(
+            dim, lambda record: curves.allan_outputs(record, kind, data, taus, p), p=p, kind=kind
         )
 
     def noise(
-        self, *, data: Readings = "frequency", taus: Any = "octave", dim: Hashable | None = None
+        self, dim: Hashable | None = None, *, data: Readings = "frequency", taus: Any = "octave"
     ) -> Table:
         """The power law of the noise at each tau, by the three methods of Vabson et al. (2014).
 
@@ -389,10 +393,9 @@ class Statistics(Generic[Data, Result, Table]):
         ``alpha_lag1``, the last one's ``type`` in words, ``r1``, ``b1``, ``durbin_watson``, and the
         ``points`` that remain. Fewer than 64 points give NaN. Options are those of `allan`.
         """
-        record = self._read(dim)
-        return record.table(*curves.noise_outputs(record, data, taus))
+        return self._curves(dim, lambda record: curves.noise_outputs(record, data, taus))
 
-    def psd(self, *, segment: Any = None, dim: Hashable | None = None, p: float = 0.95) -> Table:
+    def psd(self, dim: Hashable | None = None, *, segment: Any = None, p: float = 0.95) -> Table:
         """The one-sided power spectral density, by Welch's method with Hann windows.
 
         ``segment`` is a number of readings or a duration: by default a power of two, up to a
@@ -400,10 +403,9 @@ class Statistics(Generic[Data, Result, Table]):
 
         Returns a table by ``frequency`` with ``psd``, bounds ``lower`` and ``upper``, and ``edf``.
         """
-        record = self._read(dim)
-        return record.table(*curves.psd_outputs(record, segment, p), {"p": p})
+        return self._curves(dim, lambda record: curves.psd_outputs(record, segment, p), p=p)
 
-    def check(self, *, dim: Hashable | None = None, p: float = 0.95) -> Table:
+    def check(self, dim: Hashable | None = None, *, p: float = 0.95) -> Table:
         """Test the assumptions behind a mean.
 
         Returns a table by ``test`` with ``statistic``, ``p_value``, ``verdict`` and ``advice``. The
@@ -414,13 +416,15 @@ class Statistics(Generic[Data, Result, Table]):
         return checks.table(self._read(dim), p)
 
     def floor(
-        self, *, kind: Kind = "oadev", data: Readings = "frequency", dim: Hashable | None = None
+        self, dim: Hashable | None = None, *, kind: Kind = "oadev", data: Readings = "frequency"
     ) -> Any:
         """The best averaging time ``tau``, the ``dev`` there, and whether a floor is ``reached``.
 
         These are attributes for one series, and columns for many. Options are those of `allan`.
         """
-        return limits.floor_of(self._read(dim), kind, data)
+        return limits.floor_of(
+            read_rows(self._data, dim, self._grouping), self._grouping, kind, data
+        )
 
     def duration_for(self, u: Any, *, dim: Hashable | None = None) -> Any:
         """How long to measure for the mean to reach, and repeat to, the uncertainty ``u``.
@@ -429,9 +433,9 @@ class Statistics(Generic[Data, Result, Table]):
         get there. For many it is a table of ``duration``, infinite where the ``limit`` is "floor",
         "resolution" or "type_b".
         """
-        return limits.duration_for(self._read(dim), u)
+        return limits.duration_for(read_rows(self._data, dim, self._grouping), self._grouping, u)
 
-    def resolution(self, *, dim: Hashable | None = None) -> Any:
+    def resolution(self, dim: Hashable | None = None) -> Any:
         """The step ``q`` of the readings, ``s_over_q``, their ``levels``, and whether q ``limits``.
 
         It limits where rounding adds 10 % or more to the uncertainty of the mean. These are

@@ -69,7 +69,9 @@ def _numeric_bins(stamps: Stamps, rule: Any, options: Mapping[str, Any]) -> Bins
         edges[1:] if options.get("label") == "right" else edges[:-1], name=stamps.name
     )
     sizes, right = np.bincount(bins - bins[0]), options.get("closed") == "right"
-    return Bins(Labels(labels, stamps.units), sizes, lambda: edges * stamps.per_unit, right)
+    return Bins(
+        Labels(labels, stamps.units, stamps.epoch), sizes, lambda: edges * stamps.per_unit, right
+    )
 
 
 def _refuse_too_many(bins: float, rule: Any) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import wraps
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..errors import listed, warn
 from ..readings.channels import ChannelSet
 from ..readings.declared import Declared
 from ..readings.metadata import KEY, Entry, reading_results
@@ -18,6 +20,7 @@ from ..readings.results import Evaluation
 from ..readings.time_axis import Stamps
 from .of_pandas.data import PandasData
 from .of_xarray.data import XarrayData
+from .of_xarray.sources import listing
 from .read import open_container
 from .witnesses import warn_if_changed, witnessed
 
@@ -53,14 +56,17 @@ def to_xarray(data: Any) -> Any:
         if one := readings.get(name):
             values = one.units.attach(one.values[0]) if one.quantified else one.values[0]
             variables[name] = xr.DataArray(values, dims=[dim]).copy()
-        elif name != container.axis_column() or container.single:
-            units = container.units(name).written
+        elif name not in (container.axis_column(), *container.time_parts()) or container.single:
+            attrs: dict[Any, Any] = container.units(name).attrs
             variables[name] = xr.DataArray(
-                container.column(name).to_numpy(),
-                dims=[dim],
-                attrs={"units": units} if units else {},
+                container.column(name).to_numpy(), dims=[dim], attrs=attrs
             )
     coords, attrs = _coordinates(data, stamps, dim), _users_attrs(data)
+    if not container.single and (clashes := [name for name in coords if name in variables]):
+        raise ValueError(
+            f"{listed(clashes)} names both a column and the index. Rename the index, with "
+            "rename_axis()."
+        )
     converted: Any
     if container.single:
         converted = variables[data.name].assign_coords(coords).rename(data.name).assign_attrs(attrs)
@@ -68,14 +74,15 @@ def to_xarray(data: Any) -> Any:
         converted = xr.Dataset(variables, coords, attrs)
     of = dim if container.axis.interval or container.axis.time_units else None
     zone = _zone_name(getattr(stamps.index, "tz", None))
-    axis = replace(container.axis, time=None, of=of, zone=zone, column=None)
+    axis = replace(
+        container.axis, time=None, of=of, zone=zone, column=None, time_parts=None, date_order=None
+    )
     entries = {
         name: replace(container.entry(name), declared=one.declared)
         for name, one in readings.items()
     }
     if "value" in entries and entries["value"].declared.table and not container.single:
-        others = (str(name) for name in variables if name != "value")
-        converted["value"].attrs["ancillary_variables"] = " ".join(others)
+        converted["value"].attrs |= listing(name for name in variables if name != "value")
     converted = XarrayData(converted, axis=axis).rebuilt(entries=entries)
     return converted if container.single or data.columns.nlevels == 1 else _flattened(converted)
 
@@ -94,7 +101,11 @@ def to_dataset(data: Any) -> xr.Dataset:
 
 
 def _users_attrs(data: Any) -> dict[Hashable, Any]:
-    return {key: value for key, value in data.attrs.items() if key not in (KEY, "units")}
+    return {
+        key: value
+        for key, value in data.attrs.items()
+        if key not in (KEY, "units", "units_metadata")
+    }
 
 
 def _coordinates(data: Any, stamps: Stamps, dim: Hashable) -> dict[Hashable, Any]:
@@ -103,9 +114,8 @@ def _coordinates(data: Any, stamps: Stamps, dim: Hashable) -> dict[Hashable, Any
         index = index.to_timestamp()
     elif getattr(index, "tz", None):  # netCDF and Zarr hold no time zones
         index = index.tz_convert(None)
-    attrs = {"units": stamps.units.text} if stamps.kind == "number" and stamps.units.text else {}
     counted = stamps.kind == "rows" and stamps.index.equals(pd.RangeIndex(len(data)))
-    coords: dict[Hashable, Any] = {} if counted else {dim: (dim, np.asarray(index), attrs)}
+    coords: dict[Hashable, Any] = {} if counted else {dim: (dim, np.asarray(index), stamps.attrs)}
     if stamps.kind == "rows" and data.index.nlevels == 1 and data.index.dtype.kind not in "iu":
         coords = {dim: (dim, np.asarray(data.index, dtype=object))}
     if isinstance(data.index, pd.MultiIndex):
@@ -123,7 +133,7 @@ def _flattened(table: xr.Dataset) -> xr.Dataset:
     for pair in pairs:
         if pair[-1] == "value":
             others = [names[other] for other in pairs if other[:-1] == pair[:-1] and other != pair]
-            table[pair].attrs["ancillary_variables"] = " ".join(others)
+            table[pair].attrs.update(listing(others))
     return table.rename(names)
 
 
@@ -131,8 +141,17 @@ def _zone_name(zone: Any) -> str | None:
     if zone is None:
         return None
     offset = zone.utcoffset(None)
-    if offset is None or not offset:
-        return str(getattr(zone, "key", None) or getattr(zone, "zone", None) or "UTC")
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        return str(name)
+    if file := re.fullmatch(r"tzfile\('(?:.*zoneinfo[/\\]+|(?!/))(.+)'\)", repr(zone)):
+        return f"dateutil/{file[1]}"
+    if offset is None:
+        warn(
+            f"The zone {zone!r} has no name to store, so the times come back as UTC. Use "
+            "tz_convert with a named zone."
+        )
+    if not offset:
+        return "UTC"
     minutes = int(offset.total_seconds() // 60)
     return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
 
@@ -157,7 +176,8 @@ def to_pandas(data: Any) -> Any:
     columns = {
         name: variable.to_numpy()
         for name, variable in container.variables.items()
-        if variable.dims == (container.time,) and (container.single or name != stamps.name)
+        if variable.dims == (container.time,)
+        and (container.single or name not in (stamps.name, *container.time_parts()))
     }
     quantified = []
     entries = (
@@ -179,13 +199,16 @@ def to_pandas(data: Any) -> Any:
     if container.one_name and not container.single:
         converted.columns.name = next(dim for dim in data.dims if dim != container.time)
     converted.attrs = _users_attrs(data)
-    units = stamps.units.text if stamps.kind == "number" else None
+    units = stamps.attrs.get("units")
     axis = replace(
         container.axis,
         time=None,
         time_units=units,
         of=index.name if units or container.axis.interval else None,
         zone=None,
+        time_parts=None,
+        date_order=None,
+        calendar=stamps.attrs.get("calendar"),
     )
     return PandasData(converted, axis=axis).rebuilt(quantified, entries)
 

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ..readings.groups import Bins, Grouping, Keyed, Labels
-from ..readings.time_axis import Stamps
+from ..readings.time_axis import Stamps, axis_attrs
 from .bins import bins_of
 from .of_pandas.data import PANDAS_3
 from .of_xarray.data import XarrayData
@@ -37,7 +37,9 @@ def _pandas_resample(data: Any, args: tuple[Any, ...], options: dict[str, Any]) 
     if rule is None or len(args) > 1:
         raise ValueError('resample() takes one rule, such as "1h", and keywords.')
     dim = next((name for name in (on, level, dim) if name is not None), None)
-    return Grouping(dim, binning=lambda stamps: bins_of(stamps, rule, options))
+    return Grouping(
+        dim, (on,) * (on is not None), binning=lambda stamps: bins_of(stamps, rule, options)
+    )
 
 
 def _xarray_resample(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
@@ -70,15 +72,16 @@ def _xarray_resample(data: Any, args: tuple[Any, ...], options: dict[str, Any]) 
         bins = bins_of(stamps, rule, settings)
         labels, sizes = bins.labels, bins.sizes
         name, index = coordinate.name, labels.of
-        attrs = {"units": labels.units.text} if labels.units.text else {}
-        attrs = {
+        attrs = {"standard_name": "time"} if stamps.dated or stamps.epoch else {}
+        attrs |= {
             key: value
             for key, value in coordinate.attrs.items()
             if key in ("long_name", "standard_name", "axis")
-        } | attrs
-        return bins._replace(
-            labels=Labels(xr.DataArray(sizes, {name: (name, index, attrs)}, [name]))
-        )
+        } | axis_attrs(labels.units, labels.epoch)
+        bounded = len(sizes) and stamps.kind != "timedelta"
+        edges = stamps.at(bins.edges() - stamps.ticks[0]).index if bounded else None
+        of = xr.DataArray(sizes, {name: (name, index, attrs)}, [name])
+        return bins._replace(labels=Labels(of, edges=edges))
 
     return Grouping(dim, binning=binning)
 
@@ -137,9 +140,9 @@ def _pandas_groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -
     filled = np.flatnonzero(first.notna())
     owner[first.to_numpy()[filled].astype(int)] = filled
     leader = np.full(len(rows) + 1, -1)
-    row, lead = (
-        numbers.fillna(-1).to_numpy(int) for numbers in (grouped.shift(0), grouped.transform("min"))
-    )
+    # With observed=False, pandas' own transform puts rows in the wrong groups.
+    seen = rows.groupby(*args, **options | {"observed": True})[marker]
+    row, lead = (x.fillna(-1).to_numpy(int) for x in (seen.shift(0), seen.transform("min")))
     leader[row] = lead
     keys = tuple(key for key in keys if key not in grouped_by_time)
     of_time = all(_is_of_time(key, data) for key in by)

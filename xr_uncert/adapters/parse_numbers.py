@@ -12,11 +12,14 @@ import pandas as pd
 from ..kernels import screening
 from ..kernels.rows import Array
 from ..units import Units
-from .parse_times import is_date
+from .parse_dates import is_date
 
+ROW_OF_UNITS = "a row of units under the header"
+
+_TO_ASCII = str.maketrans("０１２３４５６７８９．－−", "0123456789.--")
 _NUMBER_LIKE = re.compile(
-    r"\s*[<>~]?\s*[-+−]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?"
-    r"\s*[^\W\d]{0,4}[%°]?[CF]?\s*$"
+    r"\s*[<>~(]?\s*[-+−]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?"
+    r"\s*[^\W\d]{0,4}[%°]?[CF]?[-)]?\s*$"
 )
 
 
@@ -41,10 +44,23 @@ def as_numbers(
     if kinds and all(issubclass(kind, bool | np.bool_) for kind in kinds):
         return as_numbers(np.zeros(1, dtype=bool), label, missing)
     text = items.astype("string").str.strip()
+    if not "".join(text.dropna()).isascii():  # full-width digits, and the typographic minus
+        text = text.str.translate(_TO_ASCII)
     text = text.mask((text == "") | text.isin([str(code) for code in missing]))
     numbers = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     unread = text[text.notna().to_numpy() & np.isnan(numbers)]
     unread = unread[unread.str.lower() != "nan"]
+    heading = (
+        len(unread) and unread.index[-1] < 3 and not np.isfinite(numbers[: unread.index[-1]]).any()
+    )
+    if heading and np.isfinite(numbers).any() and not any(map(_NUMBER_LIKE.match, unread)):
+        return None, (
+            f"{label} starts with {unread.iloc[0]!r}, which looks like {ROW_OF_UNITS}. Skip it "
+            f"with read_csv(..., skiprows={list(range(1, unread.index[-1] + 2))}), and give the "
+            "units to declare(). "
+            f"If it is the header itself, below a title, use skiprows={unread.index[-1] + 1}; if "
+            f"it is a code, declare(missing={unread.iloc[0]!r})."
+        )
     if len(unread):
         return None, _fault_of_text(unread, int(text.notna().sum()), label)
     return numbers.reshape(np.shape(values)), None

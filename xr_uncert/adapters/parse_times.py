@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import datetime
-import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,21 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..readings.time_axis import EPOCH, PER_SECOND, Stamps, counted_rows, in_utc
+from ..readings.time_axis import EPOCH, PER_SECOND, Epoch, Stamps, counted_rows, in_utc
 from ..units import Units
+from . import parse_dates
+from .parse_dates import is_date
 
-_ISO = re.compile(
-    r"\d{4}-\d\d(-\d\d([T ]\d\d(:?\d\d(:?\d\d([.,]\d+)?)?)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)?)?)?$"
-    r"|\d{8}T\d{4,6}Z?$"
-)
-_YEAR_FIRST = re.compile(r"\d{4}[/.-]\d\d?[/.-]\d\d?\b")
-_DATE = re.compile(
-    r"\d\d?[/.-]\d\d?[/.-](\d\d|\d{4})(\s|,|T|$)|\d\d?[ -][A-Za-z]{3,9}[ -]\d{2,4}\b"
-    r"|[A-Za-z]{3,9} \d\d?,? \d{4}\b"
-)
-_NAMED_MONTH = re.compile(r"(\d\d?[ -][A-Za-z]{3,9}[ -]|[A-Za-z]{3,9} \d\d?,? )\d{4}\b")
-_ZONE = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|[-+]\d\d:?(\d\d)?)$")
-_CLOCK = re.compile(r"\d\d?:\d\d:\d\d(\.\d+)?$")
 _COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
@@ -40,16 +29,19 @@ def is_time(values: Any) -> bool:
     return bool(some) and sum(map(is_date, some)) > len(some) / 2
 
 
-def is_date(value: object) -> bool:
-    if isinstance(value, str):
-        return any(pattern.match(value.strip()) for pattern in (_ISO, _YEAR_FIRST, _DATE))
-    return isinstance(value, datetime.date | np.datetime64) or hasattr(value, "calendar")
-
-
 def read_stamps(
-    values: Any, name: Hashable | None, units: object = None, named: bool = False
+    values: Any,
+    name: Hashable | None,
+    units: object = None,
+    named: bool = False,
+    *,
+    order: str | None = None,
+    calendar: str | None = None,
 ) -> Stamps:
-    """``named`` says that the user chose this axis, so that mere labels are an error."""
+    """``named`` says that the user chose this axis, so that mere labels are an error.
+
+    ``order`` is that of day and month in text, and ``calendar`` that of "days since ...".
+    """
     if hasattr(values.dtype, "units") and hasattr(values.array, "quantity"):
         quantity = values.array.quantity
         values, units = np.asarray(quantity.magnitude, dtype=float), Units.of(quantity)
@@ -58,7 +50,7 @@ def read_stamps(
         return with_extent(
             read_stamps(index.mid.rename(index.name), name, units), index.left, index.right
         )
-    index = _parsed(index, name, units)
+    index = _parsed(index, name, units, order)
     if isinstance(index, pd.PeriodIndex):
         starts = index.to_timestamp()
         return replace(
@@ -76,16 +68,26 @@ def read_stamps(
     if index.dtype.kind in "iuf":
         whole = index.dtype.kind != "f" and not index.hasnans
         ticks = index.to_numpy(np.int64) if whole else index.to_numpy(float, na_value=np.nan)
-        if isinstance(units, str):
-            units = units.split(" since ")[0]
+        epoch = None
+        if isinstance(units, str) and " since " in units:
+            units, since = units.split(" since ", 1)
+            epoch = Epoch(since, calendar)
         kind = "rows" if whole and name is None and units is None else "number"
-        return Stamps(name, kind, index, ticks, 1, Units.read(units))
+        return Stamps(name, kind, index, ticks, 1, Units.read(units), epoch=epoch)
     if named:
         raise ValueError(
             f"{name!r} cannot be the axis: it holds {index[0]!r}, which is no time and no number. "
             "Convert it with pd.to_datetime or pd.to_numeric."
         )
     return counted_rows(len(index), name)
+
+
+def in_one_column(columns: Sequence[Any], names: Sequence[Hashable], order: str | None) -> pd.Index:
+    """The times of a date and a time of day, or of numbers from the year on."""
+    if len(columns) > 2:
+        return parse_dates.from_numbers(columns, names)
+    dates = _parsed(pd.Index(columns[0]), names[0], None, order)
+    return parse_dates.with_clock(dates, columns[1], names)
 
 
 def with_extent(stamps: Stamps, starts: Any, ends: Any) -> Stamps:
@@ -97,7 +99,7 @@ def with_extent(stamps: Stamps, starts: Any, ends: Any) -> Stamps:
     return replace(stamps, extent=np.sort(extent, axis=0))
 
 
-def _parsed(index: pd.Index, name: Hashable | None, units: object) -> pd.Index:
+def _parsed(index: pd.Index, name: Hashable | None, units: object, order: str | None) -> pd.Index:
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex | xr.CFTimeIndex):
         return index
     if index.dtype.kind in "mM":  # Arrow-backed
@@ -116,45 +118,38 @@ def _parsed(index: pd.Index, name: Hashable | None, units: object) -> pd.Index:
             return pd.to_datetime(index, utc=True)
         return pd.DatetimeIndex(np.array([None if pd.isna(t) else t for t in index], "M8[us]"))
     if isinstance(present[0], str | datetime.time) or is_time(present):
-        return _from_text(index, name, units)
+        return _from_text(index, name, units, order)
     return index if isinstance(index, pd.CategoricalIndex) else index.infer_objects()
 
 
-def _from_text(index: pd.Index, name: Hashable | None, units: object) -> pd.Index:
-    text = pd.Index(
-        index.astype("string").str.strip().to_numpy(object, na_value=None), dtype=object
-    )
-    text = text.where(text != "", None)
+def _from_text(
+    index: pd.Index, name: Hashable | None, units: object, order: str | None
+) -> pd.Index:
+    text = parse_dates.as_text(index)
     present = text.dropna()
-    some = present[:50]
-    if len(some) and sum(bool(_NAMED_MONTH.match(value)) for value in some) > len(some) / 2:
-        zoned = any(_ZONE.search(value) for value in some)
-        return pd.to_datetime(text, format="mixed", utc=zoned, errors="coerce")
-    if ambiguous := [value for value in some if _DATE.match(value)]:
-        raise ValueError(
-            f"{'The index' if name is None else repr(name)} holds dates such as {ambiguous[0]!r}, "
-            "which may be day-first or month-first. Convert them with pd.to_datetime(..., "
-            "format=...)."
-        )
-    if len(some) and all(map(_CLOCK.match, some)):
-        elapsed = pd.to_timedelta(text, errors="coerce")
-        if (elapsed.dropna().to_series().diff() < pd.Timedelta(-12, "h")).any():
-            raise ValueError(
-                f"{name!r} holds times of day that pass midnight. Join them to their dates."
-            )
-        return elapsed
-    if is_time(text):
-        zoned = any(_ZONE.search(value) for value in some)
-        plain = text.str.replace(r" ?UTC$", "Z", regex=True) if zoned else text
-        times = pd.to_datetime(plain, format="ISO8601", utc=zoned, errors="coerce")
-        offsets = {value[-6:] for value in present} if zoned else set()
-        if len(offsets) == 1 and re.fullmatch(r"[-+]\d\d:\d\d", offset := offsets.pop()):
-            return times.tz_convert(offset)
-        return times
+    if len(present) and all(map(parse_dates.CLOCK.match, present[:50])):
+        return _elapsed(text, name).rename(index.name)
+    if is_time(present):
+        return parse_dates.from_text(text, name, order).rename(index.name)
     numbers = pd.to_numeric(text, errors="coerce")
     if len(present) and numbers.notna().sum() > len(present) / 2:
-        return _parsed(pd.Index(numbers), name, units)
+        return _parsed(pd.Index(numbers, name=index.name), name, units, None)
     return index
+
+
+def _elapsed(text: pd.Series, name: Hashable | None) -> pd.TimedeltaIndex:
+    """Times of day, or hours that count on past 24."""
+    elapsed = parse_dates.times_of_day(text)[0]
+    if elapsed.isna().sum() > text.isna().sum():
+        with_seconds = text.str.replace(r"^(\d+:\d\d)$", r"\1:00", regex=True)
+        elapsed = pd.TimedeltaIndex(pd.to_timedelta(with_seconds, errors="coerce"))
+    if (elapsed.dropna().to_series().diff() < pd.Timedelta(-12, "h")).any():
+        raise ValueError(
+            f"{name!r} holds times of day that pass midnight. Name the column of their dates too, "
+            "as in "
+            'declare(time=["Date", "Time"]).'
+        )
+    return elapsed
 
 
 def _compact_dates(index: pd.Index) -> pd.Index:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..readings.record import Record
 from .of_pandas.data import PandasData
 from .of_pandas.tables import ROWS
 from .of_xarray.data import XarrayData
+from .parse_numbers import ROW_OF_UNITS
 from .witnesses import warn_if_changed
 
 
@@ -27,8 +28,13 @@ def open_container(
     data: Any, dim: Hashable | None = None, keys: Collection[Hashable] = ()
 ) -> Container:
     """``keys`` are the columns or variables that are no readings."""
-    if isinstance(dim, list | set):
-        raise ValueError(f"dim={dim!r} must name one axis, along which the readings are a series.")
+    if isinstance(dim, list | set) and len(dim) == 1:
+        (dim,) = dim
+    if isinstance(dim, list | set) or dim is ...:
+        raise ValueError(
+            f"dim={dim!r} must name one axis, along which the readings are a series. Combine "
+            f"other dimensions with unc.across()."
+        )
     if isinstance(data, pd.Series | pd.DataFrame):
         return PandasData(data, dim, keys)
     if isinstance(data, xr.DataArray | xr.Dataset):
@@ -72,6 +78,7 @@ def read_rows(
             "There are no readings: no column or variable holds numbers along the time axis. If "
             "this was read from a file, check sep=, decimal= and the header."
         )
+    _refuse_a_row_of_units(channel_sets)
     axis = axis_dimension(container)
     for i, channels in enumerate(channel_sets):
         channels = channel_sets[i] = companions.resolved(container, channels, stamps, axis)
@@ -85,6 +92,12 @@ def read_rows(
         elif screen and not channels.lazy and channels.values.size:
             channel_sets[i] = _screened(channels, strict=container.single)
     return Rows(container, channel_sets, stamps, interval)
+
+
+def _refuse_a_row_of_units(channel_sets: Sequence[ChannelSet]) -> None:
+    faults = [x.problem for x in channel_sets if x.problem and ROW_OF_UNITS in x.problem]
+    if faults and all(np.isnan(x.values[..., 0]).all() for x in channel_sets):
+        raise ValueError(faults[0])
 
 
 def axis_dimension(container: Container) -> Hashable:
@@ -117,7 +130,8 @@ def _screened(channels: ChannelSet, strict: bool) -> ChannelSet:
         codes = screening.fill_value(ends)
     if len(suspect := np.flatnonzero(~np.isnan(codes))):
         names = list(dict.fromkeys(map(channels.label, suspect.tolist())))
-        code = f"{codes[suspect[0]]:.8g}"
+        code = f"{codes[suspect[0]]:.17g}"
+        code = min((code, repr(float(code))), key=len)
         warn(
             f"{', '.join(names[:8])}{' and others' * (len(names) > 8)}: {code} looks like a fill "
             "value, and is taken as a reading. If it marks missing data, use "

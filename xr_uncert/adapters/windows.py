@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,8 @@ def _pandas_rolling(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -
     first = windows.min()
     if fewest is None:
         fewest = int(window) if isinstance(window, numbers.Integral) else 1
-    return _grouping(dim if on is None else on, Labels(first.index), first, windows.max(), fewest)
+    grouping = _grouping(dim, Labels(first.index), first, windows.max(), fewest)
+    return grouping if on is None else replace(grouping, dim=on, keys=(on,))
 
 
 def coarsen(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:

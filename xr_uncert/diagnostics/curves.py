@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,14 +15,56 @@ from ..kernels import acf
 from ..kernels.rows import Array
 from ..kernels.stability import allan, noise, psd
 from ..readings import chunked
+from ..readings.arrange import Rows
 from ..readings.channels import ChannelSet
 from ..readings.container import Output, Steps
+from ..readings.groups import Grouping
+from ..readings.own_rates import by_rate
 from ..readings.record import Record
 from ..units import NONE, Units
 
 MOST_TERMS = 2 * 10**10  # taus × readings, for one channel: about a minute's work
 MOST_CELLS = 2 * 10**8  # of one field of a table
-TAU_TOLERANCE = 0.1
+SAME_STEP = 1e-6  # lags of two grids that differ by a smaller share are one row
+
+
+def on_own_grids(
+    rows: Rows, grouping: Grouping, curve: Callable[[Record], tuple[list[Output], Steps]]
+) -> tuple[Record, list[Output], Steps]:
+    """The curves of channels that are read at different rates, on all their lags or taus."""
+    split = by_rate(rows, within_variables=True)
+    if len(split) == 1:
+        record = rows.arranged(grouping)
+        return record, *curve(record)
+    records = [replace(part.rows.arranged(grouping), alone=False) for part in split]
+    curves = [curve(record) for record in records]
+    every = np.sort(np.concatenate([steps.labels for _, steps in curves]))
+    labels = every[np.diff(every, prepend=-np.inf) > SAME_STEP * every]
+    fields: list[dict[str, Array]] = [{} for _ in rows.channel_sets]
+    units = {}
+    for part, (outputs, steps) in zip(split, curves, strict=True):
+        at = np.searchsorted(labels, steps.labels, side="right") - 1
+        for (i, channels), out in zip(part.origins, outputs, strict=True):
+            units[i] = out.units
+            for name, x in out.fields.items():
+                shape = (rows.channel_sets[i].count, x.shape[-2], len(labels))
+                blank = np.full(shape, 0 if x.dtype.kind == "i" else np.nan, x.dtype)
+                whole = fields[i].setdefault(name, blank)
+                whole[np.ix_(channels, np.arange(shape[1]), at)] = x.reshape(
+                    len(channels), *x.shape[-2:]
+                )
+    outputs = [
+        Output(
+            channels,
+            {
+                name: x.reshape(*channels.values.shape[:-1], *x.shape[1:])
+                for name, x in fields[i].items()
+            },
+            units[i],
+        )
+        for i, channels in enumerate(rows.channel_sets)
+    ]
+    return records[0], outputs, steps._replace(labels=pd.Index(labels, name=steps.labels.name))
 
 
 def _check(record: Record, what: str, fewest: int) -> None:
@@ -46,7 +88,8 @@ def _steps(record: Record, name: str, values: Array, units: Units | None = None)
             f"for fewer values of {name}."
         )
     return Steps(
-        pd.Index(values, dtype=float, name=name), record.stamps.units if units is None else units
+        pd.Index(values, dtype=float, name=name),
+        record.stamps.units.difference if units is None else units,
     )
 
 
@@ -104,22 +147,7 @@ def _factors(
         else min(gap // (3 if kind[-4:] in ("hdev", "mdev", "tdev") else 2), record.count),
     )
     if named:
-        asked = list(taus) if np.ndim(taus) else [taus]
-        ratios = np.array([record.stamps.size_of(tau, "taus") for tau in asked]) / record.grid.step
-        factors = np.rint(ratios).astype(int)
-        step = f"{record.grid.step:.6g} {record.stamps.units.text or ''}".rstrip()
-        if not asked or (off := ~(np.abs(ratios - factors) <= TAU_TOLERANCE * ratios)).any():
-            wrong = listed(np.array(asked, dtype=object)[off]) if asked else "an empty list"
-            raise ValueError(
-                f'taus= takes "octave", "decade", "all", or multiples of the interval, {step}; '
-                f"not {wrong}."
-            )
-        if factors.max() > longest:
-            raise ValueError(
-                f"The record is too short for tau = {asked[factors.argmax()]!r}: {kind} reaches "
-                f"{max(longest, 0)} intervals of {step}. Ask for shorter taus."
-            )
-        factors = np.unique(factors)
+        factors = _listed_factors(record, taus, kind, longest)
     elif taus == "all":
         factors = (
             np.arange(1, longest + 1)
@@ -140,6 +168,21 @@ def _factors(
             "that you need."
         )
     return (factors if len(factors) else np.array([1])), named
+
+
+def _listed_factors(record: Record, taus: Any, kind: str, longest: int) -> Array:
+    """Rounded to whole intervals, without repeats, and without those that are out of reach."""
+    asked = list(taus) if np.ndim(taus) else [taus]
+    ratios = np.array([record.stamps.size_of(tau, "taus") for tau in asked]) / record.grid.step
+    factors = np.unique(np.rint(ratios[(ratios > 0.5) & (ratios < longest + 0.5)])).astype(int)
+    if not len(factors) and (record.alone or not asked):
+        step = f"{record.grid.step:.6g} {record.stamps.units.text or ''}".rstrip()
+        raise ValueError(
+            f'taus= takes "octave", "decade", "all", or multiples of the interval, {step}; not '
+            f"{listed(asked) or 'an empty list'}. The record is too short for {kind} beyond "
+            f"{max(longest, 0)} intervals."
+        )
+    return factors
 
 
 def _deviation_units(
@@ -191,26 +234,12 @@ def allan_outputs(
     supported = np.logical_or.reduce(
         [(out.fields["terms"] > 0).reshape(-1, len(tau)).any(axis=0) for out in outputs]
     )
-    _warn_of_slow_channels(record, outputs)
-    if named and record.single and not supported.all():
+    if named and record.single and not supported.any():
         raise ValueError(
             f"The gaps in {record.channel_sets[0].label()} leave no term at tau = "
             f"{tau[~supported][0]:g}. Ask for shorter taus."
         )
-    return (outputs, steps) if named else _only(outputs, steps, supported)
-
-
-def _warn_of_slow_channels(record: Record, outputs: Sequence[Output]) -> None:
-    for out in outputs if record.labels is None and record.alone else ():
-        idle = ~out.fields["terms"].reshape(out.channels.count, -1).any(axis=1)
-        for i in np.flatnonzero(idle):
-            read = np.isfinite(out.channels.flat[i])
-            if np.count_nonzero(read) > 3 and not (read[1:] & read[:-1]).any():
-                warn(
-                    f"{out.channels.label(int(i))} is read less often than the other channels, so "
-                    "it has no deviation at their taus. Select it, and call allan() on it alone."
-                )
-                return
+    return (outputs, steps) if named and not record.single else _only(outputs, steps, supported)
 
 
 def _only(outputs: Sequence[Output], steps: Steps, which: Array) -> tuple[list[Output], Steps]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,17 +16,19 @@ from ..kernels.flags import Flag
 from ..kernels.mean import resolution
 from ..kernels.rows import Array
 from ..kernels.stability import floor
+from ..readings.arrange import Rows
 from ..readings.channels import ChannelSet
 from ..readings.container import Output
 from ..readings.declared import Amount
 from ..readings.groups import Grouping
+from ..readings.own_rates import by_rate
 from ..readings.record import Record
 from ..units import Units, read_amount
 from . import curves
 
 
 def _along(size: float, axis: Units) -> Any:
-    return (axis if axis.unit is not None else axis.like("1")).quantity(size)
+    return (axis.difference if axis.unit is not None else axis.like("1")).quantity(size)
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,10 +84,25 @@ def _curves(
     ]
 
 
-def floor_of(record: Record, kind: str, data: str) -> Any:
-    record = record.loaded()
+def _by_rate(rows: Rows, grouping: Grouping, answer: Callable[[Record], Any]) -> Any:
+    """``answer`` gives that of one series, or the Outputs of several."""
+    records = [part.rows.arranged(grouping).loaded() for part in by_rate(rows)]
+    if records[0].single:
+        return answer(records[0])
+    return records[0].table([output for record in records for output in answer(record)])
+
+
+def floor_of(rows: Rows, grouping: Grouping, kind: str, data: str) -> Any:
+    return _by_rate(rows, grouping, lambda record: _floor(record, kind, data))
+
+
+def duration_for(rows: Rows, grouping: Grouping, u: Any) -> Any:
+    return _by_rate(rows, grouping, lambda record: _duration(record, u))
+
+
+def _floor(record: Record, kind: str, data: str) -> Any:
     tau, results = _curves(record, kind, data)
-    axis, outputs = record.stamps.units, []
+    axis, outputs = record.stamps.units.difference, []
     for out, curve in results:
         with np.errstate(all="ignore"):
             best = floor.find(tau, curve)
@@ -95,7 +112,7 @@ def floor_of(record: Record, kind: str, data: str) -> Any:
         }
         outputs.append(Output(out.channels, fields, {"dev": out.units["dev"], "tau": axis}))
     if not record.single:
-        return record.table(outputs)
+        return outputs
     dev, at, reached = (values.item() for values in outputs[0].fields.values())
     units = outputs[0].units["dev"]
     where = f"{rounding.two_digits(dev, units.spread_symbol)} at tau = {describe_span(at, axis)}"
@@ -107,13 +124,12 @@ def floor_of(record: Record, kind: str, data: str) -> Any:
     return Floor(_along(at, axis), units.attach(dev), reached, text)
 
 
-def duration_for(record: Record, u: Any) -> Any:
-    record = record.loaded()
+def _duration(record: Record, u: Any) -> Any:
     size, own = read_amount(u, "u")
     if not 0 < size < np.inf:
         raise ValueError(f"u={u!r} must be positive and finite.")
     tau, results = _curves(record, "oadev", "frequency")
-    axis, outputs = record.stamps.units, []
+    axis, outputs = record.stamps.units.difference, []
     for out, curve in results:
         channels = out.channels
         target = Amount(size, own.text).within(channels.units, f"u for {channels.label()}")
@@ -150,11 +166,7 @@ def duration_for(record: Record, u: Any) -> Any:
                 {"duration": axis},
             )
         )
-    return (
-        _along(outputs[0].fields["duration"].item(), axis)
-        if record.single
-        else record.table(outputs)
-    )
+    return _along(outputs[0].fields["duration"].item(), axis) if record.single else outputs
 
 
 def _why_never(
@@ -196,7 +208,7 @@ def resolution_of(record: Record) -> Any:
     q, ratio, levels, limits = (values.item() for values in outputs[0].fields.values())
     units = outputs[0].units["q"]
     step = (
-        "No step record"
+        "No step found"
         if np.isnan(q)
         else f"q = {q:.4g} {units.spread_symbol}".rstrip() + f", s/q = {ratio:.3g}"
     )

@@ -18,7 +18,7 @@ def rounded(numbers: list[float], uncertainty: float) -> tuple[list[str], str]:
         return [f"{number:.12g}" for number in numbers], ""
     place = last_place(uncertainty)
     largest = max(abs(number) for number in [*numbers, uncertainty] if math.isfinite(number))
-    lead = math.floor(math.log10(largest))
+    lead = math.floor(math.log10(round(largest, -place)) + 1e-12)
     power = lead if lead < -4 or place > 4 else 0
     digits = max(power - place, 0)
     text = [f"{round(number, -place) / 10.0**power + 0.0:.{digits}f}" for number in numbers]

@@ -16,11 +16,11 @@ from ..kernels.estimators import carried, period
 from ..kernels.mean.drifting_bins import record_drifts
 from ..kernels.mean.plain_mean import Settings
 from ..readings import chunked
+from ..readings.arrange import Rows
 from ..readings.channels import ChannelSet
 from ..readings.companions import check_own_u
 from ..readings.container import Output
 from ..readings.declared import Component, InTable
-from ..readings.grid import DAY
 from ..readings.groups import Grouping
 from ..readings.record import Record
 from ..readings.results import Procedure, Row
@@ -62,7 +62,7 @@ class Evaluated:
         declared, columns = declared_with(before, self.units, errors, table)
         units = {**output.units, **dict.fromkeys(columns, self.units.difference)}
         if "duration" in fields:
-            units["duration"] = record.stamps.units
+            units["duration"] = record.stamps.units.difference
         return Output(self.channels, fields | columns, units, declared, errors, statistic.is_level)
 
 
@@ -81,6 +81,11 @@ def as_output(channels: ChannelSet, fields: Fields, units: Units, of_readings: U
 def evaluate(
     data: Any, dim: Hashable | None, grouping: Grouping, request: Request
 ) -> tuple[Record, list[Evaluated]]:
+    return of_rows(rows_for(data, dim, grouping, request), grouping, request)
+
+
+def rows_for(data: Any, dim: Hashable | None, grouping: Grouping, request: Request) -> Rows:
+    """The readings, with the weights that the request gives them."""
     if isinstance(request.weights, str):
         grouping = replace(grouping, keys=(*grouping.keys, request.weights))
     rows = read_rows(data, dim, grouping)
@@ -90,6 +95,10 @@ def evaluate(
         rows = weights.with_weights(rows, request.weights)
     elif request.statistic.is_mean and not request.over_period and not request.pooled:
         rows = replace(rows, channel_sets=list(map(weights.of_a_table, rows.channel_sets)))
+    return rows
+
+
+def of_rows(rows: Rows, grouping: Grouping, request: Request) -> tuple[Record, list[Evaluated]]:
     streams: list[Stream] = []
     if request.over_period or request.min_coverage is not None:
         record, streams = totals.over_period(rows, grouping, request)
@@ -180,10 +189,11 @@ def _units(record: Record, channels: ChannelSet, request: Request) -> tuple[Unit
     if statistic.axis_power:
         record.warn_if_untimed(f"{statistic.name}()")
         # pint's year is the Julian one, so a slope over the years of another calendar is per year.
-        year = record.stamps.year
-        if year != JULIAN_YEAR and len(record.times) and np.ptp(record.times) >= 0.9 * year * DAY:
-            return units.times(axis.like("year"), statistic.axis_power), (
-                year * DAY
-            ) ** -statistic.axis_power
+        if record.stamps.year != JULIAN_YEAR and axis.measures("s") and len(record.times):
+            year = record.stamps.per(axis.like("year"))
+            if np.ptp(record.times) >= 0.9 * year:
+                return units.times(
+                    axis.like("year"), statistic.axis_power
+                ), year**-statistic.axis_power
         units = units.times(axis, statistic.axis_power)
     return units, 1.0

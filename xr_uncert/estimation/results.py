@@ -17,13 +17,15 @@ from ..gum.readings import Readings
 from ..gum.sources import Errors, Member, Source
 from ..gum.state import Input, State
 from ..kernels import flags
+from ..readings.arrange import Rows
 from ..readings.channels import ChannelSet
 from ..readings.groups import Grouping
+from ..readings.own_rates import by_rate
 from ..readings.record import Record
 from ..readings.results import Part, Result, Row
 from ..readings.time_axis import JULIAN_YEAR
 from ..units import Units
-from .evaluate import Evaluated, evaluate
+from .evaluate import Evaluated, of_rows, rows_for
 from .request import Request
 from .type_b import field_of
 
@@ -33,13 +35,15 @@ FEWEST_UNIQUE = 20
 
 def estimate(
     data: Any, dim: Hashable | None, grouping: Grouping, request: Request
-) -> tuple[Record, Any]:
-    """The record, and an Estimate for one series or a table for many."""
-    record, evaluated = evaluate(data, dim, grouping, request)
-    if record.single:
-        return record, Estimate(of_series(record, evaluated[0]))
-    outputs = [part.output(record) for part in evaluated]
-    return record, record.table(outputs, attrs=evaluated[0].procedure.as_attrs())
+) -> tuple[Rows, Any]:
+    """The readings, and an Estimate for one series or a table for many."""
+    rows, outputs = rows_for(data, dim, grouping, request), []
+    for at_one_rate in by_rate(rows):
+        record, evaluated = of_rows(at_one_rate.rows, grouping, request)
+        if record.single:
+            return rows, Estimate(of_series(record, evaluated[0]))
+        outputs += [part.output(record) for part in evaluated]
+    return rows, record.table(outputs, attrs=evaluated[0].procedure.as_attrs())
 
 
 def of_series(record: Record, evaluated: Evaluated) -> State:

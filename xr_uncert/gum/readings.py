@@ -48,7 +48,7 @@ class Sampling:
         return tuple(map(self._quantity, self._steps or (self._step,)))
 
     def _quantity(self, size: float) -> Any:
-        units = Units.read(self._units)
+        units = Units.read(self._units).difference
         return (units if units.unit is not None else Units.read("1")).quantity(size)
 
     def __repr__(self) -> str:

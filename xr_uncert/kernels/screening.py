@@ -12,8 +12,12 @@ _NINES = [999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999]
 # SCPI overload and not-a-number, the netCDF and CMIP defaults, and the largest float32.
 _HUGE = [1e20, 1e30, 1e35, 1e36, 9.96921e36, 9.9e37, 9.91e37, 3.4028235e38]
 _NEGATIVE = [99, 99.9, 99.99, 200, 888, 6999, 7777, 7999, 8888, 32767, 32768]
-FILL_VALUES = np.sort([*_NINES, *_HUGE, 32767, 65535, *(-np.array(_NINES + _HUGE + _NEGATIVE))])
+_HUGE += [float(f"{digits}e{power}") for digits in (1, 9.9, 9.99, 9.999) for power in range(21, 39)]
+_HUGE += [99999999, 999999999, 9999999999, 2**31 - 1, 2**31, 2**32 - 1, 2**63, 1.70141e38]
+FILL_VALUES = np.unique([*_NINES, *_HUGE, 32767, 65535, *(-np.array(_NINES + _HUGE + _NEGATIVE))])
 _BETWEEN = (FILL_VALUES[1:] + FILL_VALUES[:-1]) / 2
+# Any number from VAST on is a code, if it is this many times as large as the other readings.
+VAST, DWARFS = 1e9, 1e7
 
 
 def spellings(codes: Array) -> Array:
@@ -48,10 +52,16 @@ def extremes(values: Array) -> Array:
     low = np.fmin.reduce(values, axis=1, initial=np.inf)
     high = np.fmax.reduce(values, axis=1, initial=-np.inf)
     ends = np.column_stack([-low, high, -low, high])
-    rows = np.flatnonzero(is_suspect(low) | is_suspect(high))
+    largest = np.maximum(-low, high)
+    # Readings that are all vast, such as hertz or molecules, are not searched.
+    vast = (largest >= VAST) & (largest < np.inf) & (np.minimum(-low, high) > -largest / DWARFS)
+    rows = np.flatnonzero(is_suspect(low) | is_suspect(high) | vast)
     if len(rows):
         some = values[rows]
         suspect = is_suspect(some)
+        outer = (np.abs(some) == largest[rows, None]) & vast[rows, None]
+        rest = np.fmax.reduce(np.abs(some), axis=1, where=~(outer | suspect), initial=0)
+        suspect |= outer & ((rest > 0) & (rest < largest[rows] / DWARFS))[:, None]
         ends[rows, 2] = np.fmax.reduce(-some, axis=1, where=~suspect, initial=-np.inf)
         ends[rows, 3] = np.fmax.reduce(some, axis=1, where=~suspect, initial=-np.inf)
     return ends
@@ -68,8 +78,13 @@ def fill_value(ends: Array) -> Array:
     below = np.where(only_suspects, low <= -200, (low < 0) & (inner_low - low > clearance))
     below &= only_suspects | (inner_low - low > 0.05 * np.abs(low))
     above = np.where(only_suspects, high >= 9999, high - inner_high > np.maximum(width, 0.1 * high))
-    lowest = _code(low)
-    return np.where(below & ~np.isnan(lowest), lowest, np.where(above, _code(high), np.nan))
+    lowest, highest = (
+        np.where(
+            np.isnan(code := _code(end)) & (end != inner) & np.isfinite(end + width), end, code
+        )
+        for end, inner in ((low, inner_low), (high, inner_high))
+    )
+    return np.where(below & ~np.isnan(lowest), lowest, np.where(above, highest, np.nan))
 
 
 def own_grid(times: Array) -> tuple[Array, Array]:

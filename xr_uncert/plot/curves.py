@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..adapters.read import read_record
+from ..adapters.read import read_rows
 from ..diagnostics import curves
 from ..display import canvas
 from ..display.spans import describe_span
 from ..kernels.rows import Array
 from ..kernels.stability import floor
-from ..readings.container import Output
+from ..readings.arrange import Rows
+from ..readings.container import Output, Steps
+from ..readings.groups import UNGROUPED
 from ..readings.record import Record
 
 _KINDS = {
@@ -28,13 +31,21 @@ _KINDS = {
 FEWEST_LAGS = 40
 
 
-def loaded(data: Any, dim: Hashable | None) -> Record:
-    record = read_record(data, dim)
-    check_count(record)
-    return record.loaded()
+def loaded(data: Any, dim: Hashable | None) -> Rows:
+    rows = read_rows(data, dim)
+    check_count(rows)
+    return replace(rows, channel_sets=[channels.loaded() for channels in rows.channel_sets])
 
 
-def check_count(record: Record) -> None:
+def _curves(
+    readings: Rows | Record, curve: Callable[..., Any], *options: Any
+) -> tuple[list[Output], Steps]:
+    if isinstance(readings, Record):
+        return curve(readings, *options)
+    return curves.on_own_grids(readings, UNGROUPED, lambda record: curve(record, *options))[1:]
+
+
+def check_count(record: Rows | Record) -> None:
     count = sum(channels.count for channels in record.channel_sets)
     if count > canvas.MOST_CHANNELS:
         raise ValueError(
@@ -73,8 +84,8 @@ def named(
     return f"{what} (units of each channel)", labelled
 
 
-def acf(record: Record, ax: Any, max_lag: Any, p: float) -> Any:
-    outputs, steps = curves.acf_outputs(record, max_lag, p)
+def acf(readings: Rows | Record, ax: Any, max_lag: Any, p: float) -> Any:
+    outputs, steps = _curves(readings, curves.acf_outputs, max_lag, p)
     ax, lag, several = canvas.axes(ax), steps.labels.to_numpy(), list(_each_channel(outputs))
     shown = len(lag)
     if max_lag is None:  # far enough to see the correlation die out, and come back if it does
@@ -84,6 +95,7 @@ def acf(record: Record, ax: Any, max_lag: Any, p: float) -> Any:
     lag = lag / size
     for i, (name, fields, _) in enumerate(several):
         rows = canvas.thinned(fields["r"][:shown])
+        rows = rows[fields["pairs"][rows] > 0]
         r, band, colour = fields["r"][rows], fields["band"][rows], canvas.colour(i)
         bartlett = f"Bartlett band, {100 * p:g} %" if i == 0 else None
         ax.fill_between(
@@ -97,7 +109,7 @@ def acf(record: Record, ax: Any, max_lag: Any, p: float) -> Any:
             lw=1.2,
             label=canvas.literal(name) if len(several) > 1 else None,
         )
-    white = several[0][1]["white_band"][rows]
+    white = fields["white_band"][rows]
     ax.plot(lag[rows], white, "--", color=canvas.FAINT, lw=1, label="white-noise band")
     ax.plot(lag[rows], -white, "--", color=canvas.FAINT, lw=1)
     ax.axhline(0, color=canvas.FAINT, lw=0.6)
@@ -133,8 +145,8 @@ def _log_axes(ax: Any, several: Sequence[tuple[str, dict[str, Array]]], field: s
     ax.set_axisbelow(True)
 
 
-def allan(record: Record, ax: Any, *, kind: str, data: str, taus: Any, p: float) -> Any:
-    outputs, steps = curves.allan_outputs(record, kind, data, taus, p)
+def allan(readings: Rows | Record, ax: Any, *, kind: str, data: str, taus: Any, p: float) -> Any:
+    outputs, steps = _curves(readings, curves.allan_outputs, kind, data, taus, p)
     ax, tau = canvas.axes(ax), steps.labels.to_numpy()
     y, several = named(outputs, "dev", _KINDS[kind])
     for i, (name, fields) in enumerate(several):
@@ -151,7 +163,8 @@ def allan(record: Record, ax: Any, *, kind: str, data: str, taus: Any, p: float)
         if not (fields["dev"] > 0).any():
             continue
         alone, colour = len(several) == 1, canvas.colour(i)
-        white = fields["dev"][0] * (tau / tau[0]) ** (0.5 if kind == "tdev" else -0.5)
+        first = (fields["dev"] > 0).argmax()
+        white = fields["dev"][first] * (tau / tau[first]) ** (0.5 if kind == "tdev" else -0.5)
         ax.plot(
             tau,
             white,
@@ -178,8 +191,8 @@ def allan(record: Record, ax: Any, *, kind: str, data: str, taus: Any, p: float)
     )
 
 
-def psd(record: Record, ax: Any, segment: Any, p: float) -> Any:
-    outputs, steps = curves.psd_outputs(record, segment, p)
+def psd(readings: Rows | Record, ax: Any, segment: Any, p: float) -> Any:
+    outputs, steps = _curves(readings, curves.psd_outputs, segment, p)
     ax, frequency = canvas.axes(ax), steps.labels.to_numpy()
     y, several = named(outputs, "psd", "Power spectral density")
     # On a logarithmic axis, each stretch of the picture holds ever more points.

@@ -230,6 +230,8 @@ def _ordered(
             else "The data"
         )
         hint = " After pd.concat, use ignore_index=True." if stamps.kind == "rows" else ""
+        if stamps.dated and not (stamps.positions()[rows] % 900).any() and repeats.mean() > 0.5:
+            hint = ' If the time of day is in another column, use declare(time=["Date", "Time"]).'
         raise RepeatedStampsError(
             f"{who} has {np.count_nonzero(repeats)} repeated timestamps in {stamps.label}, first "
             f"{stamps.index[rows[repeats.argmax()]]}. Drop them, or use "

@@ -121,6 +121,16 @@ class ChannelSet:
         }
         return replace(self, **{"values": self.values[which], "beside": beside, **changes})
 
+    def some(self, channels: Array) -> ChannelSet:
+        """Those at these places in `flat`. Of a variable, only their numbers can then be used."""
+        if len(channels) == self.count:
+            return self
+        if self.dims:
+            return ChannelSet(
+                [self.names[0]] * len(channels), self.flat[channels], self.units, self.declared
+            )
+        return self.picked(channels, names=[self.names[i] for i in channels])
+
     def label(self, channel: int = 0) -> str:
         """For messages."""
         name = self.name_of(channel)

@@ -69,6 +69,9 @@ class Container(Protocol):
 
     def stamps(self) -> Stamps: ...
 
+    def date_order(self) -> str | None:
+        """The order of day and month, if the axis holds such dates as text."""
+
     def overlooked_axis(self) -> str | None:
         """Where the rows only count, what to do about a column that holds or held their times."""
 

@@ -313,3 +313,11 @@ class AxisDeclared:
     of: Hashable | None = None  # the axis that time_units and interval describe
     column: Hashable | None = None  # the time column that a frame had, though none was declared
     zone: str | None = None  # of times that to_xarray() turned into UTC
+    time_parts: tuple[Hashable, ...] | None = None  # the columns after ``time`` that complete it
+    date_order: str | None = None  # of dates in text, which a slice may no longer show
+    calendar: str | None = None  # of time_units such as "days since 2000-01-01"
+
+    @property
+    def version(self) -> int:
+        """The oldest format that holds it."""
+        return 2 if self.time_parts or self.date_order or self.calendar else 1

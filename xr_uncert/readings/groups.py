@@ -10,7 +10,7 @@ import numpy as np
 
 from ..kernels.rows import Array
 from ..units import NONE, Units
-from .time_axis import Stamps
+from .time_axis import Epoch, Stamps
 
 
 class Labels(NamedTuple):
@@ -18,6 +18,8 @@ class Labels(NamedTuple):
 
     of: Any
     units: Units = NONE  # where the labels are numbers along the axis
+    epoch: Epoch | None = None
+    edges: Any = None  # of bins, as the axis has its times; one more than there are labels
 
 
 @dataclass(frozen=True)

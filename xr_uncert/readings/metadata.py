@@ -69,7 +69,7 @@ class Metadata:
     def into(self, attrs: Mapping[Any, Any]) -> dict[Any, Any]:
         """A copy of ``attrs`` that holds this metadata."""
         entries = [self.own] if self.own else self.columns.values()
-        version = max((entry.version for entry in entries), default=1)
+        version = max([self.axis.version, *(entry.version for entry in entries)])
         content: dict[str, Any] = {}
         if axis := {name: value for name, value in asdict(self.axis).items() if value is not None}:
             content["axis"] = axis
@@ -89,7 +89,7 @@ def _decode(text: str) -> Metadata:
     if unknown := content.keys() - {"version", "axis", "own", "columns"}:
         raise ValueError(f"unknown keys {sorted(unknown)}")
     axis = dict(content.get("axis", {}))
-    for name in ("time", "of", "column"):
+    for name in ("time", "of", "column", "time_parts"):
         if isinstance(axis.get(name), list):
             axis[name] = tuple(axis[name])
     if "interval" in axis:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,21 @@ EPOCH = "microseconds since 1970-01-01"
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 JULIAN_YEAR = 365.25
 _YEAR_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
+
+
+class Epoch(NamedTuple):
+    """What an axis of numbers, such as "hours since 2026-01-01", counts from."""
+
+    since: str
+    calendar: str | None
+
+
+def axis_attrs(units: Units, epoch: Epoch | None) -> dict[str, str]:
+    """The CF attributes of an axis of numbers."""
+    if epoch is None:
+        return {"units": units.text} if units.text else {}
+    calendar = {"calendar": epoch.calendar} if epoch.calendar else {}
+    return {"units": f"{units.text} since {epoch.since}"} | calendar
 
 
 @dataclass(frozen=True)
@@ -34,6 +49,7 @@ class Stamps:
     per_unit: float = 1
     units: Units = NONE
     extent: Array | None = None  # (2, row): the ticks at which each row's own time starts and ends
+    epoch: Epoch | None = None
 
     @property
     def dated(self) -> bool:
@@ -43,6 +59,10 @@ class Stamps:
     def label(self) -> str:
         return "the index" if self.name is None else repr(self.name)
 
+    @property
+    def attrs(self) -> dict[str, str]:
+        return axis_attrs(self.units, self.epoch) if self.kind == "number" else {}
+
     def take(self, rows: Array | slice) -> Stamps:
         extent = None if self.extent is None else self.extent[:, rows]
         return replace(self, index=self.index[rows], ticks=self.ticks[rows], extent=extent)
@@ -50,7 +70,8 @@ class Stamps:
     @property
     def year(self) -> float:
         """The calendar's year in days. pint's is the Julian one."""
-        return _YEAR_DAYS.get(getattr(self.index, "calendar", ""), JULIAN_YEAR)
+        calendar = self.epoch.calendar if self.epoch else getattr(self.index, "calendar", "")
+        return _YEAR_DAYS.get(str(calendar), JULIAN_YEAR)
 
     def per(self, units: Units) -> float:
         """How many of the axis' units make one of these, with the calendar's years and months."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Hashable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -94,9 +95,21 @@ def check_names(readings: Collection[Hashable], option: str, value: Any) -> None
 def _axis(data: Any, given: Mapping[str, Any]) -> AxisDeclared:
     container = open_container(data)
     axis = container.axis
-    if given["time"] is not None and given["time"] != axis.time:
-        axis = AxisDeclared(given["time"], duplicates=axis.duplicates)
-        open_container(data, given["time"]).with_axis(axis).stamps()
+    time, *parts = given["time"] or [None] if isinstance(given["time"], list) else [given["time"]]
+    if time is not None and (time != axis.time or tuple(parts) != (axis.time_parts or ())):
+        if (
+            parts
+            and container.one_name
+            and not all(container.companion(x) is not None for x in parts)
+        ):
+            raise ValueError(
+                f"time={given['time']!r} names columns. Declare it on the table that holds them."
+            )
+        axis = AxisDeclared(time, duplicates=axis.duplicates, time_parts=tuple(parts) or None)
+        open_container(data, time).with_axis(axis).stamps()
+    if axis.date_order is None and container.with_axis(axis).has_axis():
+        with suppress(ValueError):  # dates that cannot be read are refused when they are needed
+            axis = replace(axis, date_order=container.with_axis(axis).date_order())
     if given["duplicates"] is not None:
         axis = replace(axis, duplicates=choice("duplicates", given["duplicates"], ["mean"]))
     if given["time_units"] is not None:

@@ -10,9 +10,20 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
-from .parsing import FRACTIONS, SUPERSCRIPTS, gas_mass, parse
+from . import udunits
+from .parsing import FRACTIONS, SUPERSCRIPTS, parse
+from .substances import mass_of
 
-_TONNES = {"kt": "Gg", "Mt": "Tg", "Gt": "Pg"}
+_DECIBELS = re.compile(r"dB ?(\(\w\)|[A-Za-zµμ]{1,3})?(/m)?")
+_TURNS = re.compile(r"revolutions_per_\w+|turn|\w*hertz")
+# pint gives Gaussian units dimensions of their own, and UDUNITS these sizes.
+_GAUSSIAN = {
+    "gauss": (1e-4, "T"), "oersted": (250 / math.pi, "A/m"), "maxwell": (1e-8, "Wb"),
+    "statampere": (1 / 2997924580, "A"), "franklin": (1 / 2997924580, "coulomb"),
+    "statvolt": (299.792458, "V"), "statohm": (8.987551787e11, "ohm"),
+    "stathenry": (8.987551787e11, "H"), "statfarad": (1 / 8.987551787e11, "farad"),
+    "statmho": (1 / 8.987551787e11, "S"),
+}  # fmt: skip
 _ELECTRICAL = ("volt", "ampere", "ohm", "watt", "siemens")
 
 
@@ -103,20 +114,55 @@ class Units:
 
     @property
     def difference(self) -> Units:
-        """The units of a spread: the same, but for temperatures on a scale with an offset."""
-        if not self.fits_pint or self.is_difference:
+        """The units of a spread: the same, but for temperatures and for levels in decibels."""
+        if self.unit is None:
+            return replace(self, text="dB") if self.is_decibels else self
+        if self.is_difference or not self.is_temperature:
             return self
         if self.origin == 0:  # kelvins: the same unit, but never to be shifted by 273.15
-            temperature = self.unit.dimensionality == {"[temperature]": 1}
-            return replace(self, text=f"delta_{self.text}") if temperature else self
+            return replace(self, text=f"delta_{self.text}")
         unit = (self.quantity(1.0) - self.quantity(0.0)).units
+        if self.scale != 1:
+            return replace(self, text=f"delta_{self.text}", unit=unit)
         return _from_pint(unit, self.registry)
 
     @property
+    def is_temperature(self) -> bool:
+        return self.unit is not None and self.unit.dimensionality == {"[temperature]": 1}
+
+    @property
+    def is_decibels(self) -> bool:
+        return self.is_label and bool(_DECIBELS.fullmatch(str(self.text)))
+
+    @property
+    def plain(self) -> str | None:
+        """For a ``units`` attribute, whose readers know no units of difference."""
+        text = _without_deltas(self.text)
+        if text and self.is_difference:
+            return re.sub(
+                r"(deg(rees?)?_?|°)(C|F)\w*", lambda m: {"C": "K", "F": "degR"}[m[3]], text
+            )
+        return text
+
+    @property
     def written(self) -> str | None:
-        """For a ``units`` attribute. CF has no word for a difference of temperatures."""
-        text = self.text and self.text.replace("delta_degC", "K").replace("delta_degF", "degR")
-        return text and text.replace("delta_", "")
+        """The same in the words of UDUNITS, for CF files."""
+        text = self.plain
+        if text is None or _from_text(text, application_registry()).is_label:
+            return text
+        return udunits.spelled(text, application_registry())
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        """The CF attributes that say these units."""
+        if (written := self.written) is None:
+            return {}
+        own = Units.read(self.text)
+        if own.unit is None or "[temperature]" not in own.unit.dimensionality:
+            return {"units": written}
+        on_scale = own.is_temperature and not own.is_difference
+        kind = "on_scale" if on_scale else "difference"
+        return {"units": written, "units_metadata": f"temperature: {kind}"}
 
     @property
     def is_difference(self) -> bool:
@@ -126,7 +172,11 @@ class Units:
     def of_attribute(cls, attribute: object, declared: str | None) -> Units:
         """The attribute outranks the declaration, unless it is only how that is written."""
         own = attribute is None or (
-            isinstance(attribute, str) and attribute == cls(declared).written
+            isinstance(attribute, str)
+            and (
+                attribute in (declared, _without_deltas(declared), cls(declared).plain)
+                or attribute == cls(declared).written
+            )
         )
         return cls.read(declared if own else attribute)
 
@@ -137,7 +187,7 @@ class Units:
 
     @property
     def origin(self) -> float:
-        return _origin(self.unit, self.registry) if self.fits_pint else 0.0
+        return _origin(self.unit, self.registry) if self.is_temperature else 0.0
 
     def measures(self, other: str) -> bool:
         return (
@@ -150,7 +200,7 @@ class Units:
         """A full turn, for an angle; 0 for other units; None where there are none to tell by."""
         if self.unit is None:
             return None
-        return {"degree": 360.0, "radian": 2 * math.pi, "grade": 400.0}.get(str(self.unit), 0.0)
+        return {"degree": 360.0, "radian": 2 * math.pi, "grade": 400.0}.get(f"{self.unit:D}", 0.0)
 
     @property
     def counts_years(self) -> bool:
@@ -168,8 +218,8 @@ class Units:
     @property
     def as_mass(self) -> Units:
         """The mass in a label such as "kt CO2e"; other units as they are."""
-        mass = gas_mass(self.text) if self.is_label else None
-        return self.like(f"{_TONNES.get(mass[1], mass[1])}{mass[3]}") if mass else self
+        mass = mass_of(self.text) if self.is_label else None
+        return self.like(mass.units) if mass else self
 
     def split(self) -> tuple[str | None, Units]:
         """A label, and the rest that pint can hold: "kg N/ha" is "kg N" and 1/ha."""
@@ -181,9 +231,9 @@ class Units:
         return self.text, NONE
 
     def converts_to(self, other: Units) -> bool:
-        """Whether these are masses of one greenhouse gas, the only labels that convert."""
-        a, b = (gas_mass(side.text) for side in (self, other))
-        return bool(a and b and a[2] == b[2] and bool(a[3]) == bool(b[3]))
+        """Whether these are masses of one substance, the only labels that convert."""
+        a, b = (mass_of(side.text) for side in (self, other))
+        return bool(a and b and (a.substance, a.per_year) == (b.substance, b.per_year))
 
     def to(self, other: Units, what: str = "the values") -> tuple[float, float]:
         """The factor and the shift that turn values in these units into values in the others."""
@@ -203,17 +253,32 @@ class Units:
         if cause is None:
             import pint
 
-            source = other.like(self)
             try:
-                shift = source.quantity(0.0).m_as(other.unit) / other.scale
-                step = source.difference.quantity(1.0).m_as(other.difference.unit) / other.scale
-                return float(step), float(shift)
+                return other.like(self)._conversion(other)
             except (pint.PintError, AttributeError, TypeError):
                 cause = "They measure different things"
         raise ValueError(
             f"Cannot convert {what} from {self.text or 'no units'!r} to "
             f"{other.text or 'no units'!r}. {cause}."
         )
+
+    def _conversion(self, other: Units) -> tuple[float, float]:
+        if self.unit.dimensionality != other.unit.dimensionality:
+            ratio = _in_si(self.quantity(1.0)) / _in_si(other.quantity(1.0))
+            return float(ratio.m_as("")), 0.0
+        shift = self.quantity(0.0).m_as(other.unit) / other.scale
+        step = self.difference.quantity(1.0).m_as(other.difference.unit) / other.scale
+        return float(step) * self.per_turn(other), float(shift)
+
+    def per_turn(self, other: Units) -> float:
+        """The correction to pint's factor where one side counts turns: 60 rpm are 1 Hz, not 2π."""
+        if self.unit is None or other.unit is None:
+            return 1.0
+        sides = [units.quantity(1.0) for units in (self, other)]
+        if not any(_TURNS.fullmatch(name) for side in sides for name, _ in side.unit_items()):
+            return 1.0
+        a, b = (dict(side.to_root_units().unit_items()).get("radian", 0) for side in sides)
+        return math.tau ** (b - a) if self.unit.dimensionality else 1.0
 
     def factor(self, other: Units, what: str = "the values") -> float:
         """The factor for a spread or a difference."""
@@ -224,9 +289,9 @@ class Units:
         if other.text is None:
             return self
         if self.fits_pint and other.fits_pint:
-            right = self.like(other)
+            right = self.like(other).difference
             return Units.of(self.difference.quantity(1.0) * right.quantity(1.0) ** power)
-        own = "1" if self.text is None else self.text
+        own, other = "1" if self.text is None else self.difference.text, other.difference
         if self.text is None and power > 0:
             return Units(other.text) if power == 1 else Units(f"{other.text}^{power}")
         text = f"{own}/{other.text}" if power == -1 else f"{own} {other.text}"
@@ -267,11 +332,28 @@ class _Registry:
 
 def _from_pint(unit: Any, registry: Any) -> Units:
     """Its symbol is the text, unless that would be read back as something else, as C would."""
-    text = f"{unit:~C}".replace("Δ°", "delta_deg").replace("°", "deg") or "1"
-    again = _from_text(text, registry)
-    return Units(
-        text if again.fits_pint and again.unit == unit else f"{unit:C}", unit, 1.0, registry
+    symbol = f"{unit:~C}".replace("Δ°", "delta_deg").replace("°", "deg") or "1"
+    for text in (symbol, f"{unit:C}"):
+        if (again := _from_text(text, registry)).fits_pint and again.unit == unit:
+            return Units(text, unit, 1.0, registry)
+    if again.unit is not None:  # pint's barrel is not that of files
+        root = registry.Quantity(1.0, unit).to_root_units()
+        text = f"{float(root.magnitude)!r} {root.units:C}"
+    return Units(text, unit, 1.0, registry)
+
+
+def _without_deltas(text: str | None) -> str | None:
+    return text and text.replace("delta_degC", "K").replace("delta_degF", "degR").replace(
+        "delta_", ""
     )
+
+
+def _in_si(quantity: Any) -> Any:
+    for name, power in quantity.unit_items():
+        if base := next((base for base in _GAUSSIAN if name.endswith(base)), None):
+            make = type(quantity)
+            quantity = quantity * (make(*_GAUSSIAN[base]) / make(1.0, base)) ** power
+    return quantity
 
 
 def _same_registry(a: Units, b: Units) -> bool:
@@ -279,9 +361,9 @@ def _same_registry(a: Units, b: Units) -> bool:
 
 
 def _origin(unit: Any, registry: Any) -> float:
-    if "degree_" not in str(unit):
+    if "degree_" not in f"{unit:D}":
         return 0.0
-    return float(registry.Quantity(0.0, unit).to_root_units().magnitude)
+    return float(registry.Quantity(0.0, unit).m_as("kelvin"))
 
 
 @lru_cache(maxsize=1024)
@@ -302,7 +384,7 @@ def _from_text(text: str, registry: Any) -> Units:
 def simplified(quantity: Any) -> Any:
     """mV/V as a plain number, and V/mA in ohms."""
     parts = [type(quantity)(1, name) for name, _ in quantity.unit_items()]
-    fractions = [str(part.units) in FRACTIONS.values() for part in parts]
+    fractions = [f"{part.units:D}" in FRACTIONS.values() for part in parts]
     if parts and all(fractions) and [power for _, power in quantity.unit_items()] != [1]:
         return quantity.to("")
     if len(parts) < 2:

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 import re
-import unicodedata
 from typing import Any
+
+from .substances import names_a_substance
 
 _SPELLINGS = {
     r"Δ°C": "delta_degC",
@@ -19,19 +20,26 @@ _SPELLINGS = {
     r"(deg(ree)?s?[ _]?|[°º] ?)K(elvin)?\b": "K",
     r"degrees?_?(north|east|true|N|E|T)\b|[°º]": "degree",
 }
-_NAMES = {
+NAMES = {
     "%": "percent", "‰": "permille", "mb": "millibar", "ppmv": "ppm", "unitless": "dimensionless",
     "\u2126": "ohm", "\u03a9": "ohm", "Ohm": "ohm", "mins": "minute", "decade": "decayear",
+    # As UDUNITS has them, where pint has another unit or none.
+    "amps": "ampere", "bbl": "oil_barrel", "barrel": "oil_barrel", "barrels": "oil_barrel",
+    "nmile": "nautical_mile", "nmiles": "nautical_mile", "mil": "thou", "mils": "thou",
+    "mcd": "millicandela", "Julian_year": "year", "delta_K": "kelvin",
 }  # fmt: skip
-_SCALES = {"ppb": 1e-9, "ppbv": 1e-9, "pptv": 1e-12}
+SCALES = {"ppb": 1e-9, "ppbv": 1e-9, "pptv": 1e-12}
 FRACTIONS = {1e-2: "percent", 1e-3: "permille", 1e-6: "ppm"}
 # pint has a meaning for each, and it is seldom the one that a data file has in mind.
 _MISREAD = {
     "C", "F", "pH", "ppt", "kt", "mt", "MT", "ton", "tons", "Nm", "NA", "na", "N/A", "RH", "U",
     "dB", "dBm", "dBW", "dBu", "Np", "octave", "AU", "au", "PU", "pu", "ms-1", "ms^-1",
-    "ms**-1", "Mm", "nan", "inf",
+    "ms**-1", "Mm", "nan", "inf", "R", "cps", "gal", "oz", "nt", "ph", "ua", "thm", "therm",
+    "therms", "pica", "picas", "printers_pica", "printers_picas", "printers_point",
+    "printers_points", "boiler_horsepower", "boiler_horsepowers", "PM", "dBA", "dBV", "dBZ",
 }  # fmt: skip
-_ELEMENTS = {"C", "N", "S", "P", "H", "O", "K"}
+# The M of Mbbl is a thousand to some and a million to others.
+_NO_PREFIX = re.compile(r"(?!cmil)(da|[pnuµmcdhkMGT]+)(bbl|gal|mil|oz|cps|R)|(kilo|mega)barrels?")
 SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−μ·⋅×", "0123456789--µ***")
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _TOKEN = re.compile(
@@ -39,15 +47,14 @@ _TOKEN = re.compile(
     rf"|(?P<bare>-?\d\d?))?(?![\w%])|10(?:\^|\*\*)(?P<decade>[-+]?\d\d?)"
     rf"|(?P<number>{NUMBER})|(?P<sign>[*/(.]))"
 )
-_GAS_MASS = re.compile(r"([kMGTP]?g|[kMG]?t) (CO2e?|CH4|N2O|SF6|NF3)(/yr|/a|/year|)")
 
 
 def parse(text: str, registry: Any) -> tuple[Any, float]:
     """A pint unit and its scale. Raises ValueError for what cannot be read one way only."""
     scale, powers = 1.0, []
-    for name, power in _factors(text):
-        if name in _SCALES or re.fullmatch(NUMBER, name):
-            scale *= (_SCALES.get(name) or float(name)) ** power
+    for name, power in factors_of(text):
+        if name in SCALES or re.fullmatch(NUMBER, name):
+            scale *= (SCALES.get(name) or float(name)) ** power
         else:
             powers.append((name, power))
     if not 0 < scale < math.inf:
@@ -72,7 +79,7 @@ def _respelled(text: str) -> str:
     return plain
 
 
-def _factors(text: str) -> list[tuple[str, float]]:
+def factors_of(text: str) -> list[tuple[str, float]]:
     """Each name or number, with its power."""
     plain = _respelled(text)
     # Each open bracket keeps its factors, its sign, and whether a division has been seen.
@@ -111,23 +118,19 @@ def _factors(text: str) -> list[tuple[str, float]]:
 
 
 def _product(powers: list[tuple[str, float]], registry: Any) -> Any:
-    unit, after_mass = registry.Quantity(1).units, False
+    unit = registry.Quantity(1).units
+    amounts: list[bool] = []
     for name, power in powers:
-        if name in _MISREAD or (after_mass and name in _ELEMENTS and power == 1):
+        if name in _MISREAD or _NO_PREFIX.fullmatch(name):
             raise ValueError(name)
-        one = registry.Quantity(1.0, _NAMES.get(name, name))
-        if (
-            name not in _NAMES and len(name) < 5 and name == f"{one.units:~C}s"
-        ):  # "cms" is no plural of cm
+        if power > 0 and any(amounts) and names_a_substance(name, after_amount=amounts[-1]):
             raise ValueError(name)
+        one = registry.Quantity(1.0, NAMES.get(name, name))
+        if name not in NAMES and len(name) < 5 and name == f"{one.units:~C}s":
+            raise ValueError(name)  # "cms" is no plural of cm
         if len(powers) > 1 or power != 1:
             one = one - registry.Quantity(0.0, one.units)
         unit = unit * one.units ** (int(power) if power == int(power) else power)
-        after_mass = power == 1 and (one.check("[mass]") or one.check("[substance]"))
+        of_matter = any(map(one.check, ("[mass]", "[substance]", "[volume]")))
+        amounts.append(power == 1 and (of_matter or name in ("%", "ppm", "ppmv")))
     return unit
-
-
-def gas_mass(text: str | None) -> re.Match[str] | None:
-    """The mass, the gas and the "/yr" of a label such as "kt CO2e/yr"."""
-    plain = unicodedata.normalize("NFKC", text or "")
-    return _GAS_MASS.fullmatch(re.sub(r"CO2[ -]?eq?\b\.?", "CO2e", plain))

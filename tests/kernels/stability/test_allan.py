@@ -120,7 +120,12 @@ def test_ladders_of_taus(rng):
     with pytest.raises(ValueError, match="too short"):
         readings.unc.allan(taus=["1 h"])
     with pytest.raises(ValueError, match="multiples of the interval"):
-        readings.unc.allan(taus=["15 s"])
+        readings.unc.allan(taus=["1 s"])
+
+
+def test_listed_taus_are_rounded_to_whole_intervals(rng):
+    table = timed(rng.normal(size=100)).unc.allan(taus=np.logspace(-1, 3, 20))
+    assert table.index.tolist() == [1, 2, 3, 5, 8, 13, 21, 34]
 
 
 def test_a_request_that_cannot_finish_is_refused():

@@ -23,8 +23,9 @@ from ...readings.metadata import Entry, Memory, Metadata, Witness
 from ...readings.results import SPREADS, TABLE_COLUMNS, Evaluation, StoredResult, StoredSettings
 from ...readings.time_axis import Stamps, counted_rows
 from ...units import NONE, Units
+from ..parse_dates import order_of
 from ..parse_numbers import are_the_same, as_numbers, magnitudes, masked
-from ..parse_times import is_time, read_stamps
+from ..parse_times import in_one_column, is_time, read_stamps
 from ..uncertain_cells import are_uncertain, with_cells
 from . import building, tables
 from .tables import ROWS, quantified, remembering, sibling
@@ -73,7 +74,11 @@ class PandasData:
         """The column that is the axis, or None if the index is."""
         named, index = self._named(), self.data.index
         columns = [] if self.single else self.names
-        if named is not None and named not in index.names and named in columns:
+        if (
+            named in columns
+            and named is not None
+            and (named not in index.names or named in self.keys)
+        ):
             return named
         if self.dim is not None and self.dim not in (*index.names, "index"):
             raise ValueError(
@@ -98,9 +103,27 @@ class PandasData:
         if len(times) > 1:
             raise ValueError(
                 f"The time axis is ambiguous: {listed(times)} all hold times. Choose one with "
-                "declare(time=...) or dim=; or join a date and a time of day with pd.to_datetime."
+                "declare(time=...) or dim=, or name a date and a time of day as a list."
             )
         return times[0] if times else None
+
+    def time_parts(self) -> tuple[Hashable, ...]:
+        """The further columns of an axis that lies in several."""
+        parts = self.axis.time_parts or ()
+        if not parts or self.axis_column() != self.axis.time:
+            return ()
+        if absent := [name for name in parts if name not in self.names]:
+            raise ValueError(
+                f"The times are in part in {listed(absent)}, which is not here. Keep that column."
+            )
+        return parts
+
+    def date_order(self) -> str | None:
+        column = self.axis_column()
+        values = self._axis_values()[0] if column is None else self.data[column]
+        if values is None or values.dtype.kind not in "OU":
+            return None
+        return order_of(values, column)
 
     def overlooked_axis(self) -> str | None:
         if self.axis.column is not None and self.axis.column not in self.names:
@@ -131,6 +154,9 @@ class PandasData:
     def _axis_values(self) -> tuple[Any, Hashable | None]:
         """The axis and its name; None for the axis if there is only the order of the rows."""
         index, named, column = self.data.index, self._named(), self.axis_column()
+        if column is not None and (parts := self.time_parts()):
+            columns = [self.data[name] for name in (column, *parts)]
+            return in_one_column(columns, (column, *parts), self.axis.date_order), column
         if column is not None:
             return self.data[column], column
         if not isinstance(index, pd.MultiIndex):
@@ -156,7 +182,10 @@ class PandasData:
         units = self.axis.time_units if self.axis.of in (name, None) else None
         if units is None and name is not None and isinstance(self.data.attrs.get("units"), Mapping):
             units = self.data.attrs["units"].get(name)
-        stamps = read_stamps(values, name, units, named=name is not None and name == self._named())
+        named, axis = name is not None and name == self._named(), self.axis
+        stamps = read_stamps(
+            values, name, units, named, order=axis.date_order, calendar=axis.calendar
+        )
         if (
             self.axis.time not in (None, "index")
             and self.dim is None
@@ -190,7 +219,7 @@ class PandasData:
 
     def channel_sets(self, only: Collection[Hashable] | None = None) -> list[ChannelSet]:
         linked = () if self.single or only else self._linked()
-        skipped = {*self.keys, self.axis_column(), *linked} - {None}
+        skipped = {*self.keys, self.axis_column(), *self.time_parts(), *linked} - {None}
         plain = defaultdict(list)
         channel_sets = []
         varies = bool(self.metadata.columns) or isinstance(self.data.attrs.get("units"), Mapping)
@@ -406,7 +435,7 @@ class PandasData:
         else:
             data = self.data.copy(deep=not PANDAS_3)  # which copies on write
         if changed and "units" in self.names and (value := (entries or {}).get("value")):
-            data["units"] = Units(value.declared.units).written  # of a table of channels
+            data["units"] = Units(value.declared.units).plain  # of a table of channels
         memory, unchanged = Memory.of(self.data.attrs), not changed and stamps is None
         witnesses = memory.witnesses if unchanged else {}
         data.attrs = memory.into(self._attrs(entries or {}), witnesses=witnesses)
@@ -417,7 +446,7 @@ class PandasData:
         every = {name: entries.get(name) or self._with_units(name) for name in self.names}
         if self.single:
             own = every[self.names[0]]
-            attrs |= {"units": Units(own.declared.units).written} if own.declared.units else {}
+            attrs |= {"units": Units(own.declared.units).plain} if own.declared.units else {}
             return Metadata(self.axis, own).into(attrs)
         axis, column, stated = self.axis, self.axis_column(), self.data.attrs.get("units")
         if column is not None and not axis.time_units and isinstance(stated, Mapping):
@@ -512,7 +541,7 @@ class PandasData:
 
     def matrix(self, table: pd.DataFrame, units: Mapping[Hashable, Units] | None) -> Any:
         if units is not None:
-            table.attrs["units"] = {str(name): own.written for name, own in units.items()}
+            table.attrs["units"] = {str(name): own.plain for name, own in units.items()}
         return table
 
     def group_index(self, groups: Labels) -> tuple[pd.Index, Units]:

@@ -16,6 +16,7 @@ from ...readings.container import Output, Steps
 from ...readings.declared import AxisDeclared, Declared
 from ...readings.groups import Labels
 from ...readings.metadata import Entry, Memory, Metadata
+from ...readings.time_axis import axis_attrs
 from ...units import NONE, Units
 from .. import by_row
 
@@ -48,7 +49,7 @@ class Cells(NamedTuple):
         table = pd.DataFrame({field: x[:, 0] for field, x in self.fields.items()}, index=index)
         main = next((field for field in self.fields if field in self.outputs[0].units), None)
         if main is not None:
-            table["units"] = pd.array([out.units[main].written for out in self.owners], object)
+            table["units"] = pd.array([out.units[main].plain for out in self.owners], object)
         table.attrs = dict(attrs)
         if self.outputs[0].carried_over and len({out.units["value"] for out in self.outputs}) == 1:
             return self._as_one_quantity(table)
@@ -86,10 +87,14 @@ class Cells(NamedTuple):
             for field, units in out.units.items() if out.channels.quantified else ():
                 key = field if one else _joined(name, field)
                 table[key] = quantified(table[key].to_numpy(), units)
-        texts = {str(name): next(iter(out.units.values()), NONE).written for name, out in channels}
+        texts = {str(name): next(iter(out.units.values()), NONE).plain for name, out in channels}
         described = {**attrs, "units": texts[str(self.names[0])] if one else texts}
         along = steps.units if steps else groups.units if groups else NONE
-        axis = AxisDeclared(time_units=along.text, of=index.names[-1] if along.text else None)
+        counted = axis_attrs(along, groups.epoch if groups and not steps else None)
+        of = index.names[-1] if counted else None
+        axis = AxisDeclared(
+            time_units=counted.get("units"), of=of, calendar=counted.get("calendar")
+        )
         table.attrs = Metadata(axis, None, _entries(self.outputs, one)).into(described)
         return remembering(table)
 

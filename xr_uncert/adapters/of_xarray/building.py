@@ -11,8 +11,8 @@ from ...readings.container import Labelled
 from ...readings.declared import AxisDeclared, Declared
 from ...readings.metadata import Entry, Metadata
 from ...units import Units, is_quantity
-from .sources import remembering, sibling
-from .tables import LONG_NAMES, without
+from .sources import linked_to, listing, remembering, sibling
+from .tables import LONG_NAMES, refuse_clashes, without
 
 
 def bare(
@@ -21,12 +21,14 @@ def bare(
     """The values alone, with their dimensions in this order, and each quantity under its name."""
     alone = len(quantities) == 1 and quantities[0].declared.table
     named = {"value" if alone or x.values.name is None else x.values.name: x for x in quantities}
-    variables = {}
+    variables, made = {}, list(named)
     for name, one in named.items():
+        made += [sibling(name, key) for key in one.columns if one.declared.table]
         values = one.values.transpose(*(dim for dim in order if dim in one.values.dims), ...)
         variables[name] = (
             values.copy(data=one.quantified.attach(values.data)) if one.quantified else values
         )
+    refuse_clashes(made, {name for x in variables.values() for name in (*x.dims, *x.coords)})
     return xr.Dataset(variables), named
 
 
@@ -56,12 +58,11 @@ def with_columns(
         variable = dataset.variables[name]
         attrs = _described(without(variable.attrs, "units"), one.declared, axis)
         if linked:
-            earlier = str(attrs.get("ancillary_variables", "")).split()
-            attrs["ancillary_variables"] = " ".join(dict.fromkeys([*earlier, *linked]))
+            attrs |= listing([*linked_to(name, attrs, dataset.variables), *linked])
         variable.attrs = without(attrs, "units") if is_quantity(variable.data) else attrs
     return remembering(dataset)
 
 
 def _described(attrs: Mapping[Any, Any], declared: Declared, axis: AxisDeclared) -> dict[Any, Any]:
-    units = {"units": Units(declared.units).written} if declared.units else {}
-    return Metadata(axis, Entry(declared)).into({**attrs, **units})
+    described = without(attrs, "units_metadata") | Units(declared.units).attrs
+    return Metadata(axis, Entry(declared)).into(described)

@@ -22,11 +22,13 @@ from ...readings.metadata import Entry, Memory, Metadata, Witness
 from ...readings.results import Evaluation, StoredResult, StoredSettings
 from ...readings.time_axis import Stamps, counted_rows
 from ...units import Units, is_quantity
+from ..parse_dates import order_of
 from ..parse_numbers import are_the_same, as_numbers, magnitudes, masked
-from ..parse_times import is_time, read_stamps, with_extent
+from ..parse_times import in_one_column, is_time, read_stamps, with_extent
 from ..uncertain_cells import are_uncertain, with_cells
 from . import building, marks, stored, tables
-from .sources import on_the_cells_of, remembering, sibling
+from .decoding import decoded
+from .sources import linked_to, listing, on_the_cells_of, remembering, sibling
 from .stored import RESULTS
 from .tables import without
 from .variables import VariableChannels, along_labels, as_series, broadcast, template_of
@@ -49,6 +51,7 @@ class XarrayData:
         keys: Collection[Hashable] = (),
         axis: AxisDeclared | None = None,
     ) -> None:
+        data = decoded(data)
         self.data, self.keys, self.dim = data, keys, dim
         self.one_name = isinstance(data, xr.DataArray)
         self.single = self.one_name and len(data.dims) == 1
@@ -138,7 +141,7 @@ class XarrayData:
 
     def spreads(self, channels: ChannelSet) -> list[ChannelSet]:
         names = [
-            *str(template_of(channels).attrs.get("ancillary_variables", "")).split(),
+            *linked_to(channels.names[0], template_of(channels).attrs, self.variables),
             *channels.declared.columns,
         ]
         linked = [] if self.one_name else self._with_or_without_axis(names)
@@ -238,13 +241,14 @@ class XarrayData:
             and (axis := self.coordinate()).name in self.variables
         ):
             coords[axis.name] = axis.variable
+            coords |= {name: self.data[name].variable for name in self.time_parts()}
         return xr.DataArray(np.broadcast_to(numbers, channels.values.shape), coords, dims)
 
     def from_labelled(self, quantities: Sequence[Labelled], attrs: Mapping[str, Any]) -> Any:
         order = dict.fromkeys(dim for variable in self.variables.values() for dim in variable.dims)
         dataset, named = building.bare(quantities, list(order))
         if self.has_axis() and self.time in dataset.dims:
-            dataset = dataset.assign_coords(self._bound_coords())
+            dataset = tables.without_lost_bounds(dataset).assign_coords(self._bound_coords())
         dataset = building.with_columns(dataset.assign_attrs(attrs), named, self.axis)
         first = quantities[0]
         if len(quantities) > 1 or first.declared.table:
@@ -291,9 +295,28 @@ class XarrayData:
 
     def lost_bounds(self) -> bool:
         coordinate = self.coordinate()
-        return "bounds" in {**coordinate.encoding, **coordinate.attrs} and not self._bounds(
-            coordinate
-        )
+        named = "bounds" in {**coordinate.encoding, **coordinate.attrs}
+        return named and not self._bounds(coordinate) and not self._is_a_table
+
+    @property
+    def _is_a_table(self) -> bool:
+        """Its bounds are those of whole bins. The time that a row stands for is in a column."""
+        return any(self.entry(name).declared.table for name in self.names)
+
+    def time_parts(self) -> tuple[Hashable, ...]:
+        """The further variables of an axis that lies in several."""
+        parts = self.axis.time_parts or ()
+        if not parts or self.coordinate().name != self.axis.time:
+            return ()
+        if absent := [name for name in parts if self._along(name) is None]:
+            raise ValueError(
+                f"The times are in part in {listed(absent)}, which is not here. Keep that variable."
+            )
+        return parts
+
+    def date_order(self) -> str | None:
+        axis = self.coordinate()
+        return order_of(axis.to_numpy(), axis.name) if axis.dtype.kind in "OU" else None
 
     def has_flags(self, name: Hashable) -> bool:
         return bool(marks.flags_of(self.variables[name], self.data))
@@ -317,12 +340,20 @@ class XarrayData:
             else np.asarray(values)
         )
         named = name in (self.dim, self.axis.time) and name not in self.data.dims
-        stamps, bounds = read_stamps(index, name, units, named), self._bounds(coordinate)
+        order, calendar = self.axis.date_order, coordinate.attrs.get("calendar", self.axis.calendar)
+        if parts := self.time_parts():
+            index = in_one_column(
+                [index, *(self.data[x].to_numpy() for x in parts)], (name, *parts), order
+            )
+        stamps = read_stamps(index, name, units, named, order=order, calendar=calendar)
+        bounds = self._bounds(coordinate)
         usable = bounds and bounds[0].dtype.kind in ("iuf" if stamps.kind == "number" else "MmO")
         return with_extent(stamps, *map(np.asarray, bounds)) if usable else stamps
 
     def _bounds(self, coordinate: xr.DataArray) -> list[xr.Variable]:
         """The two sides of CF's cell bounds. A DataArray can hold them only as two coordinates."""
+        if self._is_a_table:
+            return []
         name = {**coordinate.encoding, **coordinate.attrs}.get("bounds")
         if (
             (both := self.companion(name)) is not None
@@ -339,16 +370,20 @@ class XarrayData:
         variable = self.variables[name]
         if is_quantity(variable.data):
             return Units.of(variable.data)
-        return Units.of_attribute(variable.attrs.get("units"), self.entry(name).declared.units)
+        declared = self.entry(name).declared.units
+        units = Units.of_attribute(variable.attrs.get("units"), declared)
+        differs = units.is_temperature and marks.is_a_difference(variable.attrs, bool(declared))
+        return units.difference if differs else units
 
     def _ancillaries(self) -> set[Hashable]:
         """Bounds, flags and other ancillary variables, which are no readings."""
         ancillary: set[Hashable] = set()
         for name, variable in self.data.variables.items():
-            for attribute in ("bounds", "climatology", "ancillary_variables"):
+            for attribute in ("bounds", "climatology"):
                 ancillary.update(
                     str({**variable.encoding, **variable.attrs}.get(attribute, "")).split()
                 )
+            ancillary.update(linked_to(name, variable.attrs, self.data.variables))
             ancillary.update(marks.obsarray_names(variable.attrs))
             ancillary.update(self.entry(name).declared.columns if name in self.variables else ())
             if marks.is_flag(name, variable.attrs, self.variables):
@@ -358,7 +393,7 @@ class XarrayData:
     def channel_sets(self, only: Collection[Hashable] | None = None) -> list[ChannelSet]:
         coordinate = self.coordinate()
         time = coordinate.dims[0]
-        skipped = set() if self.one_name else {*self.keys, coordinate.name}
+        skipped = set() if self.one_name else {*self.keys, coordinate.name, *self.time_parts()}
         skipped |= set() if self.one_name or only is not None else self._ancillaries()
         every = (
             self._channels(name, variable, time)
@@ -467,8 +502,8 @@ class XarrayData:
             variables[channels.names[0]] = new.transpose(*old.dims)
         for name, entry in (entries or {}).items():
             variable = variables[name]
-            units = {"units": Units(entry.declared.units).written} if entry.declared.units else {}
-            attrs = without(variable.attrs, "units") | ({} if is_quantity(variable.data) else units)
+            units = {} if is_quantity(variable.data) else Units(entry.declared.units).attrs
+            attrs = without(variable.attrs, "units", "units_metadata") | units
             memory, moved = Memory.of(variable.attrs), any(name in x.names for x in changed)
             attrs = Metadata(self.axis, entry).into(attrs)
             variable.attrs = memory.into(attrs, witnesses={} if moved else memory.witnesses)
@@ -493,6 +528,7 @@ class XarrayData:
             part = part.assign_coords({coordinate.name: coordinate})
         if coordinate.dims[0] in part.dims:
             part = part.assign_coords(self._bound_coords())
+            part = part.assign_coords({x: self.data[x].variable for x in self.time_parts()})
         entry, link = self.entry(name), marks.standard_error(part, self.data)
         if link and not (entry.declared.u or entry.declared.table):
             entry = replace(entry, declared=replace(entry.declared, u=link))
@@ -520,7 +556,7 @@ class XarrayData:
                 if key != there
             }
             dataset = dataset.assign(others)
-            dataset[own].attrs["ancillary_variables"] = " ".join(others)
+            dataset[own].attrs.update(listing(others))
         return dataset
 
     def with_results(
@@ -548,8 +584,14 @@ class XarrayData:
         attrs: Mapping[str, Any],
         one: bool = False,
     ) -> xr.Dataset:
-        table = tables.table(outputs, groups, steps, attrs, bare=one or self.one_name)
-        table.attrs = {**({} if self.one_name else self.data.attrs), **attrs}
+        table = tables.table(
+            outputs, groups, steps, attrs, bare=one or self.one_name, axis=self.axis_name()
+        )
+        table.attrs = {
+            **({} if self.one_name else self.data.attrs),
+            **attrs,
+            "Conventions": tables.CONVENTIONS,
+        }
         return remembering(table)
 
     def one_field(self, table: xr.Dataset, field: str) -> Any:

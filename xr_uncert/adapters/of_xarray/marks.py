@@ -15,8 +15,13 @@ from ...gum import source_keys
 from ...readings.channels import ChannelSet
 from ...readings.declared import Component, Link
 from ...units import Units
+from .sources import linked_to
 
 FLAG_ATTRS = {"flag_values", "flag_masks", "flag_meanings"}
+_DIFFERENCES = re.compile(
+    r"(standard_error|_anomaly|_difference|_change) \||^(difference_between|change_over_time)"
+    r"|: (standard_deviation|range)\b"
+)
 _SHAPES = {"rectangular": "rectangular", "tophat": "rectangular", "triangular": "triangular"}
 
 
@@ -51,6 +56,15 @@ def within_range(values: Any, variable: xr.DataArray, label: str) -> Any:
     return np.where(outside, np.nan, values)
 
 
+def is_a_difference(attrs: Mapping[Any, Any], declared: bool) -> bool:
+    """Whether CF attributes mark a temperature as a difference, which no offset may shift."""
+    stated = str(attrs.get("units_metadata", ""))
+    if "temperature" in stated and "unknown" not in stated:
+        return "difference" in stated
+    described = f"{attrs.get('standard_name', '')} | {attrs.get('cell_methods', '')}"
+    return not declared and bool(_DIFFERENCES.search(described))
+
+
 def is_flag(name: Hashable, attrs: Mapping[Any, Any], others: Collection[Hashable]) -> bool:
     # ARM's files mark the flags of a variable by name alone.
     checks = str(name).startswith("qc_") and str(name)[3:] in others
@@ -62,8 +76,8 @@ def is_flag(name: Hashable, attrs: Mapping[Any, Any], others: Collection[Hashabl
 
 
 def _linked(variable: xr.DataArray, data: Any) -> dict[str, xr.DataArray]:
-    names = [*str(variable.attrs.get("ancillary_variables", "")).split(), f"qc_{variable.name}"]
     here = data.coords if isinstance(data, xr.DataArray) else data
+    names = [*linked_to(variable.name, variable.attrs, here), f"qc_{variable.name}"]
     return {
         name: here[name]
         for name in names

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ...readings.metadata import KEY, Memory, Metadata
+from ...readings.results import TABLE_COLUMNS
 
 
 def sibling(value: Hashable, field: Hashable) -> Hashable:
@@ -16,11 +17,32 @@ def sibling(value: Hashable, field: Hashable) -> Hashable:
     return field if value == "value" else f"{value}_{field}"
 
 
+def linked_to(name: Hashable, attrs: Mapping[Any, Any], present: Collection[Hashable]) -> list[Any]:
+    """A variable's ancillary variables, and the other columns if it is a table's values.
+
+    The attribute lists names between blanks. Where a name has blanks itself, the longest wins.
+    """
+    words, names = str(attrs.get("ancillary_variables", "")).split(), []
+    while words:
+        count = next((n for n in range(len(words), 1, -1) if " ".join(words[:n]) in present), 1)
+        names.append(" ".join(words[:count]))
+        words = words[count:]
+    declared = Metadata.of(attrs).entry(name).declared
+    fields = (*TABLE_COLUMNS, *declared.columns) if declared.table else ()
+    return [*names, *(x for field in fields if (x := sibling(name, field)) in present)]
+
+
+def listing(names: Iterable[Hashable]) -> dict[str, str]:
+    """The attribute of ancillary variables. It cannot hold a name with a blank."""
+    words = [word for name in dict.fromkeys(names) if len((word := str(name)).split()) == 1]
+    return {"ancillary_variables": " ".join(words)} if words else {}
+
+
 def remembering(dataset: xr.Dataset) -> xr.Dataset:
     """The Dataset, whose variables will now find there the others that they name."""
     for name, variable in dataset.data_vars.items():
         declared = Metadata.of(variable.attrs).entry(name).declared
-        linked = [*str(variable.attrs.get("ancillary_variables", "")).split(), *declared.columns]
+        linked = [*linked_to(name, variable.attrs, dataset.variables), *declared.columns]
         if (declared.table or declared.columns) and (
             here := [x for x in linked if x in dataset.data_vars]
         ):

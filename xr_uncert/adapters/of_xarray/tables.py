@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,15 @@ from ...readings.declared import Declared
 from ...readings.groups import Labels
 from ...readings.metadata import Entry, Metadata
 from ...units import Units
+from .sources import listing
 from .stored import RESULTS
 from .variables import template_of
 
+CONVENTIONS = "CF-1.11"
+_CELL_METHODS = {
+    "mean": "mean", "median": "median", "midrange": "mid_range", "sum": "sum", "integral": "sum",
+}  # fmt: skip
+_MODIFIERS = {"u": "standard_error", "n": "number_of_observations"}
 LONG_NAMES = {
     "u": "combined standard uncertainty",
     "expanded": "expanded uncertainty",
@@ -51,7 +57,9 @@ def table(
     groups: Labels | None,
     steps: Steps | None,
     attrs: Mapping[str, Any],
+    *,
     bare: bool,
+    axis: Hashable,
 ) -> xr.Dataset:
     """With ``bare`` names, the results of the one variable are called after their fields."""
     coords = {
@@ -61,15 +69,54 @@ def table(
         if RESULTS not in coordinate.attrs
     }
     added, sizes = _new_axes(groups, steps)
-    variables = [pair for out in outputs for pair in _variables(out, sizes, attrs, bare)]
-    names = Counter([*coords, *added, *(name for name, _ in variables)])
-    if clashes := [name for name, count in names.items() if count > 1]:
+    # A cell method names a dimension of the table, or a standard name.
+    method = (axis in sizes or axis == "time") and _CELL_METHODS.get(attrs.get("statistic", ""))
+    about = {**attrs, "axis": axis, "cell_method": method}
+    variables = [pair for out in outputs for pair in _variables(out, sizes, about, bare)]
+    present = {*coords, *(dim for out in outputs for dim in out.channels.dims)}
+    coords = {name: _for_table(c, name) for name, c in (coords | added).items()}
+    made = [*(name for name, _ in variables), *{*added, *sizes}]
+    if groups and groups.edges is not None:
+        coords |= _with_bounds(coords[groups.of.dims[0]], groups.edges)
+        made += [f"{groups.of.dims[0]}_bounds"]
+    refuse_clashes(made, present)
+    return xr.Dataset(dict(variables), coords).transpose(*(groups.of.dims if groups else ()), ...)
+
+
+def refuse_clashes(made: Iterable[Hashable], present: Iterable[Hashable]) -> None:
+    if clashes := [name for name, count in Counter([*made, *present]).items() if count > 1]:
         raise ValueError(
             f"The results would have the same names as others: {listed(clashes)}. Rename the "
-            "variables or coordinates that cause this."
+            f'dimension, coordinate or variable, as in .rename({{{clashes[0]!r}: "other"}}).'
         )
-    coords = {name: _for_table(c, name) for name, c in (coords | added).items()}
-    return xr.Dataset(dict(variables), coords).transpose(*(groups.of.dims if groups else ()), ...)
+
+
+def _with_bounds(axis: xr.Variable, edges: pd.Index) -> dict[Hashable, xr.Variable]:
+    """The axis of bins, and their bounds. A file must hold both in the same units."""
+    (name,), axis = axis.dims, axis.copy(deep=False)
+    values = np.asarray(edges.tz_convert(None) if getattr(edges, "tz", None) else edges)
+    if values.dtype.kind == "M" == axis.dtype.kind:
+        values = values.astype(axis.dtype)
+    encoding: dict[str, Any] = {"_FillValue": None}
+    if values.dtype.kind in "MO":
+        fine = values.dtype.kind == "M" and (values != values.astype("M8[s]")).any()
+        day = f"{edges[0].year:04}-{edges[0].month:02}-{edges[0].day:02}"
+        encoding |= {"units": f"{'micro' * bool(fine)}seconds since {day}", "dtype": "float64"}
+    bounds = xr.Variable((name, "bnds"), np.column_stack([values[:-1], values[1:]]), {}, encoding)
+    if values.dtype.kind == "M":
+        axis.attrs = {"units_metadata": "leap_seconds: unknown"} | axis.attrs
+    axis.attrs, axis.encoding = axis.attrs | {"bounds": f"{name}_bounds"}, dict(encoding)
+    return {name: axis, f"{name}_bounds": bounds}
+
+
+def without_lost_bounds(dataset: xr.Dataset) -> xr.Dataset:
+    """No coordinate names bounds that are not there."""
+    lost = {
+        name: _for_table(x, name)
+        for name, x in dataset.coords.variables.items()
+        if x.attrs.get("bounds", name) not in dataset.variables
+    }
+    return dataset.assign_coords(lost) if lost else dataset
 
 
 def _new_axes(
@@ -115,23 +162,36 @@ def _described(
     template = template_of(out.channels)
     subject = template.attrs.get("long_name", template.name)
     what = LONG_NAMES.get(field, attrs.get("statistic", field) if field == "value" else field)
-    described: dict[Hashable, Any] = {
-        "long_name": what if subject is None else f"{what} of {subject}"
-    }
+    described: dict[Any, Any] = {"long_name": what if subject is None else f"{what} of {subject}"}
     if units and units.text:
-        described["units"] = units.written
+        described |= units.attrs
         if units.written != units.text:
             described = Metadata(own=Entry(Declared(units.text))).into(described)
     if field in ("expanded", "k", "lower", "upper", "band", "white_band") and "p" in attrs:
         described["coverage_probability"] = attrs["p"]
+    if out.carried_over:
+        described |= _of_an_estimate(field, template.attrs if out.is_level else {}, attrs)
     if field == "value":
-        described["ancillary_variables"] = " ".join(
-            str(name) for key, name in named.items() if key != field
-        )
+        described |= listing(name for key, name in named.items() if key != field)
         if "standard_name" in template.attrs and out.is_level:
             described["standard_name"] = template.attrs["standard_name"]
         if out.carried_over:
             described = Metadata(own=Entry(out.carried_over)).into(described)
+    return described
+
+
+def _of_an_estimate(
+    field: str, source: Mapping[Any, Any], about: Mapping[str, Any]
+) -> dict[str, str]:
+    """CF's words for how a column came from readings with the attributes ``source``."""
+    described = {"units": "1"} if field == "n" else {}
+    if field in _MODIFIERS and len(name := str(source.get("standard_name", "")).split()) == 1:
+        described["standard_name"] = f"{name[0]} {_MODIFIERS[field]}"
+    if about["cell_method"] and field in ("value", "s"):
+        method = about["cell_method"] if field == "value" else "standard_deviation"
+        described["cell_methods"] = (
+            f"{source.get('cell_methods', '')} {about['axis']}: {method}".strip()
+        )
     return described
 
 

@@ -73,13 +73,28 @@ def _alike(function: Callable[..., Any], operands: tuple[Any, ...]) -> tuple[Any
     if len(operands) < 2 or not all(isinstance(operand, Estimate) for operand in operands):
         return operands
     a, b = map(state_of, operands)
-    if a.units.is_label and a.units.converts_to(b.units):
+    if (a.units.is_label and a.units.converts_to(b.units)) or (
+        a.units.measures("Hz") and b.units.measures("Hz") and a.units.per_turn(b.units) != 1
+    ):
         return a, b.to(a.units)
+    if function is operator.sub and a.units.origin and _is_a_rise(b):
+        return a, replace(b, units=b.units.difference).to(a.units.difference)
     if function is operator.add and bool(a.units.origin) != bool(b.units.origin):
         level, step = (a, b) if a.units.origin else (b, a)
         if step.units.measures("K"):
             return level, step.to(level.units.difference)
     return operands
+
+
+def _is_a_rise(state: State) -> bool:
+    """Kelvins that came from a product, such as K/W times W, and are too few for a temperature."""
+    from_others = state.inputs and not any(row.units.is_temperature for row in state.inputs)
+    in_kelvins = state.units.is_temperature and not state.units.origin
+    return bool(
+        from_others
+        and in_kelvins
+        and abs(state.value * state.units.factor(state.units.like("K"))) < 150
+    )
 
 
 def _with_distribution(result: State, operand: State) -> State:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import warnings
 from collections.abc import Callable, Collection, Hashable, Mapping
 from functools import partial
@@ -14,7 +15,15 @@ from ...errors import listed, warn
 from ...kernels.rows import Array
 from ...units import Units, application_registry, is_quantity
 from ..state import Uncertain
-from .result_units import Conversion, power_law, powers_of_labels, settle, warn_of_plain_terms
+from .result_units import (
+    Conversion,
+    power_law,
+    powers_of_labels,
+    settle,
+    warn_of_plain_terms,
+    warn_of_turns,
+    with_degrees_of_difference,
+)
 
 Values = Mapping[str, Any]
 EPSILON = np.finfo(float).eps
@@ -54,6 +63,8 @@ class Model:
             name: values[name] + u[name] / (2.5 + i) ** 0.5 for i, name in enumerate(self.inputs)
         }
         self._read_kelvins(values)
+        self._read_kelvins_per_unit(values)
+        warn_of_turns([*self.inputs.values(), *self._quantities])
         labels = self._split_labels(probe)
         try:
             results = self._raw(values)
@@ -117,7 +128,7 @@ class Model:
         """Beside °C, pint takes kelvins for a temperature. A correction of 0 K is none."""
         offset = next((units for units in self.inputs.values() if units.origin), None)
         for name, units in self.inputs.items() if offset else ():
-            if units.fits_pint and units.measures("K") and "degree_" not in str(units.unit):
+            if units.fits_pint and units.measures("K") and "degree_" not in f"{units.unit:D}":
                 kelvins = np.abs(values[name]) * units.factor(units.like("K"))
                 is_step = units.is_difference or not kelvins.any()
                 if is_step and units.factor(units.like("K")) == 1:
@@ -128,6 +139,41 @@ class Model:
                         'zero. If it is a difference, give it in "delta_degC".'
                     )
 
+    def _read_kelvins_per_unit(self, values: Values) -> None:
+        """Beside °C, the kelvins of K/W times watts are a difference, and those of pV/nR are not.
+
+        Both readings are tried. Of two that pint accepts, the wrong one is some 273 K further out.
+        """
+        if not any(units.origin for units in self.inputs.values()):
+            return
+        as_given = (self.inputs, self.constants)
+        as_steps = (
+            {name: with_degrees_of_difference(units) for name, units in self.inputs.items()},
+            {
+                name: x.to(with_degrees_of_difference(Units.of(x)).unit) if is_quantity(x) else x
+                for name, x in self.constants.items()
+            },
+        )
+        if as_steps[0] == as_given[0] and not self._quantities:
+            return
+        sizes = []
+        for self.inputs, self.constants in (as_given, as_steps):
+            try:
+                sizes.append(sum(map(_size, self._raw(values).values())))
+            except Exception:  # whatever the user's code raises is reported by the real call
+                sizes.append(np.inf)
+        differ = np.isfinite(sizes).all() and not math.isclose(sizes[0], sizes[1], rel_tol=1e-9)
+        if differ and not all(
+            is_quantity(x) and Units.of(x).origin for x in self._raw(values).values()
+        ):
+            raise ValueError(
+                "The model mixes °C or °F with units that hold kelvins, and pint cannot tell a "
+                'temperature from a difference there. Write differences with "delta_degC", as in '
+                '"delta_degC/W", or convert the temperatures with .to("K").'
+            )
+        if not sizes[1] < sizes[0] * (1 - 1e-9):
+            self.inputs, self.constants = as_given
+
     def _degree(
         self, values: Values, key: Hashable, kinds: Values, texts: Collection[str | None]
     ) -> float | None:
@@ -136,8 +182,7 @@ class Model:
         def at(factor: float) -> float:
             try:
                 result = self._raw({**values, **{name: values[name] * factor for name in scaled}})
-                sizes = np.abs(np.ravel(getattr(result[key], "magnitude", result[key])))
-                return float(np.nansum(sizes))
+                return _size(result[key])
             except Exception:  # whatever the user's code raises off its domain
                 return np.nan
 
@@ -148,7 +193,7 @@ class Model:
         together = np.array(list(results.values()))
         finite = np.argwhere(np.isfinite(together).all(axis=0))
         for cell in map(tuple, [*finite[:1], *finite[-1:]]):
-            alone = self.attempt({name: array[cell] for name, array in values.items()})
+            alone = self.attempt({name: x[cell][None] for name, x in values.items()})[:, 0]
             slack = 1e-9 * np.abs(alone) + 1e-6 * np.nanstd(
                 together.reshape(len(alone), -1), axis=1
             )
@@ -254,6 +299,10 @@ class Model:
         error = np.abs(np.diff(extrapolated, axis=0)) + np.array(noise)[:-2]
         best = np.nan_to_num(error, nan=np.inf).argmin(axis=0)[None]
         return np.take_along_axis(extrapolated, best, 0)[0], np.take_along_axis(error, best, 0)[0]
+
+
+def _size(result: Any) -> float:
+    return float(np.nansum(np.abs(getattr(result, "magnitude", result))))
 
 
 def _no_arrays(values: Values, error: Exception) -> ValueError:

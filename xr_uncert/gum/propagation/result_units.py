@@ -63,7 +63,7 @@ def settle(
         return Conversion(own, 1, target)
     by_pint = target.as_mass if own.measures("kg") and not labelled.is_label else target
     own.to(by_pint, what)
-    return Conversion(by_pint, 1 / by_pint.scale, target)
+    return Conversion(by_pint, own.per_turn(by_pint) / by_pint.scale, target)
 
 
 def _by_pint(result: Any, inputs: Collection[Units]) -> Units:
@@ -111,6 +111,25 @@ def warn_of_plain_terms(inputs: Mapping[str, Units], degree: Degree) -> None:
     for text in {units.text for units in inputs.values() if plain and is_fraction(units)}:
         if _are_added(text, None, degree):
             warn(f"{listed(plain)} has no units, so it is added as a pure number, not in {text}.")
+
+
+def warn_of_turns(inputs: Collection[Units]) -> None:
+    rates = [units for units in inputs if units.measures("Hz")]
+    if other := next((b for b in rates[1:] if rates[0].per_turn(b) != 1), None):
+        warn(
+            f"The model has inputs in {rates[0].text} and in {other.text}, and pint takes a hertz "
+            'for a radian a second. Convert them to the same units first, with .to("Hz").'
+        )
+
+
+def with_degrees_of_difference(units: Units) -> Units:
+    """K/W as Δ°C/W. A plain temperature stays one."""
+    if not units.fits_pint or units.is_temperature:
+        return units
+    one = units.quantity(1.0)
+    power = dict(one.unit_items()).get("kelvin", 0)
+    step = type(one)(1.0, "delta_degC/kelvin")
+    return Units.of(one * step**power) if power else units
 
 
 def _joined(powers: Mapping[str, float | None], rest: Units) -> str:

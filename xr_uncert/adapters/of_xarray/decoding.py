@@ -1,0 +1,44 @@
+"""Undo what storage leaves on variables: packed values, and chunks that hold nothing."""
+
+from __future__ import annotations
+
+from typing import TypeVar
+
+import xarray as xr
+
+Data = TypeVar("Data", bound=xr.DataArray | xr.Dataset)
+
+_PACKING = {"scale_factor", "add_offset", "_Unsigned"}
+
+
+def decoded(data: Data) -> Data:
+    """The data itself, or a copy if some variable needs it."""
+    coords = {name: _decoded(x) for name, x in data.coords.variables.items() if _is_raw(x)}
+    result = data.assign_coords(coords) if coords else data
+    if isinstance(result, xr.Dataset):
+        raw = {name: x for name, x in result.data_vars.variables.items() if _is_raw(x)}
+        result = result.assign({name: _decoded(x) for name, x in raw.items()}) if raw else result
+    elif isinstance(result, xr.DataArray) and _is_raw(result.variable):
+        variable = _decoded(result.variable)
+        result = xr.DataArray(variable, result.coords, name=result.name)
+        result.encoding = variable.encoding
+    return result  # type: ignore[return-value]
+
+
+def _is_raw(variable: xr.Variable) -> bool:
+    return not _PACKING.isdisjoint(variable.attrs) or any(map(_has_empty, variable.chunks or ()))
+
+
+def _has_empty(sizes: tuple[int, ...]) -> bool:
+    return len(sizes) > 1 and 0 in sizes
+
+
+def _decoded(variable: xr.Variable) -> xr.Variable:
+    if variable.chunks:
+        sizes = {dim: tuple(filter(None, x)) or (0,) for dim, x in variable.chunksizes.items()}
+        variable = variable.chunk(sizes)
+    if _PACKING.isdisjoint(variable.attrs):
+        return variable
+    options = dict.fromkeys(("decode_times", "decode_timedelta", "decode_coords"), False)
+    unpacked = xr.decode_cf(xr.Dataset({"": variable}), **options).variables[""]  # type: ignore[arg-type]
+    return unpacked if variable.chunks else unpacked.load()

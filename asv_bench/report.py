@@ -1,6 +1,7 @@
 """Print the tables that the docs quote. Arguments choose among TABLES; by default, the ratios."""
 
 import importlib
+import itertools
 import sys
 
 
@@ -56,12 +57,19 @@ def repeats(repeats):
         row(process, f"{close:.1f}", f"{covered:.1f}", f"{dof:,.0f}")
 
 
+def fits(fits):
+    head("x", "r of the residuals", "Slope", "Slope, classical", "Level", "Level, classical")
+    for signal, r in itertools.product(fits.SIGNALS, fits.RESIDUALS):
+        ours, classical = (fits.coverage(signal, r, method) for method in ("auto", "gum"))
+        row(signal, f"{r:g}", *(f"{x[i]:.1f}" for i in (0, 1) for x in (ours, classical)))
+
+
 def cluster(cluster):
     head("Store, GB", "Daily means, s", "Whole means, s", "Peak of a worker, MB")
     row(*(f"{value:.3g}" for value in cluster.run()))
 
 
-TABLES = {"peers": peers, "growth": growth, "cluster": cluster}
+TABLES = {"peers": peers, "growth": growth, "cluster": cluster, "fits": fits}
 TABLES |= {"coverage": coverage, "intervals": intervals, "repeats": repeats}
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ Sections that read other people's data files need the folder that XR_UNCERT_DATA
 """
 
 import inspect
+import json
 import os
 import runpy
 import warnings
@@ -301,11 +302,110 @@ def finland():
     yield Row("Monte Carlo: trend to, %, recomputed", "66.8", high.m, 0.5)
 
 
+def _example(path):
+    content = json.loads((DATA / f"{path}.json").read_text(encoding="utf-8"))
+    return content["inputs"], content["published"]
+
+
+def _pair(quantity, value, u, estimate, of_u=None):
+    yield Row(quantity, value, estimate.value)
+    yield (
+        relative(f"{quantity}: u", u, estimate.u, of_u)
+        if of_u
+        else Row(f"{quantity}: u", u, estimate.u)
+    )
+
+
+def calibration_lines():
+    """Calibration lines: GUM H.3, and example A5 of the Eurachem/CITAC guide"""
+    given = _example("fits/jcgm100_H3_thermometer")[0]
+    line = pd.DataFrame({"t": np.array(given["t"]) - 20, "b": given["b"]}).unc.fit(x="t", y="b")
+    a, b = line.coefficients
+    yield from _pair("H.3: intercept", "-0.1712", "0.0029", a)
+    yield from _pair("H.3: slope", "0.00218", "0.00067", b)
+    yield Row("H.3: r", "-0.93", xu.correlation([a, b]).iloc[0, 1])
+    yield Row("H.3: s", "0.0035", line.s)
+    with warnings.catch_warnings(action="ignore"):  # 30 °C lies outside the calibrated range
+        correction = line.predict(10)
+    yield from _pair("H.3: b(30 °C)", "-0.1494", "0.0041", correction)
+    yield Row("H.3: dof", "9", correction.dof)
+    given = _example("fits/eurachem_A5_cadmium")[0]
+    line = pd.DataFrame({name: given[name] for name in "cA"}).unc.fit(x="c", y="A")
+    yield from _pair("A5: intercept", "0.0087", "0.0029", line.coefficients[0])
+    yield from _pair("A5: slope", "0.2410", "0.0050", line.coefficients[1])
+    yield from _pair("A5: c₀", "0.26", "0.018", line.invert(given["A_sample"]))
+    yield Row("A5: dof, recomputed", "13", line.invert(given["A_sample"]).dof)
+
+
+def stated_u():
+    """Lines through points with stated u: ISO/TS 28037, and Pearson's data with York's weights
+
+    With u on both axes, we propagate each u through the fit. ISO/TS 28037 prints the Gauss-Newton
+    covariance, which differs from that by under 1 % in u.
+    """
+    for name, a, b, chi2, x1 in (
+        ("equal", ("1.867", "0.465"), ("1.757", "0.120"), "1.665", ("4.913", "0.322")),
+        ("unequal", ("0.885", "0.530"), ("2.057", "0.178"), "4.131", ("4.674", "0.533")),
+    ):
+        given = _example(f"fits/iso28037_wls_{name}")[0]
+        value, u = given.pop("y1")
+        line = pd.DataFrame(given).unc.declare(u={"y": "u_y"}).unc.fit(x="x", y="y")
+        yield from _pair(f"{name} weights: a", *a, line.coefficients[0])
+        yield from _pair(f"{name} weights: b", *b, line.coefficients[1])
+        yield Row(f"{name} weights: χ²", chi2, line.chi2)
+        yield from _pair(f"{name} weights: x₁", *x1, line.invert(xu.normal(value, u=u)))
+    york = pd.DataFrame(_example("fits/pearson_york")[0])
+    york = york.assign(u_x=york["w_x"] ** -0.5, u_y=york["w_y"] ** -0.5)
+    for name, points, a, b, chi2 in (
+        (
+            "both axes",
+            pd.DataFrame(_example("fits/iso28037_xy")[0]),
+            ("0.5788", "0.4764"),
+            ("2.1597", "0.1355"),
+            "0.6857",
+        ),
+        (
+            "Pearson and York",
+            york,
+            ("5.47991022", "0.29193"),
+            ("-0.480533407", "0.057617"),
+            "1.4833",
+        ),
+    ):
+        line = points.unc.declare(u={"x": "u_x", "y": "u_y"}).unc.fit(x="x", y="y")
+        yield from _pair(f"{name}: a", *a, line.coefficients[0], 0.01)
+        yield from _pair(f"{name}: b", *b, line.coefficients[1], 0.01)
+        yield Row(f"{name}: χ²/dof", chi2, line.chi2 / (line.n - 2))
+
+
+def nist_fits():
+    """NIST Statistical Reference Datasets, linear regression
+
+    The certified values have 15 digits, of which float64 can reach about 12.
+    """
+    for name, degree in (("Norris", 1), ("Pontius", 2)):
+        given, certified = _example(f"fits/nist_{name}")
+        curve = pd.DataFrame(given).unc.fit(x="x", y="y", degree=degree)
+        for i, ours in enumerate(curve.coefficients):
+            value, u = map(repr, certified[f"B{i}"])
+            yield relative(f"{name}: B{i}", value, ours.value, 1e-11)
+            yield relative(f"{name}: B{i}: u", u, ours.u, 1e-11)
+        yield relative(f"{name}: s", repr(certified["s"]), curve.s, 1e-11)
+
+
+def conformity():
+    """The probability of conformity: JCGM 106, 7.3.3 and 7.4"""
+    yield Row("Zener diode", "0.92", xu.normal(-5.47, u=0.05).conformity(upper=-5.4))
+    yield Row("Metal container", "0.99", xu.normal(509.7, u=8.6).conformity(lower=490))
+    yield Row("Engine oil", "0.66", xu.normal(13.6, u=1.8).conformity(lower=12.5, upper=16.3))
+
+
 SECTIONS = (
     warsza, cut_off_rules, nist, nbs, stable32, vabson,
     end_gauge, impedance, supplement_1, kessel_and_kacker, finland,
+    calibration_lines, stated_u, nist_fits, conformity,
 )  # fmt: skip
-NEED_DATA = (cut_off_rules, nist, stable32, finland)
+NEED_DATA = (cut_off_rules, nist, stable32, finland, calibration_lines, stated_u, nist_fits)
 
 INTRODUCTION = """\
 # Validation

@@ -7,6 +7,7 @@ from . import old_pickles as _old_pickles
 from .accessor.core import register as _register
 from .accessor.core import unc
 from .accessor.functions import concat, propagate
+from .calibration.result import Fit
 from .diagnostics.limits import Floor, Resolution
 from .errors import UncertaintyWarning
 from .gum.distributions import arcsine, lognormal, normal, rectangular, student_t, triangular
@@ -18,6 +19,7 @@ from .inventory.result import Inventory
 __version__ = "0.1.0"
 __all__ = [
     "Estimate",
+    "Fit",
     "Floor",
     "Inventory",
     "Resolution",

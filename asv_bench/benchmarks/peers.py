@@ -8,6 +8,7 @@ import warnings
 
 import allantools
 import numpy as np
+from statsmodels.api import OLS, add_constant
 from statsmodels.tsa.stattools import acf
 
 import xr_uncert as xu
@@ -51,6 +52,15 @@ def allan(n):
 def autocorrelation(n):
     readings = series(n)
     return lambda: readings.unc.acf(max_lag=100), [lambda: acf(readings.to_numpy(), nlags=100)]
+
+
+def line(n):
+    points = frame(2, n).set_axis(["x", "y"], axis=1)
+
+    def ordinary():
+        return OLS(points["y"], add_constant(points["x"])).fit().bse
+
+    return lambda: points.unc.fit(x="x", y="y"), [ordinary]
 
 
 def importing(_):
@@ -107,6 +117,7 @@ CASES = {
     "allan, 1e6 readings / allantools": (allan, 1e6, 1 / 5),
     "allan, 1e7 readings / allantools": (allan, 1e7, 1 / 4),
     "acf, 100 lags of 1e7 readings / statsmodels": (autocorrelation, 1e7, 1 / 5),
+    "fit, 1e6 rows / statsmodels' OLS": (line, 1e6, 3),
     "import / pandas and xarray": (importing, 0, 1.25),
     "Supplement 1, 9.3, 1e6 draws / NumPy": (mass_calibration, 1e6, 3),
     "Approach 2, 100 rows, 1e5 draws / their random numbers": (approach_2, 1e5, 3),

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..adapters import conversion, grouping, windows
 from ..adapters.read import is_table, open_container
+from ..calibration.result import Fit, fit
 from ..estimation import correlated_means
 from ..estimation.request import Request
 from ..gum.estimate import Estimate
@@ -261,6 +262,39 @@ class Accessor(Statistics[Data, Result, Table]):
         return correlated_means.matrix(
             self._data, dim, Request(of=of, method=method), covariance=False
         )
+
+    def fit(
+        self,
+        *,
+        x: Hashable | list[Hashable],
+        y: Hashable,
+        degree: int | Sequence[int] = 1,
+        method: Literal["auto", "gum"] = "auto",
+    ) -> Fit:
+        """A calibration curve: y as a polynomial in x, for a DataFrame or a Dataset.
+
+        Rows that lack a reading are left out. A declared ``u`` on y weighs the points, and one on x
+        too gives the fit of ISO/TS 28037. Declared Type B of both is in the result.
+
+        Parameters
+        ----------
+        x : name, or list of names
+            Such as a raw signal, with temperature and humidity.
+        y : name
+        degree : int, or list with one for each x
+        method : {"auto", "gum"}
+            ``"auto"`` allows for correlated and unequal residuals. ``"gum"`` is the classical fit,
+            which also serves for fewer than 50 points.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> points = pd.DataFrame({"x": [1, 2, 3, 4], "y": [2.1, 3.9, 6.1, 7.9]})
+        >>> line = points.unc.fit(x="x", y="y")
+        >>> [round(c.value, 2) for c in line.coefficients], round(line.predict(2.5).u, 3)
+        ([0.1, 1.96], 0.063)
+        """
+        return fit(self._data, x, y, degree, method)
 
     def resample(self, *args: Any, **options: Any) -> Grouped[Data, Table]:
         """Statistics in bins of time. It takes what the library's own ``resample`` takes.

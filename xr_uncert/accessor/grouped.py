@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 from ..adapters.read import open_container
 from ..readings.groups import Grouping
@@ -35,6 +35,13 @@ class Grouped(Statistics[Data, Table, Table]):
         from ..plot.groups import means
 
         return means(self._data, self._grouping, ax, options)
+
+    def fit(self, **options: Any) -> NoReturn:
+        """A Fit is no row of a table, so each group needs a call of its own."""
+        raise ValueError(
+            "fit() is for one calibration. Loop over the library's own groupby, and call "
+            "unc.fit() on each group."
+        )
 
     def __repr__(self) -> str:
         how = "bins of time" if self._grouping.binning else "groups"

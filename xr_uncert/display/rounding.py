@@ -39,3 +39,7 @@ def two_digits(uncertainty: float, symbol: str = "") -> str:
 def span(low: float, high: float, symbol: str = "") -> str:
     (first, last), power = rounded([low, high], (high - low) / 2)
     return f"[{first}, {last}]{power} {symbol}".rstrip()
+
+
+def degrees_of_freedom(dof: float) -> str:
+    return "∞" if dof > 1e6 else f"{dof:.3g}" if dof < 100 else f"{dof:.0f}"

@@ -96,8 +96,7 @@ def tables(
         u_a = np.where(known & measured, fields["u_a"], np.nan)
         fields |= {"value": value, "flags": bits, "u_a": u_a}
         type_b, cells = _type_b(evaluated, stated, slope, shape), (*first.values.shape[:-1], -1, 1)
-        sizes, dofs = [size for _, size, _ in type_b], [dof for _, _, dof in type_b]
-        fields |= combined(fields, sizes, dofs, request.p)
+        fields |= combined(fields, [(x.key, size, dof) for x, size, dof in type_b], request.p)
         units = model.outputs[key]
         lines = (
             (as_a_line(part, value, size, units), size)

@@ -235,9 +235,8 @@ def _table_columns(result: RowErrors, p: float) -> dict[str, tuple[xr.Variable, 
     zero, beside = 0 * result.values.variable, result.beside
     u, u_a = result.u + zero, beside.get("u_a", 0) + zero
     u_b = replace(result, beside={"u": beside["u"]} if "u" in beside else {}).u + zero
-    spread = sum(
-        (x**4 / part.dof for part, x in result.shared.values()), beside.get("spread", 0) + zero
-    )
+    families = sources.by_family((key, x, part.dof) for key, (part, x) in result.shared.items())
+    spread = sum((variance**2 / dof for variance, dof in families), beside.get("spread", 0) + zero)
     dof = (u**4 / spread.where(spread > 0)).where(spread != 0, np.inf)
     k = xr.apply_ufunc(
         sources.coverage_factor, dof, kwargs={"p": p}, dask="parallelized", output_dtypes=[float]

@@ -57,7 +57,8 @@ def with_declared(
                 if carried is None
                 else carried + 0 * fields["value"]
             )
-        sizes, dofs = [terms[part.key or part.name] for part in parts], [part.dof for part in parts]
+        sizes = [terms[part.key or part.name] for part in parts]
+        type_b = [(part.key, size, part.dof) for part, size in zip(parts, sizes, strict=True)]
         if "carried flagged" in fields:
             fields["flags"] = fields["flags"].astype(int) | Flag.flagged.where(
                 fields["carried flagged"] > 0
@@ -65,8 +66,8 @@ def with_declared(
         fields["repeat"] = fields["u_repeat"]
         if not np.isnan(fields["u_repeat"]).all():
             repeat = fields | {"u_a": fields["u_repeat"], "dof_a": fields["dof_repeat"]}
-            fields["repeat"] = combined(repeat, sizes, dofs, request.p)["expanded"]
-        fields |= combined(fields, sizes, dofs, request.p)
+            fields["repeat"] = combined(repeat, type_b, request.p)["expanded"]
+        fields |= combined(fields, type_b, request.p)
         return np.stack([*(fields[name] for name in columns), fields["u_a"], *sizes], axis=-2)
 
     return (TYPE_A, *parts), by_name(chunked.on_results(raw, complete, len(names)), names)
@@ -136,14 +137,16 @@ def warn_if_lost(channels: ChannelSet, request: Request) -> None:
         )
 
 
-def combined(fields: Fields, terms: Sequence[Array], dofs: Sequence[float], p: float) -> Fields:
+def combined(fields: Fields, type_b: Sequence[tuple[str, Array, Any]], p: float) -> Fields:
     """Type A and independent components together, by Welch and Satterthwaite (GUM G.4.1)."""
     u_a, dof = fields["u_a"], fields["dof_a"]
     with np.errstate(all="ignore"):
-        u_b = np.sqrt(sum(term**2 for term in terms) + 0 * fields["value"])
+        families = sources.by_family(type_b)
+        u_b = np.sqrt(sum(variance for variance, _ in families) + 0 * fields["value"])
         u = np.hypot(u_a, u_b)
-        shares = [(term / u) ** 2 for term in (u_a, *terms)]
-        dof = np.where(u_b > 0, sources.effective_dof(shares, [dof, *dofs]), dof)
+        if families:
+            variances, dofs = zip((u_a**2, dof), *families, strict=True)
+            dof = np.where(u_b > 0, sources.effective_dof([x / u**2 for x in variances], dofs), dof)
     k = sources.coverage_factor(dof, p)
     # Where the level wanders, s may be smaller than u_a. A mean is still as good as one reading.
     columns = {"n_eff": np.maximum(fields["n_eff"], 1), "quality": fields["flags"]}

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from . import budget, report, storage
+from .conformity import probability_within
 from .propagation.correlation import correlation_of_states
 from .readings import Sampling
 from .state import State, Uncertain
@@ -160,6 +161,20 @@ class Estimate(Uncertain):
         """The ends of the coverage interval. ``shortest`` matters only after Monte Carlo."""
         low, high = self._state.ends(p, shortest)
         return self._state.units.attach(low), self._state.units.attach(high)
+
+    def conformity(self, *, lower: Any = None, upper: Any = None) -> float:
+        """The probability that the quantity lies within the limits (JCGM 106, 7.3 and 7.4).
+
+        It comes from Student's t, from the stated shape of a single source, or from the draws. A
+        limit is a number in the estimate's units, or an amount such as "25 mg/L".
+
+        Examples
+        --------
+        >>> import xr_uncert as xu
+        >>> round(xu.normal("509.7 kPa", u=8.6).conformity(lower="4.9 bar"), 2)
+        0.99
+        """
+        return probability_within(self._state, lower, upper)
 
     def budget(self) -> pd.DataFrame:
         """A row for each input.

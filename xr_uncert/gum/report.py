@@ -86,7 +86,7 @@ def headline(state: State) -> tuple[str, str]:
     result = rounding.plus_minus(state.value, state.half_width(), symbol)
     if not state.u:
         return result, ""
-    dof = "∞" if state.dof > 1e6 else f"{state.dof:.3g}" if state.dof < 100 else f"{state.dof:.0f}"
+    dof = rounding.degrees_of_freedom(state.dof)
     return result, f"{p}, k = {state.half_width() / state.u:.2f}, dof = {dof}"
 
 

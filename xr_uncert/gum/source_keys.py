@@ -45,3 +45,16 @@ def of_channel(key: str, label: object) -> str:
 
 def without_channel(key: str, label: object) -> str:
     return key.removesuffix(f"/{label}")
+
+
+def in_family(family: str, part: object) -> str:
+    """The key of one of several independent errors whose sizes were estimated together.
+
+    They count as one in the degrees of freedom, as the level and the slope of a fit do.
+    """
+    return f"fit#{family.removeprefix('fit#')}#{part}"
+
+
+def family(key: str) -> str:
+    """The key itself, for an error that is in none."""
+    return key[: key.index("#", 4)] if key.startswith("fit#") else key

@@ -10,6 +10,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import scipy
@@ -17,7 +18,7 @@ import scipy
 from ..kernels.batch import CELLS
 from ..kernels.mean import type_a
 from ..kernels.rows import Array, dot
-from .source_keys import identity
+from .source_keys import family, identity
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +92,11 @@ def u_and_dof(errors: Errors) -> tuple[float, float]:
     if scale == 0:
         return 0.0, min((source.dof for source in errors.sources.values()), default=math.inf)
     terms = {key: term / scale for key, term in errors.terms.items()}
-    component = {key: key for key in terms}
-    variance = {key: term**2 for key, term in terms.items()}
-    dof = {key: errors.sources[key].dof for key in terms}
+    component = {key: family(key) for key in terms}
+    variance: dict[str, float] = defaultdict(float)
+    for key, term in terms.items():
+        variance[component[key]] += term**2
+    dof = {component[key]: errors.sources[key].dof for key in terms}
     for name, members in ensembles(errors.sources).items():
         for source in members:
             component[source.key] = name
@@ -122,6 +125,15 @@ def u_and_dof(errors: Errors) -> tuple[float, float]:
     effective = float(effective_dof(shares, [dof[name] for name in with_result], cross))
     # Rounding leaves one source's 9 not quite 9, and users compare with n − 1.
     return scale * math.sqrt(total), float(f"{effective:.13g}") if effective > 0 else math.inf
+
+
+def by_family(parts: Iterable[tuple[str, Any, Any]]) -> list[tuple[Any, Any]]:
+    """The variance and dof of each family, from the key, contribution and dof of each source."""
+    families: dict[Any, tuple[Any, Any]] = {}
+    for position, (key, term, dof) in enumerate(parts):
+        name = family(key) or position
+        families[name] = (families.get(name, (0,))[0] + term**2, dof)
+    return list(families.values())
 
 
 def effective_dof(

@@ -43,7 +43,7 @@ def encode(state: State) -> dict[str, Any]:
         "relative": state.relative,
         "nonlinear": state.recipe is not None,
         "terms": dict(state.errors.terms),
-        "sources": {key: _encode_source(source) for key, source in merged.sources.items()},
+        "sources": {key: encode_source(source) for key, source in merged.sources.items()},
         "correlations": [[*keys, r] for keys, r in sorted(merged.stated.items())],
         "inputs": [
             row._asdict() | {"units": row.units.text, "errors": dict(row.errors.terms)}
@@ -64,7 +64,7 @@ def encode(state: State) -> dict[str, Any]:
     return content
 
 
-def _encode_source(source: Source) -> dict[str, Any]:
+def encode_source(source: Source) -> dict[str, Any]:
     content: dict[str, Any] = {
         "name": source.name,
         "dof": source.dof,
@@ -79,7 +79,7 @@ def _encode_source(source: Source) -> dict[str, Any]:
 
 
 def decode(content: dict[str, Any]) -> State:
-    sources = {key: _decode_source(key, item) for key, item in content["sources"].items()}
+    sources = {key: decode_source(key, item) for key, item in content["sources"].items()}
     stated = {(str(a), str(b)): float(r) for a, b, r in content["correlations"]}
 
     def errors(terms: dict[str, Any]) -> Errors:
@@ -115,7 +115,7 @@ def decode(content: dict[str, Any]) -> State:
     )
 
 
-def _decode_source(key: str, item: dict[str, Any]) -> Source:
+def decode_source(key: str, item: dict[str, Any]) -> Source:
     member = None
     if m := item.get("member"):
         name, max_lag, known, *repeat = m["method"]  # version 1 has no repeat

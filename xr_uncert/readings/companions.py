@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ..gum.sources import by_family
 from ..units import Units
 from .channels import ChannelSet
 from .container import Container
@@ -89,7 +90,8 @@ def _of_a_table(columns: Mapping[str, Any], errors: Mapping[Component, Any]) -> 
     u_a, u_b = columns["u_a"], columns["u_b"]
     own = u_b**2 - sum(error**2 for error in errors.values())
     fourth = (u_a**2 + u_b**2) ** 2 / columns.get("dof", np.inf)
-    spread = fourth - sum(error**4 / part.dof for part, error in errors.items())
+    families = by_family((part.key, error, part.dof) for part, error in errors.items())
+    spread = fourth - sum(variance**2 / dof for variance, dof in families)
     return {name: columns[name] for name in FROM_TABLES if name in columns} | {
         "u_a": u_a,
         "u": np.sqrt(np.where(own < 1e-12 * u_b**2, 0, own)),

@@ -60,6 +60,10 @@ class Component:
         )
 
     @property
+    def source(self) -> Source:
+        return Source(self.key, self.name, self.dof, self.distribution, self.shape)
+
+    @property
     def varies(self) -> bool:
         """Whether the error of a reading depends on more than its value."""
         return self.scale is not None or self.during is not None

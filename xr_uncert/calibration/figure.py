@@ -1,0 +1,55 @@
+"""A fit's points, band and residuals. This needs matplotlib."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..display import canvas
+from ..display.canvas import ACCENT, FAINT, INK
+from ..kernels.rows import Array
+from .curve import Curve
+from .wording import equation
+
+
+def draw(curve: Curve, points: Array | None, ax: Any) -> Any:
+    """``points`` has the residuals and the first x, in the order of time."""
+    panels = [canvas.axes(ax)] if points is None else canvas.pair(ax, (1, 2), (10, 4.2))
+    _curve(curve, None if points is None else points[:, canvas.thinned(points[0])], panels[0])
+    if points is not None and len(panels) > 1:
+        rows, few = canvas.thinned(points[0]), points.shape[1] < 100
+        panels[1].axhline(0, color=FAINT, lw=0.8)
+        panels[1].plot(rows + 1, points[0, rows], "o-" if few else "-", color=INK, lw=0.7, ms=4)
+        y = canvas.label("Residual", curve.units[0].difference)
+        canvas.finish(panels[1], "Point, in the order of time", y, "Residuals")
+    return canvas.drawn_on(panels)
+
+
+def _curve(curve: Curve, points: Array | None, ax: Any) -> None:
+    """Against the first x. Any others are held at the middle of their ranges."""
+    basis = curve.basis
+    others = [(low + high) / 2 for low, high in zip(basis.low[1:], basis.high[1:], strict=True)]
+    grid = np.linspace(basis.low[0], basis.high[0], 61)
+    states = [curve.combination(basis.design([x, *others]), curve.units[0], None) for x in grid]
+    if points is not None:
+        y = basis.at(curve.coefficients, [points[1], *others]) + points[0]
+        many = len(y) > 100
+        label = "points" + ", at the middle of the other x" * bool(others)
+        ax.plot(
+            points[1],
+            y,
+            "o",
+            color=INK,
+            ms=2.5 if many else 5,
+            alpha=0.4 if many else 1,
+            mew=0,
+            label=label,
+        )
+    low, high = np.transpose([state.ends() for state in states])
+    ax.fill_between(
+        grid, low, high, color=ACCENT, alpha=0.25, lw=0, zorder=3, label="curve, with its 95 % band"
+    )
+    ax.plot(grid, [state.value for state in states], color=ACCENT, lw=1.2, zorder=3)
+    labels = (canvas.label(curve.names[i], curve.units[i]) for i in (1, 0))
+    canvas.finish(ax, next(labels), next(labels), canvas.literal(equation(curve), 60))

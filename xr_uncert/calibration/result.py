@@ -1,0 +1,184 @@
+"""What ``unc.fit`` returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..adapters.joining import is_labelled
+from ..errors import choice, listed
+from ..estimation.request import Request
+from ..estimation.results import estimate
+from ..gum.estimate import Estimate, state_of
+from ..gum.propagation.linear import unwrapped
+from ..gum.sources import Errors
+from ..gum.state import State
+from ..kernels.rows import Array
+from ..readings.groups import UNGROUPED
+from ..units import Units, read_amount
+from . import storage, wording
+from .applying import applied
+from .curve import Curve
+from .fitting import fitted
+from .points import read_points
+
+
+class Fit:
+    """A calibration curve, y as a polynomial in one x or in several. It comes from ``unc.fit``.
+
+    All that comes from one fit shares its errors, also after saving. Do not call the class itself.
+    """
+
+    def __init__(self, curve: Curve, residuals: Any = None, points: Array | None = None) -> None:
+        self._curve, self._residuals, self._points = curve, residuals, points
+
+    @property
+    def coefficients(self) -> tuple[Estimate, ...]:
+        """The constant, then the powers of each x in turn, as correlated Estimates."""
+        return tuple(map(Estimate, self._curve.plain_coefficients()))
+
+    @property
+    def residuals(self) -> Any:
+        """y less the curve, on the data's own axis. None after `from_json`."""
+        return None if self._residuals is None else self._residuals.copy()
+
+    @property
+    def n(self) -> int:
+        """The number of points: the rows that have y and every x."""
+        return self._curve.statistics.n
+
+    @property
+    def s(self) -> Any:
+        """The standard deviation of the residuals."""
+        return self._curve.units[0].difference.attach(self._curve.statistics.s)
+
+    @property
+    def dof(self) -> float:
+        """The degrees of freedom that the coefficients share, Type B aside."""
+        return self._curve.statistics.dof
+
+    @property
+    def chi2(self) -> float | None:
+        """The sum of the squared residuals, each over its stated u. None where no u was stated."""
+        return self._curve.statistics.chi2
+
+    @property
+    def quality(self) -> tuple[str, ...]:
+        """The flags of the residuals. Printing explains each."""
+        return self._curve.statistics.quality
+
+    def predict(self, x: Any) -> Estimate:
+        """The curve at x, without the scatter of a new reading.
+
+        ``x`` is a number in the calibration's units, an amount such as "2 V", or an Estimate. For
+        several x, give a list in their order, or a dict by name.
+        """
+        names, units = self._curve.names[1:], self._curve.units[1:]
+        if isinstance(x, Mapping):
+            x = [x[name] for name in names if name in x]
+        given = list(x) if isinstance(x, list | tuple) or np.ndim(x) else [x]
+        if len(given) != len(names):
+            raise ValueError(
+                f"predict() takes one value for each of {listed(names)}, and got {len(given)}. For "
+                "a series of readings, use apply()."
+            )
+        return Estimate(self._curve.predicted(list(map(_as_state, given, units, names))))
+
+    def invert(self, y: Any) -> Estimate:
+        """The x at which the curve has the value y.
+
+        An Estimate brings its own u. One reading, or a list or series of a sample's repeated
+        readings, is taken to scatter as the calibration's points did.
+        """
+        curve = self._curve
+        if len(curve.names) > 2:
+            raise ValueError(
+                f"invert() needs a curve in one x, and this has {listed(curve.names[1:])}. Fit the "
+                "other way round."
+            )
+        units, name = curve.units[0], curve.names[0]
+        if isinstance(unwrapped(y), Estimate):
+            return Estimate(curve.inverted(_as_state(y, units, name)))
+        mean, count = _mean_of_sample(y, units, name)
+        return Estimate(curve.inverted(curve.with_scatter(mean, count)))
+
+    def apply(self, data: Any) -> Any:
+        """Corrected readings, which carry the curve's uncertainty as Type B.
+
+        ``data`` is a series of x, or a DataFrame or Dataset with each x under its name. The result
+        is a Series or a DataArray. A table gives a table, and lazy data stays lazy.
+        """
+        return applied(self._curve, data)
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw the points with the curve and its band, and the residuals. Returns both Axes.
+
+        ``ax`` may be a pair, or one Axes for the curve alone.
+        """
+        from .figure import draw  # needs matplotlib
+
+        return draw(self._curve, self._points, ax)
+
+    def to_json(self) -> str:
+        """Text that `from_json` reads back, with the fit's identity and without its points."""
+        return storage.dumps(self._curve)
+
+    @classmethod
+    def from_json(cls, text: str) -> Fit:
+        """Read what `to_json` wrote."""
+        return cls(storage.loads(text))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (
+            Fit.from_json,
+            (self.to_json(),),
+            {"_residuals": self._residuals, "_points": self._points},
+        )
+
+    def __repr__(self) -> str:
+        return wording.text(self._curve)
+
+    def _repr_html_(self) -> str:
+        return wording.html(self._curve)
+
+
+def fit(data: Any, x: Any, y: Hashable, degree: Any, method: str) -> Fit:
+    choice("method", method, ("auto", "gum"))
+    points = read_points(data, y, x if isinstance(x, list) else [x])
+    curve, residuals = fitted(points, degree, method)
+    drawn = np.array([residuals, points.values(1)])
+    return Fit(curve, points.labelled(residuals, "residual", curve.units[0].difference), drawn)
+
+
+def _as_state(given: Any, units: Units, name: Hashable) -> State:
+    """In the units of the calibration. What has none is taken to be in those."""
+    if isinstance(given := unwrapped(given), Estimate):
+        state = state_of(given)
+    else:
+        size, own = read_amount(given, str(name))
+        state = State(size, 0.0, math.inf, own, name, Errors())
+    if not math.isfinite(state.value + state.u):
+        raise ValueError(f"{name} = {given!r} has no finite value or u. Give a reading.")
+    return state.to(units) if state.units.text and units.text else replace(state, units=units)
+
+
+def _mean_of_sample(readings: Any, units: Units, name: Hashable) -> tuple[State, int]:
+    if is_labelled(readings):
+        mean = estimate(readings, None, UNGROUPED, Request(method="gum"))[1]
+        if not isinstance(mean, Estimate):
+            raise ValueError("invert() takes the readings of one sample. Select one series.")
+        state = replace(state_of(mean), u=0.0)  # of its budget, only Type B will be used
+        return _as_state(Estimate(state), units, name), mean.n or 1
+    several = (
+        list(readings) if isinstance(readings, list | tuple) or np.ndim(readings) else [readings]
+    )
+    states = [_as_state(reading, units, name) for reading in several]
+    if not states or any(state.u for state in states):
+        raise ValueError(
+            "invert() takes one Estimate, or one or more plain readings. Average Estimates first."
+        )
+    return replace(states[0], value=math.fsum(x.value for x in states) / len(states)), len(states)

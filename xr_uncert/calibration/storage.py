@@ -1,0 +1,58 @@
+"""A curve as JSON. docs/metadata.md describes the format."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .. import json_format
+from ..gum.storage import decode_source, encode_source
+from ..kernels.fits.basis import Basis
+from ..kernels.flags import Flag
+from ..units import Units
+from .curve import Curve, Statistics
+
+
+def dumps(curve: Curve) -> str:
+    content = {
+        "names": [x if isinstance(x, str | int | float) else str(x) for x in curve.names],
+        "units": [units.text for units in curve.units],
+        "basis": curve.basis._asdict(),
+        "coefficients": curve.coefficients,
+        "errors": [[s.key, encode_source(s), moves] for s, moves in curve.errors],
+        "statistics": curve.statistics._asdict(),
+    }
+    return json_format.to_text({"fit": content}, version=json_format.VERSION)
+
+
+def loads(text: str) -> Curve:
+    with json_format.reading("The stored fit", "Give the text that Fit.to_json() wrote."):
+        content = json_format.from_text(text)["fit"]
+        kept = content["basis"]
+        low, high = (tuple(map(float, kept[end])) for end in ("low", "high"))
+        basis = Basis(low, high, tuple(map(int, kept["degrees"])))
+        shape = (sum(basis.degrees) + 1,)
+        errors = tuple(
+            (decode_source(key, item), np.array(moves, float).reshape(shape))
+            for key, item, moves in content["errors"]
+        )
+        sizes = {len(content["names"]) - 1, len(content["units"]) - 1, *map(len, basis)}
+        if len(sizes) > 1 or len(errors) < shape[0] or not np.less(low, high).all():
+            raise ValueError("its parts do not match")
+        return Curve(
+            tuple(content["names"]),
+            tuple(map(Units.read, content["units"])),
+            basis,
+            np.array(content["coefficients"], float).reshape(shape),
+            errors,
+            _statistics(content["statistics"]),
+        )
+
+
+def _statistics(item: dict[str, Any]) -> Statistics:
+    numbers = ("dof", "s", "n_eff", "gain", "chi2", "typical_u")
+    decoded: dict[str, Any] = {name: item[name] and float(item[name]) for name in numbers}
+    decoded["quality"] = tuple(Flag[flag].name for flag in item["quality"])
+    decoded["notes"] = tuple(map(str, item["notes"]))
+    return Statistics(**item | decoded)

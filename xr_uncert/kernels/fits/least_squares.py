@@ -1,0 +1,104 @@
+"""Ordinary and weighted least squares, and the fit with u on both axes of ISO/TS 28037."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..rows import Array
+from .basis import Basis
+
+COLLINEAR = 1e-7  # of a term's own size: what is left of it after the terms before it
+MOST_STEPS = 200
+
+
+class DependentTermError(ValueError):
+    """Its argument is the place of a term that the earlier ones explain."""
+
+
+class NotSettledError(ValueError):
+    pass
+
+
+class Solution(NamedTuple):
+    coefficients: Array
+    directions: Array  # (term, point): orthonormal, and spanning the weighted design
+    inverse: Array  # from sums along those directions to coefficients
+    weights: Array | float  # 1/u of each point's distance from the curve
+    misfit: Array  # those distances, times the weights
+
+    def response(self, errors: Array) -> Array:
+        """How the coefficients move if each y moves by so much."""
+        return self.inverse @ (self.directions @ (errors * self.weights))
+
+
+def solve(design: Array, y: Array, weights: Array | float = 1.0) -> Solution:
+    """By the QR decomposition, with a large constant taken off y first."""
+    weighted = design * weights
+    q, r = scipy.linalg.qr(weighted.T, mode="economic", overwrite_a=True, check_finite=False)
+    if (lost := np.abs(np.diag(r)) <= COLLINEAR * np.linalg.norm(r, axis=0)).any():
+        raise DependentTermError(int(lost.argmax()))
+    inverse, misfit = scipy.linalg.solve_triangular(r, np.eye(len(r))), (y - y[0]) * weights
+    along = q.T @ misfit
+    misfit -= q @ along
+    coefficients = inverse @ along
+    coefficients[0] += y[0]
+    return Solution(coefficients, q.T, inverse, weights, misfit)
+
+
+class BothAxes(NamedTuple):
+    """Points with u in x and in y. The curve leaves the least sum of squared distances, in u."""
+
+    basis: Basis
+    x: Array  # (x, point)
+    y: Array
+    u_x: Array
+    u_y: Array
+
+    def _linearised(self, coefficients: Array) -> tuple[Array, Array, Array]:
+        """The design at the curve's nearest points, and each point's distance and its weight."""
+        nearest = self.x
+        for _ in range(1 if max(self.basis.degrees) == 1 else 8):
+            slopes = np.array(
+                [self.basis.slope(coefficients, list(nearest), j) for j in range(len(self.x))]
+            )
+            along = (slopes * (self.x - nearest)).sum(axis=0)
+            distance = self.y - self.basis.at(coefficients, list(nearest)) - along
+            variance = self.u_y**2 + ((slopes * self.u_x) ** 2).sum(axis=0)
+            nearest = self.x + slopes * self.u_x**2 * distance / variance
+        return self.basis.design(list(nearest)), distance, variance**-0.5
+
+    def solve(self) -> Solution:
+        """By the steps of Gauss and Newton, from the ordinary fit."""
+        coefficients = solve(self.basis.design(list(self.x)), self.y).coefficients
+        for _ in range(MOST_STEPS):
+            step = solve(*self._linearised(coefficients))
+            coefficients = coefficients + step.coefficients
+            enough = (
+                1e-8 * np.linalg.norm(step.inverse, axis=1) + 1e-14 * np.abs(coefficients).max()
+            )
+            if (np.abs(step.coefficients) <= enough).all():
+                return step._replace(coefficients=coefficients)
+        raise NotSettledError
+
+    def _gradient(self, coefficients: Array) -> Array:
+        design, distance, weights = self._linearised(coefficients)
+        return design * (distance * weights**2)
+
+    def root(self, solution: Solution) -> Array:
+        """A root of the coefficients' covariance: each u propagated through the fit (GUM 5.1)."""
+        best, step = solution.coefficients, 1e-3
+        moved = [
+            self._gradient(best + step * change) - self._gradient(best - step * change)
+            for change in solution.inverse.T
+        ]
+        curvature = solution.inverse.T @ np.sum(moved, axis=2).T
+        spread = np.zeros(curvature.shape)
+        shifts = [(one[:, None] * self.u_x, 0 * self.u_y) for one in np.eye(len(self.x))]
+        for dx, dy in [*shifts, (0 * self.u_x, self.u_y)]:
+            up, down = (self._replace(x=self.x + h * dx, y=self.y + h * dy) for h in (step, -step))
+            change = solution.inverse.T @ (up._gradient(best) - down._gradient(best))
+            spread += change @ change.T
+        return solution.inverse @ np.linalg.solve(curvature, np.linalg.cholesky(spread))

@@ -15,8 +15,9 @@ from .gum.estimate import Estimate, correlation
 from .gum.propagation.correlation import repair_correlation
 from .gum.readings import Sampling
 from .inventory.result import Inventory
+from .version import VERSION as _VERSION
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 __all__ = [
     "Estimate",
     "Fit",

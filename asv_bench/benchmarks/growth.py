@@ -9,7 +9,7 @@ import xarray as xr
 import xr_uncert as xu
 
 from . import ar, frame, peak_bytes, seconds, series, size
-from .inventories import ARGUMENTS, made_up
+from .inventories import ARGUMENTS, made_up, over_years
 
 METHODS = {
     "mean": lambda data: data.unc.mean(),
@@ -49,7 +49,7 @@ def repeat_cost(data):
 
 def with_outages(fill, absent):
     """Daily totals of a year of minutes, of which 5 % are lost in outages of 2 to 12 hours."""
-    n, rng = size(525_600, 14_400), np.random.default_rng(1)
+    n, rng = size(525_600, 36), np.random.default_rng(1)
     cycle = np.sin(2 * np.pi * np.arange(n) / 1440)
     complete = pd.Series(ar(n) + 5 * cycle, pd.date_range("2026", periods=n, freq="min"))
     lost = np.zeros(n, dtype=bool)
@@ -87,6 +87,36 @@ def approach_1():
 def approach_2():
     inventory = made_up(2000).unc.inventory(**ARGUMENTS)
     return peak_bytes(lambda: inventory.monte_carlo(draws=size(1e5), seed=1)) / 1e6
+
+
+def many_years(form):
+    """With the table of the years, beside the first and last of them as two columns."""
+    wide, long, years = over_years(size(2000, 10))
+    errors = {"ad": "ad_pct", "ef": "ef_pct", "units": "kt CO2e"}
+    two = wide[["category", "ad_pct", "ef_pct", years[0], years[-1]]]
+    table, options = (
+        (wide, {"emissions": years})
+        if form == "wide"
+        else (long, {"emissions": "value", "year": "year"})
+    )
+    many = seconds(lambda: table.unc.inventory(**options, **errors).by_year)
+    return many / seconds(lambda: two.unc.inventory(emissions=years[-1], base=years[0], **errors))
+
+
+def many_years_simulated():
+    wide, _, years = over_years(2000)
+    inventory = wide.unc.inventory(emissions=years, ad="ad_pct", ef="ef_pct")
+    return peak_bytes(lambda: inventory.monte_carlo(draws=size(1e5), seed=1).by_year) / 1e6
+
+
+def correlations():
+    readings = frame(50, size(1e4, 10))
+    return seconds(readings.unc.corr) / seconds(readings.unc.mean)
+
+
+def longer_sum():
+    terms = [xu.normal(i, u=0.1) for i in range(size(1e5))]
+    return seconds(lambda: sum(terms).u) / seconds(lambda: sum(terms[: len(terms) // 10]).u)
 
 
 def declared(n):
@@ -163,6 +193,13 @@ CASES = {
     "two bursts of 1e5 at 1 ms, a decade apart: MB": (bursts, 500),
     "Approach 1, 1e5 rows in groups: MB": (approach_1, 500),
     "Approach 2, 2,000 rows, 1e5 draws: MB": (approach_2, 500),
+    **{
+        f"2,000 categories, {form}: time, 35 years / two": (partial(many_years, form), 10)
+        for form in ("wide", "long")
+    },
+    "2,000 categories, 35 years, 1e5 draws: MB": (many_years_simulated, 1000),
+    "50 channels of 1e4: time, corr / mean": (correlations, 5),
+    "sum() of Estimates: time, 1e5 / 1e4": (longer_sum, 13),
 }
 
 

@@ -25,6 +25,16 @@ def made_up(rows):
     )
 
 
+def over_years(rows, count=35):
+    """A wide table, the same as a long one, and their years."""
+    table, years = made_up(rows), list(range(1989, 1989 + count))
+    table["category"] = [f"category {i}" for i in range(rows)]
+    for i, year in enumerate(years):
+        table[year] = table["base_year"] + (table["year_t"] - table["base_year"]) * i / (count - 1)
+    long = table.melt(["category", "ad_pct", "ef_pct"], years, "year").astype({"year": int})
+    return table, long, years
+
+
 def national():
     """Finland's worksheet where the reference data is at hand; else a made-up one of its size."""
     beside = Path(__file__).resolve().parents[3] / "shared" / "data"

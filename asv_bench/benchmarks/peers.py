@@ -5,15 +5,15 @@ import logging
 import subprocess
 import sys
 import warnings
+from functools import partial
 
-import allantools
 import numpy as np
 from statsmodels.api import OLS, add_constant
 from statsmodels.tsa.stattools import acf
 
 import xr_uncert as xu
 
-from . import frame, seconds, series, size
+from . import everyday, frame, seconds, series, size
 from .inventories import ARGUMENTS, national
 
 with warnings.catch_warnings(action="ignore"):
@@ -42,11 +42,6 @@ def channels(count):
     readings = frame(count, 1000)
     rows = np.ascontiguousarray(readings.to_numpy().T)
     return readings.unc.mean, [lambda peer=peer: [peer(x) for x in rows] for peer in MEANS]
-
-
-def allan(n):
-    readings = series(n)
-    return readings.unc.allan, [lambda: allantools.oadev(readings.to_numpy(), data_type="freq")]
 
 
 def autocorrelation(n):
@@ -114,8 +109,17 @@ CASES = {
     "mean, 1e7 readings / ArviZ or pymbar": (mean, 1e7, 1 / 10),
     "10 min means, 3.6e6 readings / apply of those": (resampled, 3.6e6, 1 / 5),
     "mean, 10,000 channels of 1,000 / loop of those": (channels, 1e4, 1 / 5),
-    "allan, 1e6 readings / allantools": (allan, 1e6, 1 / 5),
-    "allan, 1e7 readings / allantools": (allan, 1e7, 1 / 4),
+    "mean, 200 readings, 100 times / pandas' mean and sem": (everyday.small_mean, 0, 12),
+    "1 min means, 3.6e6 readings / pandas' mean and sem": (everyday.short_bins, 3.6e6, 8),
+    "trend, 480 × 90 × 180 / xarray's polyfit": (everyday.grid_trend, 16200, 4),
+    "monthly climatology of that grid / xarray's mean and std": (everyday.climatology, 16200, 15),
+    "(a * b).u, 1,000 times / uncertainties": (everyday.product, 0, 10),
+    "sum() of 1,000 Estimates / uncertainties": (everyday.long_sum, 0, 10),
+    **{
+        f"{kind}, 1e6 readings / allantools": (partial(everyday.deviation, kind), 1e6, most)
+        for kind, most in {"mdev": 0.4, "ohdev": 0.4, "totdev": 0.4, "oadev": 0.2}.items()
+    },
+    "oadev, 1e7 readings / allantools": (partial(everyday.deviation, "oadev"), 1e7, 1 / 4),
     "acf, 100 lags of 1e7 readings / statsmodels": (autocorrelation, 1e7, 1 / 5),
     "fit, 1e6 rows / statsmodels' OLS": (line, 1e6, 3),
     "import / pandas and xarray": (importing, 0, 1.25),

@@ -64,7 +64,9 @@ def test_estimates_open_with_their_correlations(folder, then):
 @pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
 @pytest.mark.parametrize("name", write_pickles.FIGURES)
 def test_pickles_open_whole(folder, name):
-    then = json.loads((folder / "pickles" / "figures.json").read_text())[name]
+    then = json.loads((folder / "pickles" / "figures.json").read_text()).get(name)
+    if then is None:
+        pytest.skip("that version had no such object")
     opened = pickle.loads((folder / "pickles" / f"{name}.pickle").read_bytes())
     assert write_pickles.figures(name, opened) == pytest.approx(then)
     assert write_pickles.figures(name, pickle.loads(pickle.dumps(opened))) == pytest.approx(then)

@@ -29,6 +29,14 @@ def inventory():
     return table.unc.inventory(**columns, units="kt", gwp="AR5")
 
 
+def years():
+    table = pd.DataFrame(
+        {"sector": ["Energy", "Farming"], 1990: [9, 2], 2005: [8, 3], 2023: [5, 4]}
+    )
+    inventory = table.unc.inventory(emissions=[1990, 2005, 2023], ad=5, ef=20, units="kt CO2e")
+    return inventory.monte_carlo(draws=2000, seed=1)
+
+
 def objects():
     frame = readings().tz_convert("UTC")  # pandas 2 pickles other zones with pytz
     array = frame.unc.to_xarray()["a"]
@@ -37,6 +45,8 @@ def objects():
         "estimate": estimates(frame)["difference"],
         "inventory": inventory(),
         "simulated_inventory": inventory().monte_carlo(draws=2000, seed=1),
+        "fit": frame.unc.fit(x="a", y="b"),
+        "years": years(),
         "sampling": frame["a"].unc.sampling(),
         "floor": frame["a"].unc.floor(),
         "resolution": pd.Series([1.0, 1.5, 1.5, 2.5]).unc.declare(units="mg").unc.resolution(),
@@ -64,6 +74,8 @@ FIGURES = {
     "estimate": lambda e: [e.value, e.u, e.dof, *e.budget()["share"]],
     "inventory": _of_inventory,
     "simulated_inventory": _of_inventory,
+    "fit": lambda f: [f.predict(5).value, f.predict(5).u, f.dof, f.residuals.iloc[0]],
+    "years": lambda i: [*_of_inventory(i), *i.by_year.to_numpy().ravel()],
     "sampling": lambda s: [s.interval.m_as("s"), s.n, s.missing, s.jitter, s.regular],
     "floor": lambda f: [f.tau.m_as("s"), f.dev.m_as("V"), f.reached],
     "resolution": lambda r: [r.q.m_as("mg"), r.s_over_q, r.levels, r.limits],

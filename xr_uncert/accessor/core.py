@@ -365,7 +365,7 @@ class Accessor(Statistics[Data, Result, Table]):
         *,
         ad: Any = None,
         ef: Any = None,
-        emissions: Hashable | None = None,
+        emissions: Hashable | list[Hashable] | None = None,
         activity: Hashable | None = None,
         factor: Hashable | None = None,
         base: Hashable | tuple[Hashable, Hashable] | None = None,
@@ -377,6 +377,8 @@ class Accessor(Statistics[Data, Result, Table]):
         ad_group: Hashable | None = None,
         ef_group: Hashable | None = None,
         method: Literal["ipcc", "gum"] = "ipcc",
+        year: Hashable | None = None,
+        category: Hashable | list[Hashable] | None = None,
         dim: Hashable | None = None,
     ) -> Inventory:
         """The uncertainty of a greenhouse-gas inventory and of its trend: IPCC Approach 1.
@@ -387,15 +389,18 @@ class Accessor(Statistics[Data, Result, Table]):
         Parameters
         ----------
         ad, ef : column, (lower, upper) pair of columns, or number
-            The 95 % half-widths of the activity data and of the emission factor, in per cent.
-        emissions : column
+            The 95 % half-widths of the activity data and of the emission factor, in per cent. For a
+            wide table, a dict may give them by year.
+        emissions : column, or list of columns
             The current year's emissions; sinks are negative. A cell may be an Estimate, which
-            brings its own uncertainty, or a notation key such as NO.
+            brings its own uncertainty, or a notation key such as NO. A list names the years of a
+            wide table.
         activity, factor : column
             In place of ``emissions``, which is then their product.
         base : column, or (activity, factor) pair of columns
             The base year's emissions, for the trend. With ``activity``, one column is the base
-            year's activity, unless its declared units or its size are those of an emission.
+            year's activity, unless its declared units or its size are those of an emission. Over
+            several years, it names one of them, by default the first.
         units : str or column
             Such as "Gg CO2e" or "t CH4/yr". With ``activity`` and ``factor``, a pair for those two,
             unless they are declared; one string then sets the units of the result.
@@ -410,6 +415,10 @@ class Accessor(Statistics[Data, Result, Table]):
         method : {"ipcc", "gum"}
             The worksheet as published, or the exact first-order form, which takes any correlation
             between years, and groups.
+        year : column or dimension
+            The year of each row of a long table. The headline is for the last.
+        category : column, or list of columns
+            What tells the categories of a long table apart. By default, its columns of text.
 
         Examples
         --------
@@ -429,7 +438,9 @@ class Accessor(Statistics[Data, Result, Table]):
             )
 
         errors = ((ad, ad_correlation, ad_group), (ef, ef_correlation, ef_group))
-        columns = Columns(emissions, activity, factor, base, units, gas, gwp, errors)
+        columns = Columns(
+            emissions, activity, factor, base, units, gas, gwp, errors, year, category
+        )
         return Inventory._of(read_sheet(open_container(self._data), dim, columns), method)
 
 

@@ -101,3 +101,40 @@ def variance_shares(
         _bars(panel, names, shares, shares, most)
         canvas.finish(panel, "Share of the variance (%)", "", title, legend=False)
     return canvas.drawn_on(panels)
+
+
+def totals_and_shares(
+    ax: Any,
+    years: pd.DataFrame,
+    units: Units,
+    names: Sequence[str],
+    variances: Mapping[str, Array],
+    most: int,
+) -> Any:
+    """``years`` has each ``total`` with its ``lower`` and ``upper`` end. The shares go below."""
+    if ax is None:
+        heights = [3, 1 + 0.4 * min(most, len(names))]
+        keys: list[Any] = list(variances)
+        panels = canvas.plt.subplot_mosaic(
+            [["totals"] * len(keys), keys],
+            height_ratios=heights,
+            figsize=(12, sum(heights) + 1),
+            layout="constrained",
+        )[1]
+        ax = list(panels.values())
+    top, *others = np.ravel(ax)
+    labels = [getattr(label, "year", label) for label in years.index]
+    x = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").to_numpy(float)
+    if np.isnan(x).any() or len(set(x)) < len(x):
+        x, every = np.arange(len(labels)), slice(None, None, -(-len(labels) // 12))
+        top.set_xticks(x[every], list(map(canvas.literal, labels[every])))
+    else:
+        top.locator_params(axis="x", integer=True)
+    top.fill_between(
+        x, years["lower"], years["upper"], color=INK, alpha=0.2, lw=0, label="95 % interval"
+    )
+    top.plot(x, years["total"], "o-", color=INK, ms=3, label="total")
+    canvas.finish(top, "Year", canvas.label("Emissions", units))
+    if others:
+        variance_shares(others[0] if len(variances) == 1 else others, names, variances, most)
+    return canvas.drawn_on([top, *others])

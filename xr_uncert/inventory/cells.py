@@ -16,7 +16,8 @@ from ..kernels.rows import Array
 from ..units import Units, is_quantity
 
 # With these keys there is nothing to add. With NE and C there is, but its amount is unknown.
-NOTHING_TO_ADD = {"NO", "NA", "IE"}
+ABSENT = "absent"  # a category that has no row for a year
+NOTHING_TO_ADD = {"NO", "NA", "IE", ABSENT}
 _KEYS = re.compile(r"(NO|NE|NA|IE|C)([,;/ ]+(NO|NE|NA|IE|C))*$")
 _BLANKS = {"", "-", "–", "—", "NAN", "N/A"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$")
@@ -30,15 +31,22 @@ class Cells(NamedTuple):
     estimates: dict[int, Estimate]
 
 
+def filled(size: int, item: object) -> Array:
+    """With that very object in each place, where np.full would make a string for each."""
+    items = np.empty(size, dtype=object)
+    items.fill(item)
+    return items
+
+
 def read_cells(column: pd.Series, percent: bool = False) -> Cells:
     size = len(column)
-    units = np.full(size, None, dtype=object)
+    units = filled(size, None)
     if hasattr(column.dtype, "units"):
         quantity = column.array.quantity
         units[:] = Units.of(quantity).text
         column = pd.Series(quantity.magnitude, column.index, name=column.name)
     estimates: dict[int, Estimate] = {}
-    words = np.full(size, "blank", dtype=object)
+    words = filled(size, "blank")
     if column.dtype.kind in "iuf":
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:
@@ -74,7 +82,8 @@ def read_cells(column: pd.Series, percent: bool = False) -> Cells:
             f"{column.name!r} is infinite, or an Estimate without an uncertainty, in rows "
             f"{listed(column.index[unusable])}. Mend them."
         )
-    return Cells(values, np.where(np.isnan(values), words, ""), units, estimates)
+    words[~np.isnan(values)] = ""
+    return Cells(values, words, units, estimates)
 
 
 def _plain(text: str, percent: bool) -> str:

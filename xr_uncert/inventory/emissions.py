@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..units import NONE, Units
 from . import cells, gases
 from .cells import Cells
 from .gases import CO2E, Mass
-from .table import Columns, Table
+from .table import Columns, Table, Text
 
 
 class Year(NamedTuple):
@@ -43,22 +44,29 @@ class InContext(NamedTuple):
 def _texts(table: Table, given: Any) -> Array:
     """A column of text, or one text for all rows."""
     if not table.has(given) and not (isinstance(given, str) and given in table.frame.index.names):
-        return np.full(len(table.frame), None if given is None else str(given), dtype=object)
-    column = np.asarray(table.column(given, ""), dtype=object)
-    return np.array(
-        [(cell.strip() or None) if isinstance(cell, str) else None for cell in column], dtype=object
-    )
+        return cells.filled(len(table.frame), None if given is None else str(given))
+    text = Text.of(table.column(given, ""), given)
+    return np.array([label or None for label in text.labels], dtype=object)[text.codes]
 
 
 def _figures(table: Table, name: Any, argument: str, fallback: Array) -> Cells:
     """The cells of a column, in their own units, else the declared ones, else the fallback."""
     column = cells.read_cells(table.column(name, f"{argument}="))
     declared = table.units.get(name)
+    if (
+        declared is None
+        and isinstance(dtype := table.column(name, "").dtype, np.dtype)
+        and dtype.kind != "O"
+    ):
+        return column._replace(units=fallback)
     own = np.where(pd.isna(column.units), np.array(declared, dtype=object), column.units)
     units = np.where(pd.isna(own), fallback, own)
-    for row in np.flatnonzero(pd.notna(own)):  # a plain mass takes its gas from the others
+    for row in np.flatnonzero(
+        pd.notna(own) & ((own != declared) | pd.notna(fallback))
+    ):  # a plain mass takes its gas from the others
         context = fallback[row] or declared
-        units[row] = own[row] if context in (None, own[row]) else InContext(own[row], context)
+        if context not in (None, own[row]):
+            units[row] = InContext(own[row], context)
     return column._replace(units=units)
 
 
@@ -110,6 +118,19 @@ def _multiplied(table: Table, activity: Cells, factor: Cells, fallback: Array) -
     return Cells(values, words, units, estimates)
 
 
+def of_columns(table: Table, columns: Columns, names: Sequence[Any]) -> list[Cells]:
+    """Columns of emissions, each in the units that its cells give."""
+    if isinstance(columns.units, tuple | list) and not table.has(columns.units):
+        raise ValueError(
+            "A pair of units belongs to activity= and factor=. For emissions=, give one."
+        )
+    stated = _texts(table, columns.units)
+    return [
+        _figures(table, name, "base" if name == columns.base else "emissions", stated)
+        for name in names
+    ]
+
+
 def figures(table: Table, columns: Columns) -> list[Cells]:
     """The current year's, then the base year's, each in the units that its cells give."""
     paired = isinstance(columns.units, tuple | list) and not table.has(columns.units)
@@ -119,14 +140,9 @@ def figures(table: Table, columns: Columns) -> list[Cells]:
     ):
         raise ValueError("Name the column of emissions=, or those of both activity= and factor=.")
     if columns.activity is None:
-        if paired:
-            raise ValueError(
-                "A pair of units belongs to activity= and factor=. For emissions=, give one."
-            )
-        named = [(columns.emissions, "emissions"), (columns.base, "base")]
-        return [
-            _figures(table, name, argument, stated) for name, argument in named if name is not None
-        ]
+        return of_columns(
+            table, columns, [x for x in (columns.emissions, columns.base) if x is not None]
+        )
 
     of_activity, of_factor = (
         _texts(table, given) for given in (columns.units if paired else (None, None))
@@ -227,14 +243,21 @@ def converted(
     """The years in one unit; that unit; the gases as written; and the potentials, if used."""
     written = None if columns.gas is None else _texts(table, columns.gas)
     names = {text: gases.gas_name(text) for text in (() if written is None else set(written))}
-    gas = [None] * len(counted) if written is None else [names[text] for text in written]
+    gas = (
+        cells.filled(len(counted), None)
+        if written is None
+        else np.array([names[x] for x in written], object)
+    )
     known = [counted & ~np.isnan(year.values) for year in years]
-    kinds = [_masses(table, *pair, gas) for pair in zip(years, known, strict=True)]
+    kinds = _masses(table, years, known, gas)
     masses = [mass for year in kinds for mass, _ in year]
     target = _target(table, columns, masses)
     potential, report = gases.potentials(columns.gwp)
     _check_addable(table, [kind for year in kinds for kind in year], target, potential, report)
-    units, results = Units.read(target.text), []
+    if target.gas != CO2E and columns.gas is None:
+        _refuse_several_pollutants(table, counted)
+    spellings = [mass.written for mass in (target, *masses)] + list(names)
+    units, results = Units.read(target.as_written(spellings)), []
     for year, present, of_year in zip(years, known, kinds, strict=True):
         scale = np.zeros(len(counted))
         for mass, rows in of_year:
@@ -251,19 +274,33 @@ def converted(
 
 
 def _masses(
-    table: Table, year: Cells, present: Array, gas: Sequence[str | None]
-) -> list[tuple[Mass, Array]]:
-    """Each kind of mass among a year's figures, with its rows."""
-    pairs = pd.Series(list(zip(year.units, gas, strict=True)), dtype=object)
-    codes, distinct = pd.factorize(pairs)
-    kinds = []
-    for code in np.unique(codes[present]):
-        rows = (codes == code) & present
-        try:
-            kinds.append((_mass(*distinct[code]), rows))
-        except ValueError as error:
-            raise ValueError(f"Rows {table.rows(rows)}: {error}") from None
+    table: Table, years: list[Cells], known: list[Array], gas: Array
+) -> list[list[tuple[Mass, Array]]]:
+    """For each year, each kind of mass among its figures, with its rows."""
+    kinds, read = [], cache(_mass)
+    for i, (year, present) in enumerate(zip(years, known, strict=True)):
+        if not i or not np.array_equal(year.units, years[i - 1].units):
+            codes, distinct = pd.factorize(
+                pd.Series(list(zip(year.units, gas, strict=True)), dtype=object)
+            )
+        of_year = []
+        for code in np.flatnonzero(np.bincount(codes[present])):
+            rows = (codes == code) & present
+            try:
+                of_year.append((read(*distinct[code]), rows))
+            except ValueError as error:
+                raise ValueError(f"Rows {table.rows(rows)}: {error}") from None
+        kinds.append(of_year)
     return kinds
+
+
+def _refuse_several_pollutants(table: Table, counted: Array) -> None:
+    for text in (text for text in table.texts if len(text.labels) < 60):
+        labels = [text.labels[code] for code in np.unique(text.codes[counted])]
+        if len(several := {gases.gas_name(x): x for x in labels if gases.is_pollutant(x)}) > 1:
+            raise ValueError(
+                f"{text.name!r} holds {listed(several.values())}. {gases.NEVER_ADDED}."
+            )
 
 
 def _check_addable(
@@ -291,9 +328,12 @@ def _check_addable(
         cure = 'Give gwp="AR5", or units of CO2e if they are equivalents already'
         if report is not None:
             cure = f"{report} has no potential for it: check the spelling, or add it to gwp={{...}}"
+        if any(map(gases.is_pollutant, unknown)):
+            cure = gases.NEVER_ADDED
+        written = {mass.written or mass.gas for mass, _ in kinds if mass.gas in unknown}
         raise ValueError(
             f"Rows {rows_with(lambda mass: mass.gas in unknown)} are masses of "
-            f"{listed(sorted(map(str, unknown)))}, which cannot be added to other gases. {cure}."
+            f"{listed(sorted(map(str, written)))}, which cannot be added to other gases. {cure}."
         )
 
 
@@ -317,7 +357,7 @@ def _target(table: Table, columns: Columns, masses: list[Mass]) -> Mass:
             f"units={columns.units!r} are of {first.gas}, and the rows are of {gas}. For "
             "equivalents, write CO2e."
         )
-    return Mass(first.symbol, gas, per)
+    return Mass(first.symbol, gas, per, first.written)
 
 
 def _scaled(state: State, scale: float, units: Units) -> Estimate:

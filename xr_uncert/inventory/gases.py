@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..errors import choice
@@ -15,9 +15,32 @@ REPORTS = ("SAR", "AR4", "AR5", "AR6")
 _KILOGRAMS = {
     "g": 1e-3, "kg": 1.0, "Mg": 1e3, "Gg": 1e6, "Tg": 1e9, "Pg": 1e12, "t": 1e3, "kt": 1e6,
     "Mt": 1e9, "Gt": 1e12, "tonne": 1e3, "tonnes": 1e3, "kilotonne": 1e6, "kilotonnes": 1e6,
-    "megatonne": 1e9, "megatonnes": 1e9, "lb": 0.45359237,
+    "megatonne": 1e9, "megatonnes": 1e9, "lb": 0.45359237, "mg": 1e-6, "μg": 1e-9,
+    "ug": 1e-9, "ng": 1e-12,
 }  # fmt: skip
 _MASS = re.compile(f"({'|'.join(sorted(_KILOGRAMS, key=len, reverse=True))})(?![a-z]{{2}}(?!\\d))")
+# "MT" and a plain "ton" stay unread: each has two meanings.
+_SPELLED_OUT = {
+    r"MMT(?=\b|CO2)|(?i:million (metric )?tonnes?|million metric tons?)": "Mt",
+    r"(?i:thousand (metric )?tonnes?|thousand metric tons?)": "kt",
+    r"(?i:metric[ _]ton(ne)?s?)": "t",
+    **{
+        f"(?i:\\b{name}grams?)": f"{prefix}g"
+        for name, prefix in {
+            "": "",
+            "milli": "m",
+            "kilo": "k",
+            "mega": "M",
+            "giga": "G",
+            "tera": "T",
+            "peta": "P",
+        }.items()
+    },
+}
+_POLLUTANT = re.compile(
+    r"NO[X2]|SO[X2]|NH3|(NM)?VOCS?|CO|PM\d+|TSP|BC|PAHS?|PCBS?|HCB|PCDD.*|I?TEQ|PB|CD|HG|AS|CR|CU|NI|SE|ZN"
+)
+NEVER_ADDED = "Air pollutants are never added up: make one inventory for each"
 _NAMES = {"CARBONDIOXIDE": "CO2", "METHANE": "CH4", "NITROUSOXIDE": "N2O"}
 # AR6 tells methane by its origin. Under the other reports, both count as CH4.
 _METHANE = {"CH4FOSSIL": 29.8, "CH4NONFOSSIL": 27.0}
@@ -35,6 +58,10 @@ def gas_name(text: object) -> str | None:
     return _NAMES.get(name, name) or None
 
 
+def is_pollutant(name: str | None) -> bool:
+    return bool(_POLLUTANT.fullmatch(gas_name(name) or ""))
+
+
 def same_gas(a: str, b: str) -> bool:
     return a == b or ("CH4" in (a, b) and bool({a, b} & _METHANE.keys()))
 
@@ -45,6 +72,7 @@ class Mass(NamedTuple):
     symbol: str
     gas: str | None
     per: tuple[str, ...] = ()
+    written: str | None = None  # the gas in the user's own spelling
 
     @property
     def kilograms(self) -> float:
@@ -53,6 +81,15 @@ class Mass(NamedTuple):
     @property
     def text(self) -> str | None:
         return "/".join([" ".join(filter(None, [self.symbol, self.gas])), *self.per]) or None
+
+    def as_written(self, spellings: Iterable[str | None]) -> str | None:
+        """The text, with the gas as one of these spells it. The main gases have their formulas."""
+        own = (
+            x
+            for x in spellings
+            if gas_name(x) == self.gas and self.gas not in (CO2E, *_NAMES.values())
+        )
+        return self._replace(gas=next(own, self.gas)).text
 
     def a_year(self) -> float:
         """The factor that makes a rate a year's emission. A plain mass is that already."""
@@ -64,6 +101,8 @@ class Mass(NamedTuple):
 
 def _split(text: str) -> tuple[str, tuple[str, ...]]:
     plain = unicodedata.normalize("NFKC", text).replace("−", "-")
+    for pattern, symbol in _SPELLED_OUT.items():
+        plain = re.sub(pattern, symbol, plain)
     plain = re.sub(r"[\s*.]([^\W\d]+)(\^|\*\*)?-1\b", r"/\1", re.sub(r"\bper\b", "/", plain))
     above, *below = (part.strip(" ()") for part in plain.split("/"))
     return above, tuple(below)
@@ -80,7 +119,8 @@ def read_mass(text: str, rate_only: bool = True) -> Mass:
             "mass, and the gas if it is known: "
             f"{'Gg CO2e, kt CO2-eq or t CH4/yr' if rate_only else 'kg/TJ or kg CH4/t'}."
         )
-    return Mass(mass[1], gas_name(mass.string[mass.end() :].removeprefix(" of ")), per)
+    written = mass.string[mass.end() :].removeprefix(" of ").strip()
+    return Mass(mass[1], gas_name(written), per, written or None)
 
 
 def product(activity: str, factor: str) -> tuple[float, Mass]:
@@ -105,7 +145,7 @@ def product(activity: str, factor: str) -> tuple[float, Mass]:
         scale = Units.read(amount).factor(
             Units.read(unit), f"the activity, to fit a factor in {factor!r},"
         )
-    return times * scale, read_mass(Mass(mass.symbol, mass.gas, (*per, *rest)).text or "")
+    return times * scale, read_mass(Mass(mass.symbol, mass.written, (*per, *rest)).text or "")
 
 
 def potentials(gwp: Any) -> tuple[dict[str | None, float], str | None]:

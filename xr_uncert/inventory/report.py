@@ -6,6 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..display import rounding
 from ..display.html import card, folded_table
@@ -44,7 +45,7 @@ def cautions(figures: Figures) -> list[str]:
     return sentences
 
 
-def _row_labels(sheet: Sheet) -> list[str]:
+def row_labels(sheet: Sheet) -> list[str]:
     """The index of each row; if that only counts, its text; and its gas."""
     table = sheet.table
     labels = [
@@ -72,13 +73,30 @@ def heading(figures: Figures) -> str:
     else:
         how = "Approach 1" + ", with the GUM's correlations" * (figures.sums.method == "gum")
     count = int(figures.sums.sheet.used.sum())
-    return f"Inventory of {count} categor{'y' if count == 1 else 'ies'}: IPCC {how}, 95 % intervals"
+    years = figures.sums.sheet.years
+    over = f" over {len(years.labels)} years" if years and len(years.labels) > 1 else ""
+    return (
+        f"Inventory of {count} categor{'y' if count == 1 else 'ies'}{over}: IPCC {how}, 95 % "
+        "intervals"
+    )
+
+
+def year_names(sheet: Sheet) -> tuple[str, str] | None:
+    """Of the base year and the current one, if the user named them."""
+    if not (years := sheet.years):
+        return None
+    base, current = (str(getattr(x, "year", x)) for x in years.labels[[years.base or 0, -1]])
+    return base, current
 
 
 def _results(figures: Figures) -> list[str]:
     total, trend = figures.total, figures.trend
     symbol, percent = total.units.symbol, figures.level_percent
-    sentences = [f"Total: {_amount(total.value, total.half_width(), symbol)}"]
+    years = year_names(figures.sums.sheet)
+    sentences = [
+        f"Total{' in ' + years[1] if years else ''}: "
+        f"{_amount(total.value, total.half_width(), symbol)}"
+    ]
     if not math.isnan(percent):
         ends = [100 * (end - total.value) / abs(total.value) for end in total.ends()]
         asymmetric = f", {ends[0]:+.1f} % to {ends[1]:+.1f} %"
@@ -94,7 +112,8 @@ def _results(figures: Figures) -> list[str]:
             if trend.simulation
             else f"±{figures.trend_points:.1f} percentage points"
         )
-        sentences.append(f"Trend: {trend.value:+.1f} %, {spread}, on a base year of {base}")
+        since = f" since {years[0]}" if years else ""
+        sentences.append(f"Trend{since}: {trend.value:+.1f} %, {spread}, on a base year of {base}")
     return sentences
 
 
@@ -102,7 +121,7 @@ def lines(figures: Figures) -> list[str]:
     sheet = figures.sums.sheet
     sentences = [*_results(figures), *cautions(figures), *sheet.notes]
     labels, variance = (
-        _row_labels(sheet),
+        row_labels(sheet),
         worksheet.table(figures.sums)["level_variance"].fillna(0).to_numpy(),
     )
     if variance.sum() > 0 and sheet.used.sum() > 1:
@@ -165,7 +184,7 @@ def html(figures: Figures) -> str:
     return card(heading(figures), "", lines(figures), body)
 
 
-def plot(figures: Figures, ax: Any, most: int) -> Any:
+def plot(figures: Figures, years: pd.DataFrame | None, ax: Any, most: int) -> Any:
     from ..display import charts  # needs matplotlib
 
     sheet, table = figures.sums.sheet, worksheet.table(figures.sums)
@@ -176,5 +195,7 @@ def plot(figures: Figures, ax: Any, most: int) -> Any:
     for name, half_width, unit in panels:
         title = name if math.isnan(half_width) else f"{name}: ±{half_width:.1f} {unit}"
         variances[title] = table[f"{name.lower()}_variance"].to_numpy()[sheet.used]
-    names = [label for label, used in zip(_row_labels(sheet), sheet.used, strict=True) if used]
-    return charts.variance_shares(ax, names, variances, most)
+    names = [label for label, used in zip(row_labels(sheet), sheet.used, strict=True) if used]
+    if years is None:
+        return charts.variance_shares(ax, names, variances, most)
+    return charts.totals_and_shares(ax, years, sheet.units, names, variances, most)

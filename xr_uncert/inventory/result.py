@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from os import PathLike
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from ..gum.propagation import monte_carlo
 from ..gum.propagation.draws import check_count
 from ..gum.state import State
 from ..kernels.rows import Array, quantile
-from . import gases, report, simulation, worksheet
+from . import by_year, gases, report, reporting, simulation, worksheet
 from .sheet import Sheet
 from .simulation import Simulation
 from .worksheet import Sums
@@ -33,7 +34,7 @@ class Inventory:
     total : Estimate
         The current year's net emissions.
     trend : Estimate or None
-        The change from the base year, in per cent; None without ``base=``.
+        The change from the base year, in per cent; None without one.
     level_percent : float
         The 95 % half-width of the total, in per cent of it. NaN where sources and sinks cancel so
         far that a percentage means nothing.
@@ -47,6 +48,7 @@ class Inventory:
     trend_points: float | None
     _sums: Sums
     _simulation: Simulation | None = None
+    _simulated_years: Array | None = None
 
     @classmethod
     def _of(cls, sheet: Sheet, method: str) -> Inventory:
@@ -62,7 +64,7 @@ class Inventory:
     def _with_headlines(
         cls, sums: Sums, total: State, trend: State, run: Simulation | None = None
     ) -> Inventory:
-        percent, points = _headlines(
+        percent, points = worksheet.headlines(
             sums, np.array([total.half_width()]), np.array([trend.half_width()])
         )
         if not sums.sheet.base:
@@ -86,6 +88,22 @@ class Inventory:
         return worksheet.table(self._sums)
 
     @property
+    def by_year(self) -> pd.DataFrame:
+        """Each year's ``total``, ``u``, ``level_percent``, ``trend_percent`` and ``trend_points``.
+
+        Trends are from the base year. After `monte_carlo`, the ends of both 95 % intervals follow,
+        as ``lower``, ``upper``, ``trend_lower`` and ``trend_upper``.
+        """
+        table = self._years_with_ends()
+        return table if self._simulation else table.loc[:, :"trend_points"]
+
+    def _years_with_ends(self) -> pd.DataFrame:
+        simulated = self._simulated_years
+        if self._simulation and simulated is None:  # as an earlier release pickled it
+            simulated = by_year.summarised(*self._simulation.totals())
+        return by_year.table(self._sums, simulated)
+
+    @property
     def left_out(self) -> pd.Series:
         """Why each row that adds nothing, to one year or to both, was left out."""
         return self._sums.sheet.left_out.copy()
@@ -103,7 +121,7 @@ class Inventory:
         sums = Sums(sheet, self._sums.method, codes)
         if self._simulation:
             runs = [
-                quantile(np.array(draws)[..., None, :], np.array([0.025, 0.975]))
+                quantile(np.array(draws)[..., None, :], by_year.ENDS)
                 for draws in self._simulation.sums(codes)
             ]
             (low, high), (first, last) = np.concatenate(runs, axis=1).swapaxes(1, 2)
@@ -111,7 +129,7 @@ class Inventory:
             level, trend = sums.half_widths()
             low, high = sums.current - level, sums.current + level
             first, last = sums.trend - trend, sums.trend + trend
-        percent, points = _headlines(sums, (high - low) / 2, (last - first) / 2)
+        percent, points = worksheet.headlines(sums, (high - low) / 2, (last - first) / 2)
         table = pd.DataFrame(
             {"emissions": sums.current, "lower": low, "upper": high, "level_percent": percent},
             names,
@@ -128,13 +146,26 @@ class Inventory:
         named = names.to_frame().notna().any(axis=1).to_numpy()
         return table[named | (sums.add(sheet.used) > 0)]
 
-    def key_categories(self) -> pd.DataFrame:
-        """The rows ranked by level and by trend, each weighted by its uncertainty (IPCC, 4.3.2).
+    def key_categories(self, approach: Literal[1, 2] = 2) -> pd.DataFrame:
+        """The rows ranked by their part in the level and in the trend (IPCC, 4.3).
 
-        Each of the two has a ``share`` in per cent, its ``cumulative`` sum, a ``rank``, and
-        ``key``: whether the row is among those that make up the first 90 %.
+        Each has a ``share`` in per cent, its ``cumulative`` sum, a ``rank``, and ``key``. Approach
+        2 weighs each row by its uncertainty, and those that make up the first 90 % are key.
+        Approach 1 does not weigh, and goes to 95 %.
         """
-        return worksheet.key_categories(self._sums, self.table)
+        if approach not in worksheet.KEY_THRESHOLDS:
+            raise ValueError(f"approach={approach!r} is not known. Use 1 or 2.")
+        return worksheet.key_categories(self._sums, self.table, approach)
+
+    def to_excel(self, path: str | PathLike[str]) -> None:
+        """Write a workbook to hand in. It needs the extra ``excel``.
+
+        Its sheets are the Approach 1 worksheet, the general reporting table (Table 3.3), the key
+        categories, the years, and the settings with the rows that were left out.
+        """
+        from .workbook import write  # needs openpyxl
+
+        write(path, reporting.pages(self._figures, self._years_with_ends()))
 
     def monte_carlo(
         self,
@@ -164,19 +195,23 @@ class Inventory:
             sheet, simulation.shapes(sheet, distribution), check_count(draws, MOST_DRAWS), entropy
         )
         sums = Sums(sheet, "gum")
-        (drawn,) = run.sums(sums.subtotal, progress)
+        drawn = run.totals(progress)
         total, trend = (
-            _simulated(linear, ordered[0])
+            _simulated(linear, ordered[-1])
             for linear, ordered in zip(sums.states(), drawn, strict=True)
         )
-        return self._with_headlines(sums, total, trend, run)
+        simulated = self._with_headlines(sums, total, trend, run)
+        return replace(simulated, _simulated_years=by_year.summarised(*drawn))
 
     def plot(self, *, ax: Any = None, most: int = 12) -> Any:
         """Draw the ``most`` largest contributions to the variance of the level and of the trend.
 
         Returns both Axes, or one without a base year. ``ax`` may be a pair, or one for the level.
+        An inventory over years first has a panel of the totals with their band, which is the one
+        that a single ``ax`` gets.
         """
-        return report.plot(self._figures, ax, most)
+        years = self._years_with_ends() if self._sums.sheet.years else None
+        return report.plot(self._figures, years, ax, most)
 
     def __repr__(self) -> str:
         return report.text(self._figures)
@@ -192,12 +227,6 @@ def _labels(sheet: Sheet, column: Hashable) -> pd.Series:
     if written is None or not np.array_equal(labels.fillna("").astype(str).str.strip(), written):
         return labels
     return labels.groupby(labels.map(gases.gas_name).to_numpy(), dropna=False).transform("first")
-
-
-def _headlines(sums: Sums, level: Array, trend: Array) -> tuple[Array, Array]:
-    meaningless = sums.is_near_zero(sums.d, level)
-    percent = 100 * level / np.where(meaningless, np.nan, np.abs(sums.current))
-    return percent, np.where(sums.base_is_near_zero(), np.nan, trend)
 
 
 def _simulated(linear: State, ordered: Array) -> State:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..errors import listed
 from ..gum import source_keys, sources
 from ..gum.estimate import Estimate
 from ..gum.state import State
@@ -16,7 +17,9 @@ from ..kernels.rows import Array
 from ..units import Units
 from . import cells, emissions, subtotals
 from .emissions import Year
+from .half_widths import HalfWidths
 from .table import Columns, HasRows, Table
+from .years import ERRORS, Layout, laid_out
 
 
 class Error(NamedTuple):
@@ -27,11 +30,21 @@ class Error(NamedTuple):
     upper: Array
     correlation: Array  # between the years
     group: Array
+    paired: bool = False  # both ends were stated
 
     @property
     def half_width(self) -> Array:
         """Approach 1 takes the larger side of an asymmetric range."""
         return np.maximum(self.lower, self.upper)
+
+
+class Years(NamedTuple):
+    """Every year's figures and errors. The last year is the current one."""
+
+    labels: pd.Index
+    figures: tuple[Year, ...]
+    errors: tuple[tuple[Error, ...], ...]
+    base: int | None
 
 
 @dataclass(frozen=True)
@@ -49,10 +62,38 @@ class Sheet:
     labels: pd.Series | None  # the column that names the rows, where the index only counts them
     notes: tuple[str, ...]
     identity: str = field(default_factory=source_keys.fresh)
+    years: Years | None = None  # if the user named them
+    settings: tuple[tuple[str, str], ...] = ()  # the arguments, in words
+
+    @property
+    def every_year(self) -> Years:
+        figures = (self.base, self.current) if self.base else (self.current,)
+        labels = pd.Index(["base", "current"][-len(figures) :], name="year")
+        return self.years or Years(
+            labels, figures, (self.errors,) * len(figures), 0 if self.base else None
+        )
+
+    @property
+    def base_errors(self) -> tuple[Error, ...]:
+        years = self.years
+        return self.errors if years is None or years.base is None else years.errors[years.base]
+
+    def of_year(self, year: int) -> Sheet:
+        """With that year as the current one. The base year has no trend."""
+        years = self.every_year
+        current = years.figures[year]
+        base = None if years.base in (None, year) else years.figures[years.base or 0]
+        return replace(
+            self, current=current, base=_like_current(base, current), errors=years.errors[year]
+        )
 
     @property
     def used(self) -> Array:
         return self.current.known | (self.base.known if self.base else False)
+
+    @property
+    def ever_used(self) -> Array:
+        return np.logical_or.reduce([year.known for year in self.every_year.figures])
 
     def column(self, name: Hashable) -> pd.Series:
         return Table(self.table, {}).column(name, "The column")
@@ -60,103 +101,114 @@ class Sheet:
 
 def read_sheet(container: HasRows, dim: Hashable | None, columns: Columns) -> Sheet:
     leading = columns.activity if columns.emissions is None else columns.emissions
-    table = Table(*container.as_rows(dim, leading))
-    figures = emissions.figures(table, columns)
-    widths = [
-        _half_widths(table, given, name)
-        for (given, _, _), name in zip(columns.errors, ("ad", "ef"), strict=True)
-    ]
-    unstated = np.isnan(widths[0][1]) & np.isnan(widths[1][1])
-    totals = subtotals.called_total(table, figures[0].values, unstated)
-    years, units, gas, gwp = emissions.converted(table, columns, figures, ~totals)
-    current, base = years[0], years[1] if len(years) > 1 else None
+    leading = next(iter(leading), None) if isinstance(leading, list) else leading
+    further = [name for name in (columns.year, columns.gas) if name is not None]
+    layout = laid_out(Table(*container.as_rows(dim, leading, further)), columns)
+    table = layout.table
+    unstated = np.logical_and.reduce(
+        [np.isnan(x.upper) for widths in layout.widths for x in widths]
+    )
+    totals = subtotals.called_total(table, [year.values for year in layout.figures], unstated)
+    # The current year comes first, to set the units.
+    years, units, gas, gwp = emissions.converted(table, columns, layout.figures[::-1], ~totals)
+    years.reverse()
+    current, base = years[-1], None if layout.base is None else years[layout.base]
     if not current.known.any():
         raise ValueError(
             f"None of the {len(table.frame)} rows has a figure for the current year. Check the "
             "selection, and the columns that were named."
         )
     subtotals.warn_of_hidden(table, [year.values for year in years])
-
-    # An Estimate brings its own uncertainty, and nothing is uncertain of nothing.
-    needed = np.logical_or.reduce([year.values != 0 for year in years])
-    needed[list(current.estimates)] = False
-    errors = tuple(
-        _error(table, name, width, needed, correlation=correlation, group=group)
-        for name, width, (_, correlation, group) in zip(
-            ("ad", "ef"), widths, columns.errors, strict=True
-        )
+    by_kind = (
+        _errors(layout, name, widths, years, *given[1:])
+        for name, widths, given in zip(ERRORS, layout.widths, columns.errors, strict=True)
     )
+    errors = tuple(zip(*by_kind, strict=True))
+    left_out = _left_out(layout, totals)
     return Sheet(
         table.frame,
         current,
         _like_current(base, current),
-        errors,
+        errors[-1],
         units,
         gas,
         gwp,
-        _left_out(table, figures, totals),
-        _labels(table.frame, columns),
+        left_out,
+        _labels(table, columns),
         tuple(table.notes),
+        years=Years(layout.labels, tuple(years), errors, layout.base) if layout.listed else None,
+        settings=tuple(_settings(columns)),
     )
 
 
-def _labels(frame: pd.DataFrame, columns: Columns) -> pd.Series | None:
+def _settings(columns: Columns) -> Iterator[tuple[str, str]]:
+    given = columns._asdict()
+    for name, error in zip(ERRORS, given.pop("errors"), strict=True):
+        given |= zip((name, f"{name}_correlation", f"{name}_group"), error, strict=True)
+    return ((name, str(value)) for name, value in given.items() if value is not None)
+
+
+def _labels(table: Table, columns: Columns) -> pd.Series | None:
     """The text with the most distinct entries, among the columns that are no arguments."""
+    frame, given = table.frame, [*columns.figures, columns.gas]
     if frame.index.name is not None or frame.index.dtype.kind not in "iu":
         return None
-    given = [*columns[:-1], *(item for error in columns.errors for item in error)]
-    given += [item for pair in given if isinstance(pair, tuple | list) for item in pair]
     texts = [
-        column
-        for name, column in frame.items()
-        if column.dtype.kind in "OU"
-        and not any(isinstance(item, Hashable) and item == name for item in given)
-        and all(isinstance(cell, str) for cell in column.dropna())
-        and pd.to_numeric(column, errors="coerce").isna().all()
-        and column.nunique() > len(frame) / 3
+        text
+        for text in table.texts
+        if text.name not in given
+        and all(text.labels[:-1])
+        and len(text.labels) - 1 > len(frame) / 3
+        and pd.to_numeric(pd.Series(text.labels), errors="coerce").isna().all()
     ]
-    return max(texts, key=lambda text: (text.nunique(), text.str.len().mean()), default=None)
+    best = max(texts, key=lambda text: (len(text.labels), sum(map(len, text.labels))), default=None)
+    return None if best is None else frame[best.name]
 
 
-def _half_widths(table: Table, given: Any, argument: str) -> tuple[Array, Array]:
-    if given is None:
-        return np.full(len(table.frame), np.nan), np.full(len(table.frame), np.nan)
-    paired = isinstance(given, tuple | list) and not table.has(given)
-    if paired and len(given) != 2:
-        raise ValueError(f"{argument}= takes one column, or a (lower, upper) pair of columns.")
-    lower, upper = (
-        cells.read_cells(table.column_or_value(side, argument), percent=True).values
-        for side in (given if paired else (given, given))
-    )
-    if (upper < 0).any():
-        raise ValueError(
-            f"{argument}= is negative in rows {table.rows(upper < 0)}. Give half-widths in per "
-            "cent."
-        )
-    return np.abs(lower), upper
-
-
-def _error(
-    table: Table,
+def _errors(
+    layout: Layout,
     name: str,
-    half_widths: tuple[Array, Array],
-    needed: Array,
-    *,
+    widths: list[HalfWidths],
+    years: list[Year],
     correlation: Any,
     group: Any,
-) -> Error:
-    lower, upper = half_widths
+) -> list[Error]:
+    """For each year."""
+    lower, upper = np.array([x.lower for x in widths]), np.array([x.upper for x in widths])
+    # An Estimate brings its own uncertainty, and nothing is uncertain of nothing.
+    needed = np.array([year.values != 0 for year in years])
+    for i, year in enumerate(years):
+        needed[i, [*year.estimates, *(years[-1].estimates if i == layout.base else ())]] = False
+    if not layout.listed:
+        needed[:, list(years[-1].estimates)] = False
     if (missing := needed & np.isnan(lower + upper)).any():
+        when = f" in {listed(layout.labels[missing.any(axis=1)])}" * layout.listed
         raise ValueError(
-            f"{name}= has no uncertainty for rows {table.rows(missing)}. State one, in per cent; "
+            f"{name}= has no uncertainty for rows {layout.table.rows(missing.any(axis=0))}{when}. "
+            "State one, in per cent; "
             "write 0 only if it is included in the other."
         )
+    if np.isnan(upper).any():  # a year without a figure has the uncertainty of its neighbours
+        blank = np.isnan(upper) & ~np.array([year.known for year in years])
+        lower, upper = (np.where(blank, pd.DataFrame(x).ffill().bfill(), x) for x in (lower, upper))
+    lower, upper = np.nan_to_num(lower), np.nan_to_num(upper)
+    r, codes = _sharing(
+        layout.table, name, (needed & (lower + upper > 0)).any(axis=0), correlation, group
+    )
+    return [
+        Error(name, a, b, r, codes, x.paired) for a, b, x in zip(lower, upper, widths, strict=True)
+    ]
+
+
+def _sharing(
+    table: Table, name: str, matters: Array, correlation: Any, group: Any
+) -> tuple[Array, Array]:
+    """Each row's correlation between the years, and the number of its group."""
     column = table.column_or_value(correlation, f"{name}_correlation")
     r = cells.read_cells(
         column if column.dtype.kind in "iuf" else column.astype(object).map(cells.yes_or_no)
     ).values
-    lower, upper = np.nan_to_num(lower), np.nan_to_num(upper)
-    matters = needed & (lower + upper > 0)
+
     if (bad := matters & ~(np.abs(r) <= 1)).any():
         raise ValueError(
             f"{name}_correlation must lie between -1 and 1, and does not for rows "
@@ -174,7 +226,7 @@ def _error(
             f"Rows {table.rows(np.isin(codes, codes[mixed]))} share an error through {name}_group, "
             f"and differ in {name}_correlation. Give them one value."
         )
-    return Error(name, lower, upper, of_group[codes], codes)
+    return of_group[codes], codes
 
 
 def _like_current(base: Year | None, current: Year) -> Year | None:
@@ -193,8 +245,9 @@ def _like_current(base: Year | None, current: Year) -> Year | None:
     return base._replace(estimates=estimates)
 
 
-def _left_out(table: Table, figures: list[cells.Cells], totals: Array) -> pd.Series:
-    words = np.array([year.words for year in figures])
+def _left_out(layout: Layout, totals: Array) -> pd.Series:
+    table, ends = layout.table, [-1] if layout.base is None else [-1, layout.base]
+    words = np.array([layout.figures[i].words for i in ends])
     absent = words != ""
     reasons = np.where(totals, "a total of other rows", "").astype(object)
     for row in np.flatnonzero(absent.any(axis=0) & ~totals):
@@ -203,13 +256,25 @@ def _left_out(table: Table, figures: list[cells.Cells], totals: Array) -> pd.Ser
         else:
             year = int(absent[:, row].argmax())
             reasons[row] = f"{words[year, row]} in the {('current', 'base')[year]} year"
-    partly = np.flatnonzero(absent.any(axis=0) & ~absent.all(axis=0) & ~totals)
-    if unknown := [
-        row for row in partly if not set("".join(words[:, row]).split(",")) <= cells.NOTHING_TO_ADD
-    ]:
-        table.caution(
-            f"Rows {table.rows(np.array(unknown))} have a figure for one year and an unknown "
-            "amount for the other. That adds nothing to its year, which biases the trend: "
+    _warn_of_unknown_amounts(layout, totals)
+    return pd.Series(reasons, table.frame.index, dtype=object, name="reason")[reasons != ""]
+
+
+def _warn_of_unknown_amounts(layout: Layout, totals: Array) -> None:
+    """A category may start or end. One that has no row between two others has a hole."""
+    known = ~np.isnan([year.values for year in layout.figures])
+    unknown = ~known & known.any(axis=0) & ~totals
+    within = (known.cumsum(axis=0) > 0) & (known[::-1].cumsum(axis=0)[::-1] > 0)
+    for year, row in np.argwhere(unknown).tolist():
+        keys = set(layout.figures[year].words[row].split(","))
+        unknown[year, row] = (
+            within[year, row] if cells.ABSENT in keys else not keys <= cells.NOTHING_TO_ADD
+        )
+    if unknown.any():
+        others = listed(layout.labels[unknown.any(axis=1)]) if layout.listed else "the other"
+        layout.table.caution(
+            f"Rows {layout.table.rows(unknown.sum(axis=0) > 0)} have a figure for one year and an "
+            "unknown "
+            f"amount for {others}. That adds nothing to its year, which biases the trend: "
             "estimate it, or write NO if there was none."
         )
-    return pd.Series(reasons, table.frame.index, dtype=object, name="reason")[reasons != ""]

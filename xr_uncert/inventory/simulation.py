@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,13 @@ from ..gum import sources
 from ..gum.propagation.draws import Sampler, from_normal, show_progress
 from ..gum.sources import Source
 from ..kernels.rows import Array
+from .emissions import Year
 from .sheet import Error, Sheet
 from .worksheet import K95
 
 CELLS = 2**16  # rows × draws at a time, to stay in the processor's cache
 MOST_KEPT = 2**23  # subtotals × draws in one pass
+MOST_BY_YEAR = 40_000_000  # years × draws
 # Above this half-width, in per cent, more than one normal draw in 2000 would be negative.
 WIDEST_NORMAL = 60
 # The 95 % half-width of each bounded distribution, in standard deviations.
@@ -37,7 +40,7 @@ def shapes(sheet: Sheet, distribution: Any) -> Array:
     )
     names = given.fillna("").astype(str).str.lower().str.replace(r"[\s-]", "", regex=True)
     names = names.replace({"": "auto", "uniform": "rectangular"}).to_numpy(dtype=object)
-    if (unknown := sheet.used & ~np.isin(names, DISTRIBUTIONS)).any():
+    if (unknown := sheet.ever_used & ~np.isin(names, DISTRIBUTIONS)).any():
         where = f" in rows {listed(sheet.table.index[unknown])}" * by_row
         raise ValueError(
             f"distribution={given[unknown].iloc[0]!r}{where} is not known. Use a column, or one "
@@ -54,24 +57,22 @@ class _Factors:
     ) -> None:
         lower, upper, names = error.lower[rows] / 100, error.upper[rows] / 100, names[rows]
         skewed = (upper > lower) & (lower < 1)
-        lognormal = (names == "lognormal") | (
-            (names == "auto") & (skewed | ((lower == upper) & (100 * upper > WIDEST_NORMAL)))
-        )
+        by_width = (lower == upper) & ((not error.paired) | (lower >= 1))  # a pair keeps its ends
+        wide = (not error.paired) & (100 * upper > WIDEST_NORMAL)
+        lognormal = (names == "lognormal") | ((names == "auto") & (skewed | wide))
         if (impossible := lognormal & (lower != upper) & (lower >= 1)).any():
             raise ValueError(
                 f"Rows {listed(index[rows][impossible])} are lognormal, and {error.name}= reaches "
                 "down to zero. Mend the range, or use a normal distribution."
             )
-        # Symmetric: the mean is 1 (equations 3.5 and 3.6). Asymmetric: through both stated ends.
+        # From one half-width, the mean is 1 (equations 3.5 and 3.6).
         with np.errstate(all="ignore"):
             sigma = np.where(
-                lower == upper,
+                by_width,
                 np.sqrt(np.log1p((upper / 2) ** 2)),
                 np.log((1 + upper) / (1 - lower)) / (2 * K95),
             )
-            centre = np.where(
-                lower == upper, -(sigma**2) / 2, np.log((1 + upper) * (1 - lower)) / 2
-            )
+            centre = np.where(by_width, -(sigma**2) / 2, np.log((1 + upper) * (1 - lower)) / 2)
         self.lognormal = np.flatnonzero(lognormal)
         self.bounded = {
             name: np.flatnonzero(names == name) for name in _BOUNDED if (names == name).any()
@@ -86,19 +87,26 @@ class _Factors:
         r = error.correlation[rows][first]
         self.fresh = np.flatnonzero(r != 1) if two_years else np.zeros(0, dtype=int)
         self.r = r[self.fresh, None]
+        self._last: tuple[Any, Any] = (None, None)
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+        """Normal draws for each group: of the current year, and of the base year."""
         z = rng.standard_normal((self.groups, count))
-        now = self._from_normal(z)
         if not len(self.fresh):
-            return now, now
+            return z, z
         other = rng.standard_normal((len(self.fresh), count))
         if self.r.any():
             other = self.r * z[self.fresh] + np.sqrt(1 - self.r**2) * other
-        if len(self.fresh) < self.groups:
-            z[self.fresh] = other
-            other = z
-        return now, self._from_normal(other)
+        if len(self.fresh) == self.groups:
+            return z, other
+        before = z.copy()
+        before[self.fresh] = other
+        return z, before
+
+    def factors(self, z: Array) -> Array:
+        if z is not self._last[0]:  # a correlated error has the same draws in both years
+            self._last = (z, self._from_normal(z))
+        return self._last[1]
 
     def _from_normal(self, z: Array) -> Array:
         z = z if self.in_order and not self.bounded else z[self.group]
@@ -115,7 +123,10 @@ class _Factors:
 
 @dataclass(frozen=True)
 class Simulation:
-    """The same draws each time that it is run, so that subtotals agree with the total."""
+    """The same draws each time that it is run, so that subtotals agree with the total.
+
+    Each year is compared with the base year alone, so all the others can share one set of draws.
+    """
 
     sheet: Sheet
     names: Array
@@ -124,50 +135,103 @@ class Simulation:
 
     def sums(self, subtotal: Array, progress: bool = False) -> Iterator[tuple[Array, Array]]:
         """Draws of some subtotals at a time, and of their trends, each sorted."""
+        years, rows = self.sheet.every_year, self._rows
+        wanted = [len(years.labels) - 1, *[years.base or 0] * (years.base is not None)]
         count, most = int(subtotal.max()) + 1, max(1, MOST_KEPT // self.draws)
-        rows = np.flatnonzero(self.sheet.used)
         member = scipy.sparse.csr_array(
             (np.ones(len(rows)), (subtotal[rows], np.arange(len(rows)))), (count, len(rows))
         )
         for first in range(0, count, most):
-            current, base = self._run(rows, member[first : first + most], progress)
-            with np.errstate(all="ignore"):
-                trend = 100 * (current / np.where(base == 0, np.nan, base) - 1)
-            yield np.sort(current, axis=1), np.sort(trend, axis=1)
+            drawn = self._run(member[first : first + most], wanted, progress)
+            yield _sorted_with_trends(drawn[0], drawn[-1] * (len(wanted) - 1))
 
-    def _run(self, rows: Array, member: Any, progress: bool) -> Array:
-        sheet, rng = self.sheet, np.random.default_rng(self.seed)
-        years = [year for year in (sheet.current, sheet.base) if year]
-        ad, ef = (
-            _Factors(error, self.names, rows, sheet.table.index, len(years) > 1)
-            for error in sheet.errors
-        )
+    def totals(self, progress: bool = False) -> tuple[Array, Array]:
+        """Draws of each year's total, and of its trend, each sorted."""
+        years = self.sheet.every_year
+        if len(years.labels) * self.draws > MOST_BY_YEAR:
+            raise ValueError(
+                f"{self.draws:,} draws of {len(years.labels)} years exceed the limit of "
+                f"{MOST_BY_YEAR:,} for their product. Take fewer draws."
+            )
+        member = scipy.sparse.csr_array(np.ones((1, len(self._rows))))
+        drawn = self._run(member, list(range(len(years.labels))), progress)[:, 0]
+        return _sorted_with_trends(drawn, drawn[years.base or 0] * (years.base is not None))
+
+    @property
+    def _rows(self) -> Array:
+        return np.flatnonzero(self.sheet.ever_used)
+
+    def _run(self, member: Any, wanted: list[int], progress: bool) -> Array:
+        """(year, subtotal, draw)."""
+        sheet, rows, rng = self.sheet, self._rows, np.random.default_rng(self.seed)
+        years = sheet.every_year
+        figures = [
+            sheet.base if i == years.base and sheet.base else x for i, x in enumerate(years.figures)
+        ]
         measured = {
-            f"{i} {row}": state
-            for i, year in enumerate(years)
-            for row, state in year.states.items()
+            f"{i} {row}": x
+            for i in reversed(range(len(figures)))
+            for row, x in figures[i].states.items()
         }
         sampler = Sampler(
-            measured,
-            sources.combine((1.0, state.errors) for state in sheet.current.states.values()),
+            measured, sources.combine((1.0, x.errors) for x in sheet.current.states.values())
         )
-        weights = [member * year.values[rows][None] for year in years]
-        weights = [w.toarray() if w.shape[0] < 8 else w.tocsr() for w in weights]
-        sums = np.zeros((2, member.shape[0], self.draws))
+        alike = self._alike(wanted, figures, member)
+        sums = np.zeros((len(wanted), member.shape[0], self.draws))
         size = max(CELLS // len(rows), 8)
         for start in range(0, self.draws, size):
             count = min(size, self.draws - start)
             drawn = sampler.draw(rng, count) if measured else {}
-            for i, (year, a, f) in enumerate(
-                zip(years, ad.draw(rng, count), ef.draw(rng, count), strict=False)
-            ):
-                factors = a * f
-                part = sums[i, :, start : start + count]
-                part += weights[i] @ factors
-                for row in year.estimates:
-                    at = int(np.searchsorted(rows, row))
-                    error = drawn[f"{i} {row}"] - measured[f"{i} {row}"].value
-                    part += member[:, [at]] @ (error * factors[at])[None]
+            normal = [kind.draw(rng, count) for kind in alike[0].kinds]
+            part = sums[..., start : start + count]
+            for places, kinds, is_base, weights in alike:
+                ad, ef = (kind.factors(z[is_base]) for kind, z in zip(kinds, normal, strict=True))
+                factors = ad * ef
+                part[places] = (weights @ factors).reshape(len(places), -1, count)
+                for place in places if measured else ():
+                    for row in figures[wanted[place]].estimates:
+                        at, key = int(np.searchsorted(rows, row)), f"{wanted[place]} {row}"
+                        part[place] += (
+                            member[:, [at]]
+                            @ ((drawn[key] - measured[key].value) * factors[at])[None]
+                        )
             if progress and (start // size % 16 == 0 or start + count == self.draws):
                 show_progress(start + count, self.draws, start + count == self.draws)
         return sums
+
+    def _alike(self, wanted: list[int], figures: list[Year], member: Any) -> list[_Alike]:
+        years, rows = self.sheet.every_year, self._rows
+        made: dict[Any, _Factors] = {}
+        places = defaultdict(list)
+        for place, year in enumerate(wanted):
+            keys = tuple((x.name, x.lower.tobytes(), x.upper.tobytes()) for x in years.errors[year])
+            for key, error in zip(keys, years.errors[year], strict=True):
+                if key not in made:
+                    made[key] = _Factors(
+                        error, self.names, rows, self.sheet.table.index, years.base is not None
+                    )
+            places[keys, year == years.base].append(place)
+        alike = []
+        for (keys, is_base), own in places.items():
+            weights = scipy.sparse.vstack(
+                [member * figures[wanted[i]].values[rows][None] for i in own]
+            )
+            weights = weights.toarray() if member.shape[0] < 8 else weights.tocsr()
+            alike.append(_Alike(own, [made[key] for key in keys], is_base, weights))
+        return alike
+
+
+class _Alike(NamedTuple):
+    """Years whose rows are multiplied by the same factors."""
+
+    places: list[int]
+    kinds: list[_Factors]
+    is_base: bool
+    weights: Any  # (year and subtotal, row)
+
+
+def _sorted_with_trends(current: Array, base: Array) -> tuple[Array, Array]:
+    with np.errstate(all="ignore"):
+        trend = 100 * (current / np.where(base == 0, np.nan, base) - 1)
+    trend.sort(axis=1)
+    return np.sort(current, axis=1), trend

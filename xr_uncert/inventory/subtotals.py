@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..kernels.rows import Array
 from .table import Table
@@ -18,33 +18,37 @@ _TOTAL = re.compile(
 _CODE = re.compile(
     r"\s*(\d(?:\.?[A-Za-z]\b|\.?[A-Z](?=\d)|\.\d+|(?<=[A-Z])\d+|[a-z]\b)*)\.?(?:\s|$)"
 )
+MOST_PARTS = 60
 TOLERANCE = 0.005  # a printed total is the sum of unrounded figures
 
 
-def _texts(frame: pd.DataFrame) -> Iterator[pd.Series]:
-    levels = [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
-    for text in [*levels, *(column for _, column in frame.items())]:
-        if text.dtype.kind in "OU":
-            cells = pd.Series(np.asarray(text, dtype=object))
-            yield cells.map(lambda cell: cell if isinstance(cell, str) else "")
+def _partitions(table: Table) -> Iterator[Array]:
+    """The whole table, and its parts by each column of few labels, such as that of the gases."""
+    yield np.zeros(len(table.frame), dtype=int)
+    few = min(MOST_PARTS, len(table.frame) / 2)
+    yield from (text.codes for text in table.texts if 1 < len(text.labels) - 1 <= few)
 
 
 def _equal(total: Array, parts: Array) -> Array:
     return np.abs(total - parts) <= TOLERANCE * np.abs(total)
 
 
-def called_total(table: Table, values: Array, unstated: Array) -> Array:
+def called_total(table: Table, years: Sequence[Array], unstated: Array) -> Array:
     """Rows called a total are left out if they add up as one, or state no uncertainty."""
-    called = np.zeros(len(values), dtype=bool)
-    for text in _texts(table.frame):
-        called |= text.isin([label for label in text.unique() if _TOTAL.search(label)]).to_numpy()
-    called &= ~np.isnan(values)
-    if called.all(where=~np.isnan(values)):
+    called, figures = np.zeros(len(unstated), dtype=bool), np.array(years)
+    for text in table.texts:
+        called |= np.array([bool(_TOTAL.search(label)) for label in text.labels])[text.codes]
+    known = ~np.isnan(figures)
+    called &= known.any(axis=0)
+    if called.all(where=known.any(axis=0)):
         return called & False
-    others, totals = np.where(called, 0, np.nan_to_num(values)), called & unstated
+    others, totals = np.where(called, 0, np.nan_to_num(figures)), called & unstated
     for row in np.flatnonzero(called):
-        runs = np.r_[others.sum(), others[:row][::-1].cumsum(), others[row:].cumsum()]
-        totals[row] |= _equal(values[row], runs).any()
+        year = np.flatnonzero(known[:, row])[-1]
+        for part in _partitions(table):
+            own = others[year] * (part == part[row])
+            runs = np.r_[own.sum(), own[:row][::-1].cumsum(), own[row:].cumsum()]
+            totals[row] |= _equal(figures[year, row], runs).any()
     if totals.any():
         table.caution(f"Rows {table.rows(totals)} look like a total of others, and are left out.")
     if (called & ~totals).any():
@@ -59,28 +63,39 @@ def warn_of_hidden(table: Table, years: Sequence[Array]) -> None:
     values = np.array(years)
     like = _equal(values, values.sum(axis=1, keepdims=True) - values).all(axis=0)
     # Among three rows, one is the sum of the others too often by chance.
-    like &= np.count_nonzero(values[0]) + len(years) > 4
-    for text in _texts(table.frame):
-        like |= _heads_its_code(text, values)
-    if (like := like & (values[0] != 0)).any():
+    like &= (np.count_nonzero(values[-1]) + len(years) > 4) & (values[-1] != 0)
+    for text in table.texts:
+        matches = map(_CODE.match, text.labels)
+        codes = [tuple(re.findall(r"\d+|\w", match[1])) if match else () for match in matches]
+        if _parents(codes):
+            for part in _partitions(table):
+                by_row = [
+                    (p, *codes[i]) if codes[i] else ()
+                    for p, i in zip(part.tolist(), text.codes.tolist(), strict=True)
+                ]
+                like |= _heads_its_code(by_row, values)
+    if like.any():
         table.caution(
             f"Rows {table.rows(like)} look like the total of the others, or of those under their "
             "code, and are counted as categories. Drop them if they are."
         )
 
 
-def _heads_its_code(text: pd.Series, values: Array) -> Array:
-    """Whether each row, such as 1.A, is the sum of those next below it, such as 1.A.1 and 1.A.2."""
-    matches = {label: _CODE.match(label) for label in text.unique()}
-    parts = {label: tuple(re.findall(r"\d+|\w", m[1])) if m else () for label, m in matches.items()}
-    codes = [parts[label] for label in text]
+def _parents(codes: Sequence[tuple[Any, ...]]) -> dict[int, tuple[Any, ...]]:
+    """For each code that has one here, the nearest code above it."""
     present = set(codes)
-    below: dict[tuple[str, ...], Array] = defaultdict(lambda: np.zeros(len(values)))
-    for row, code in enumerate(codes):
-        parents = [code[:k] for k in range(1, len(code)) if code[:k] in present]
-        if parents:
-            below[parents[-1]] += values[:, row]
-    return np.array(
-        [code in below and _equal(values[:, i], below[code]).all() for i, code in enumerate(codes)],
-        dtype=bool,
-    )
+    return {
+        i: code[:k]
+        for i, code in enumerate(codes)
+        for k in range(1, len(code))
+        if code[:k] in present
+    }
+
+
+def _heads_its_code(codes: Sequence[tuple[Any, ...]], values: Array) -> Array:
+    """Whether each row, such as 1.A, is in some year the sum of those next below it."""
+    below: dict[tuple[Any, ...], Array] = defaultdict(lambda: np.zeros(len(values)))
+    for row, parent in _parents(codes).items():
+        below[parent] += values[:, row]
+    sums = np.transpose([below.get(code, np.zeros(len(values))) for code in codes])
+    return (_equal(values, sums) & (values != 0)).any(axis=0)

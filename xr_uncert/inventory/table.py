@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -16,9 +17,12 @@ from ..kernels.rows import Array
 
 class HasRows(Protocol):
     def as_rows(
-        self, dim: Hashable | None, leading: Hashable
+        self, dim: Hashable | None, leading: Hashable, further: Sequence[Hashable]
     ) -> tuple[pd.DataFrame, Mapping[Hashable, str | None]]:
-        """A row for each category along the dimension of ``leading``, and the columns' units."""
+        """A row for each category along the dimension of ``leading``, and the columns' units.
+
+        ``further`` names what may be dimensions too, such as the year.
+        """
 
 
 class Columns(NamedTuple):
@@ -30,6 +34,40 @@ class Columns(NamedTuple):
     gas: Any
     gwp: Any
     errors: tuple[tuple[Any, Any, Any], ...]  # half-widths, correlation and group: of AD, then EF
+    year: Hashable | None = None
+    category: Any = None
+
+    @property
+    def figures(self) -> list[Any]:
+        """The names and numbers that were given for amounts, units and errors."""
+        given = [self.emissions, self.activity, self.factor, self.base, self.units, self.year]
+        given += [item for error in self.errors for item in error]
+        for _ in range(2):
+            several = (
+                x.values() if isinstance(x, Mapping) else x
+                for x in given
+                if isinstance(x, tuple | list | Mapping)
+            )
+            given += [item for items in several for item in items]
+        return [item for item in given if isinstance(item, Hashable)]
+
+
+class Text(NamedTuple):
+    """A column or level of labels, as a number for each row and the distinct labels."""
+
+    name: Hashable
+    codes: Array
+    labels: list[str]  # what is no text is ""
+    is_level: bool
+
+    @classmethod
+    def of(cls, values: Any, name: Hashable, is_level: bool = False) -> Text:
+        try:
+            codes, distinct = pd.factorize(values)
+        except TypeError:  # cells that cannot be hashed
+            codes, distinct = np.full(len(values), -1), []
+        labels = [x.strip() if isinstance(x, str) else "" for x in np.asarray(distinct, object)]
+        return cls(name, np.where(codes < 0, len(labels), codes), [*labels, ""], is_level)
 
 
 @dataclass(frozen=True)
@@ -42,7 +80,18 @@ class Table:
         warn(message)
         self.notes.append(message)
 
+    @cached_property
+    def texts(self) -> list[Text]:
+        """The levels of the index and the columns that may hold text."""
+        index = self.frame.index
+        levels = [(index.get_level_values(i), name, True) for i, name in enumerate(index.names)]
+        kinds = zip(self.frame.columns, self.frame.dtypes, strict=True)
+        columns = [(self.frame[name], name, False) for name, dtype in kinds if dtype.kind in "OU"]
+        return [Text.of(*text) for text in levels + columns if text[0].dtype.kind in "OU"]
+
     def has(self, name: Any) -> bool:
+        if isinstance(name, tuple) and not all(isinstance(x, Hashable) for x in name):
+            return False
         return isinstance(name, Hashable) and name in self.frame.columns
 
     def column(self, name: Any, argument: str) -> pd.Series:

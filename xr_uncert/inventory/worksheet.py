@@ -19,7 +19,7 @@ from .sheet import Error, Sheet
 
 K95 = 1.959963984540054
 _NAMES = {"ad": "activity data", "ef": "emission factors"}
-KEY_THRESHOLD = 90  # per cent, for categories weighted by their uncertainty (section 4.3.2)
+KEY_THRESHOLDS = {1: 95, 2: 90}  # per cent, by approach (sections 4.3.1 and 4.3.2)
 
 
 class Parts(NamedTuple):
@@ -44,7 +44,8 @@ class Sums:
         self.trend = 100 * (self.current - base) / base
         self.sd, self.sc = self.current[self.subtotal], base[self.subtotal]
         self.j, self.k = self.d / self.sc, self.c * self.sd / self.sc**2
-        self.parts = {error.name: self._parts(error) for error in sheet.errors}
+        errors = zip(sheet.errors, sheet.base_errors, strict=True)
+        self.parts = {now.name: self._parts(now, then.half_width) for now, then in errors}
 
     def add(self, values: Array) -> Array:
         return np.bincount(self.subtotal, values)
@@ -52,22 +53,26 @@ class Sums:
     @property
     def type_a(self) -> Array:
         """How far the trend moves, in points, if a row rises by 1 % in both years."""
-        if self.method == "gum":
-            return np.abs(self.j - self.k)
-        # The worksheet's column I, with its two nearly equal terms over one denominator.
-        return np.abs((self.j - self.k) * self.sc / (self.sc + 0.01 * self.c))
+        return np.abs((self.j - self.k) * self._damping)
 
-    def _parts(self, error: Error) -> Parts:
+    @property
+    def _damping(self) -> Array | float:
+        """The worksheet's column I is a finite step, and so differs a little from the slope."""
+        return 1.0 if self.method == "gum" else self.sc / (self.sc + 0.01 * self.c)
+
+    def _parts(self, error: Error, before: Array) -> Parts:
+        """``before`` is the half-width in the base year."""
         width, r = error.half_width, error.correlation
-        level, now, then = width / 100 * self.d, width * self.j, width * self.k
+        level, now, then = width / 100 * self.d, width * self.j, before * self.k
         pairs = self.subtotal * (int(error.group.max(initial=0)) + 1) + error.group
-        shared = np.unique(pairs, return_inverse=True)[1]
+        shared = np.unique(pairs, return_inverse=True)[1] if self.subtotal.any() else pairs
         all_level, all_now, all_then = (
             np.bincount(shared, terms)[shared] for terms in (level, now, then)
         )
         both = level * (all_now - r * all_then)
         if self.method == "ipcc":
-            alone = width * np.where(r == 1, self.type_a, np.abs(self.j) * math.sqrt(2))
+            correlated = np.abs((now - then) * self._damping)
+            alone = np.where(r == 1, correlated, np.abs(self.j) * np.hypot(width, before))
             return Parts(level**2, alone**2, both, alone)
         trend = now * (all_now - r * all_then) + then * (all_then - r * all_now)
         return Parts(
@@ -133,7 +138,9 @@ class Sums:
         return (net <= 1e-12 * gross) | ((net < half_width) & (net < gross / 2))
 
     def base_is_near_zero(self) -> Array:
-        squares = np.hypot(*(error.half_width / 100 * self.c for error in self.sheet.errors)) ** 2
+        squares = (
+            np.hypot(*(error.half_width / 100 * self.c for error in self.sheet.base_errors)) ** 2
+        )
         return self.is_near_zero(self.c, np.sqrt(self.add(squares)))
 
 
@@ -153,8 +160,9 @@ def _summed(name: str, value: float, units: Units, rows: list[Input]) -> State:
 def check_expressible(sheet: Sheet) -> None:
     """The worksheet knows independent rows, and years that are correlated fully or not at all."""
     index, cure = sheet.table.index, 'The IPCC worksheet cannot express that: use method="gum".'
-    for error in sheet.errors:
-        active = sheet.used & (error.half_width > 0)
+    years = sheet.every_year
+    for kind, error in enumerate(sheet.errors):
+        active = sheet.ever_used & (sum(errors[kind].upper for errors in years.errors) > 0)
         if (shared := active & (np.bincount(error.group, active)[error.group] > 1)).any():
             raise ValueError(
                 f"Rows {listed(index[shared])} share an error through {error.name}_group. {cure}"
@@ -164,9 +172,11 @@ def check_expressible(sheet: Sheet) -> None:
                 f"{error.name}_correlation is neither 0 nor 1 for rows {listed(index[partial])}. "
                 f"{cure}"
             )
-    rows = list(sheet.current.estimates)
-    if len(rows) > 1:
-        r = sources.correlation_matrix([state.errors for state in sheet.current.states.values()])
+    for year in (year for year in years.figures if len(year.estimates) > 1):
+        if sheet.years is None and year is not sheet.current:
+            continue
+        rows = list(year.estimates)
+        r = sources.correlation_matrix([state.errors for state in year.states.values()])
         if (linked := (np.abs(r - np.eye(len(rows))) > 1e-9).any(axis=1)).any():
             raise ValueError(
                 f"The Estimates in rows {listed(index[np.array(rows)[linked]])} are correlated. "
@@ -222,10 +232,10 @@ def table(sums: Sums) -> pd.DataFrame:
     return result
 
 
-def key_categories(sums: Sums, worksheet: pd.DataFrame) -> pd.DataFrame:
-    """Equations 4.1 to 4.5: each row's part in the level and the trend, times its U."""
+def key_categories(sums: Sums, worksheet: pd.DataFrame, approach: int) -> pd.DataFrame:
+    """Equations 4.1 to 4.5: each row's part in the level and the trend; by Approach 2, times U."""
     used = sums.sheet.used
-    uncertainty = np.nan_to_num(worksheet["combined_percent"].to_numpy())
+    uncertainty = np.nan_to_num(worksheet["combined_percent"].to_numpy()) if approach == 2 else 1.0
     scores = {"level": np.abs(sums.d)}
     if sums.sheet.base:
         scores["trend"] = np.abs(
@@ -249,9 +259,16 @@ def key_categories(sums: Sums, worksheet: pd.DataFrame) -> pd.DataFrame:
             cumulative,
             rank + 1,
         )
-        result[f"{name}_key"] = cumulative - share < KEY_THRESHOLD - 1e-9
+        result[f"{name}_key"] = cumulative - share < KEY_THRESHOLDS[approach] - 1e-9
         result["key"] |= result[f"{name}_key"]
     return result[[*result.columns.drop("key"), "key"]].sort_values("level_rank")
+
+
+def headlines(sums: Sums, level: Array, trend: Array) -> tuple[Array, Array]:
+    """From the half-widths of subtotals and their trends, to per cent and to points."""
+    meaningless = sums.is_near_zero(sums.d, level)
+    percent = 100 * level / np.where(meaningless, np.nan, np.abs(sums.current))
+    return percent, np.where(sums.base_is_near_zero(), np.nan, trend)
 
 
 def corrected(percent: float) -> float:

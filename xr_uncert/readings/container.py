@@ -162,6 +162,6 @@ class Container(Protocol):
         """The labels of groups in one index, and their units."""
 
     def as_rows(
-        self, dim: Hashable | None, leading: Hashable
+        self, dim: Hashable | None, leading: Hashable, further: Sequence[Hashable]
     ) -> tuple[pd.DataFrame, dict[Hashable, str | None]]:
         """An inventory's table along the dimension of ``leading``, and its columns' units."""

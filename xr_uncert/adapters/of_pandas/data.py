@@ -548,7 +548,7 @@ class PandasData:
         return groups.of, groups.units
 
     def as_rows(
-        self, dim: Hashable | None, leading: Hashable
+        self, dim: Hashable | None, leading: Hashable, further: Sequence[Hashable]
     ) -> tuple[pd.DataFrame, dict[Hashable, str | None]]:
         frame = self.data.copy()
         frame.attrs = {}

@@ -615,21 +615,36 @@ class XarrayData:
         return index, groups.units.like(labels[first].attrs.get("units"))
 
     def as_rows(
-        self, dim: Hashable | None, leading: Hashable
+        self, dim: Hashable | None, leading: Hashable, further: Sequence[Hashable]
     ) -> tuple[pd.DataFrame, dict[Hashable, str | None]]:
         data = self.data
         dims = data[leading].dims if leading in data else tuple(data.dims)
-        if (dim is None and len(dims) != 1) or (dim is not None and dims != (dim,)):
+        allowed = {
+            data[name].dims[0] for name in further if name in data.coords and data[name].ndim == 1
+        }
+        own = [name for name in dims if name not in {*allowed, *further}]
+        if (
+            not dims
+            or len(own) > 1
+            or (dim is not None and (dim not in dims or own not in ([], [dim])))
+        ):
             raise ValueError(
                 f"{leading!r} must lie along one dimension of categories, and has {listed(dims)}. "
-                "Select along the others first."
+                "Name that of the years with year=, and select along any others first."
             )
+        sizes = {name: data.sizes[name] for name in dims}
         columns = {
-            name: v.data.magnitude if is_quantity(v.data) else v.to_numpy()[()]
+            name: xr.Variable(v.dims, v.data.magnitude if is_quantity(v.data) else v.to_numpy())
+            .set_dims(sizes)
+            .to_numpy()
+            .ravel()
             for name, v in data.variables.items()
-            if v.dims in (dims, ()) and name != dims[0]
+            if set(v.dims) <= set(dims) and name not in dims
         }
-        index = data.indexes.get(dims[0], pd.RangeIndex(data.sizes[dims[0]], name=dims[0]))
+        levels = [
+            data.indexes.get(name, pd.RangeIndex(size, name=name)) for name, size in sizes.items()
+        ]
+        index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_product(levels)
         return pd.DataFrame(columns, index), {name: self.units(name).text for name in self.names}
 
 

@@ -1,0 +1,40 @@
+"""Each year's total, and its trend from the base year."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..kernels.rows import Array, quantile
+from .worksheet import Sums, headlines
+
+ENDS = np.array([0.025, 0.975])
+
+
+def summarised(totals: Array, trends: Array) -> Array:
+    """From each year's sorted draws to its u, and the ends of its total and of its trend."""
+    ends = [quantile(ordered[:, None, :], ENDS) for ordered in (totals, trends)]
+    return np.column_stack([totals.std(axis=1, ddof=1), *ends])
+
+
+def table(sums: Sums, simulated: Array | None) -> pd.DataFrame:
+    """With the ends of both intervals. ``simulated`` is what `summarised` gave."""
+    years, rows = sums.sheet.every_year, []
+    for i in range(len(years.labels)):
+        own = Sums(sums.sheet.of_year(i), sums.method)
+        total, trend = own.states()
+        u, low, high, first, last = (
+            (total.u, *total.ends(), *trend.ends()) if simulated is None else simulated[i]
+        )
+        percent, points = headlines(
+            own, np.array([(high - low) / 2]), np.array([(last - first) / 2])
+        )
+        change = (0.0,) * 4 if i == years.base else (trend.value, points[0], first, last)
+        figures = (total.value, u, percent[0], *change[:2], low, high, *change[2:])
+        rows.append(figures if years.figures[i].known.any() else (np.nan,) * len(figures))
+    names = ["total", "u", "level_percent", "trend_percent", "trend_points"]
+    result = pd.DataFrame(
+        rows, years.labels, [*names, "lower", "upper", "trend_lower", "trend_upper"]
+    )
+    result.attrs["units"] = dict.fromkeys(("total", "u", "lower", "upper"), sums.sheet.units.text)
+    return result

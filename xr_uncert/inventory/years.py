@@ -1,0 +1,162 @@
+"""Two columns, a wide table or a long one, as figures by category and year."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import listed
+from ..kernels.rows import Array
+from . import categories, emissions
+from .cells import ABSENT, Cells
+from .half_widths import HalfWidths, read_half_widths
+from .table import Columns, Table
+
+ERRORS = ("ad", "ef")
+
+
+class Layout(NamedTuple):
+    """The lists go by year, and the last year is the current one."""
+
+    table: Table  # with a row for each category
+    labels: pd.Index
+    base: int | None
+    figures: list[Cells]
+    widths: list[list[HalfWidths]]  # those of the activity data, and those of the factors
+    listed: bool = True  # whether the user named the years, and not two columns
+
+
+def laid_out(table: Table, columns: Columns) -> Layout:
+    if isinstance(columns.emissions, list):
+        return _wide(table, columns)
+    return _in_two_columns(table, columns) if columns.year is None else _long(table, columns)
+
+
+def _in_two_columns(table: Table, columns: Columns) -> Layout:
+    if columns.category is not None:
+        raise ValueError("category= matches the rows of a long table. Name its years with year=.")
+    figures = emissions.figures(table, columns)[::-1]
+    categories.warn_of_years(table, columns)
+    labels = pd.Index(["base", "current"][-len(figures) :], name="year")
+    widths = [[x] * len(figures) for x in _widths(table, columns)]
+    return Layout(table, labels, 0 if len(figures) > 1 else None, figures, widths, listed=False)
+
+
+def _widths(table: Table, columns: Columns) -> list[HalfWidths]:
+    return [
+        read_half_widths(table, x[0], name) for x, name in zip(columns.errors, ERRORS, strict=True)
+    ]
+
+
+def _wide(table: Table, columns: Columns) -> Layout:
+    names = columns.emissions
+    if (
+        not names
+        or len(set(names)) < len(names)
+        or {columns.year, columns.activity, columns.factor} != {None}
+    ):
+        raise ValueError(
+            "A list in emissions= names each year's column once. It goes with neither year= nor "
+            "activity= and factor=, which are for a long table."
+        )
+    labels = pd.Index(names, name="year", tupleize_cols=False)
+    as_years = pd.to_numeric(labels.astype(str).str.extract(r"(\d{4})", expand=False))
+    if as_years.is_unique and not as_years.hasnans:
+        labels = labels[np.argsort(as_years)]
+    widths = []
+    for (given, _, _), argument in zip(columns.errors, ERRORS, strict=True):
+        if isinstance(given, list) and len(given) == len(names) != 2:
+            given = dict(zip(names, given, strict=True))
+        if not isinstance(given, Mapping):
+            widths.append([read_half_widths(table, given, argument)] * len(names))
+        elif absent := [name for name in names if name not in given]:
+            raise ValueError(
+                f"{argument}= has nothing for {listed(absent)}. Give it for every year."
+            )
+        else:
+            widths.append([read_half_widths(table, given[name], argument) for name in labels])
+    figures = emissions.of_columns(table, columns, list(labels))
+    return Layout(table, labels, _base(labels, columns.base), figures, widths)
+
+
+def _long(table: Table, columns: Columns) -> Layout:
+    column = table.column(columns.year, "year=")
+    year, distinct = pd.factorize(column, sort=True)
+    labels = pd.Index(distinct, name=columns.year)
+    (figures,) = emissions.figures(table, columns._replace(base=None))
+    if (undated := (year < 0) & ~np.isnan(figures.values)).any() or not len(labels):
+        raise ValueError(
+            f"Rows {table.rows(undated)} have a figure and no year. Mend or drop them."
+        )
+    if (year < 0).any():
+        return _long(Table(table.frame[year >= 0], table.units, table.notes), columns)
+    if labels.dtype.kind == "f" and not (labels % 1).to_numpy().any():
+        labels = labels.astype(int)
+    category = categories.categories_of(table, columns, year)
+    rows = np.full((len(labels), category.max() + 1), -1)
+    rows[year, category] = np.arange(len(year))
+    # What does not go by year is read from each category's latest row that has a figure.
+    rank = (rows >= 0) * 1 + ((rows >= 0) & ~np.isnan(figures.values[rows]))
+    latest = rows[len(rows) - 1 - rank[::-1].argmax(axis=0), np.arange(rows.shape[1])]
+    _check_steady(table, columns, latest[category], ~np.isnan(figures.values))
+    widths = [
+        [
+            HalfWidths(_taken(x.lower, at, np.nan), _taken(x.upper, at, np.nan), x.paired)
+            for at in rows
+        ]
+        for x in _widths(table, columns)
+    ]
+    by_year = [
+        Cells(
+            _taken(figures.values, at, np.nan),
+            _taken(figures.words, at, ABSENT),
+            figures.units[np.where(at < 0, latest, at)],
+            {int(category[row]): x for row, x in figures.estimates.items() if year[row] == i},
+        )
+        for i, at in enumerate(rows)
+    ]
+    frame = _without_years(table.frame.iloc[latest], columns.year)
+    return Layout(
+        Table(frame, table.units, table.notes), labels, _base(labels, columns.base), by_year, widths
+    )
+
+
+def _taken(values: Array, rows: Array, absent: Any) -> Array:
+    taken = values[rows]
+    taken[rows < 0] = absent
+    return taken
+
+
+def _without_years(frame: pd.DataFrame, year: Any) -> pd.DataFrame:
+    if year in frame.index.names and frame.index.nlevels > 1:
+        return frame.droplevel(year)
+    counts = (
+        frame.index.nlevels == 1 and frame.index.name is None and frame.index.dtype.kind in "iu"
+    )
+    frame = frame.reset_index(drop=True) if counts or year in frame.index.names else frame
+    return frame.drop(columns=year, errors="ignore")
+
+
+def _check_steady(table: Table, columns: Columns, latest: Array, counted: Array) -> None:
+    for name in (name for error in columns.errors for name in error[1:] if table.has(name)):
+        codes = pd.factorize(table.frame[name])[0]
+        if (differs := counted & (codes != codes[latest])).any():
+            raise ValueError(
+                f"{name!r} differs between the years of one category, as in rows "
+                f"{table.rows(differs)}. Give each category one group and one correlation."
+            )
+
+
+def _base(labels: pd.Index, base: Any) -> int | None:
+    if base is None:
+        return 0 if len(labels) > 1 else None
+    names = [str(getattr(label, "year", label)) for label in labels[:-1]]
+    matches = [i for i, name in enumerate(names) if str(base) in (name, str(labels[i]))]
+    if len(matches) != 1:
+        raise ValueError(
+            f"base={base!r} must be one of the years before the last: {listed(labels[:-1])}."
+        )
+    return matches[0]

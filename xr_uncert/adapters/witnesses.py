@@ -39,7 +39,7 @@ def _of(channels: ChannelSet, stamps: Stamps) -> Witness | None:
     rows = np.array([first, first + 1])
     channel = int(np.isfinite(flat[:, first]).sum(axis=1).argmax())
     low, high = np.fmin.reduce(flat, axis=None), np.fmax.reduce(flat, axis=None)
-    positions = stamps.take(rows.ravel()).positions().reshape(rows.shape)
+    positions = stamps.positions(rows.ravel()).reshape(rows.shape)
     return Witness(
         positions, flat[channel][rows].astype(float), (low, high), channels.position(channel)
     )
@@ -68,13 +68,13 @@ def _changed(witness: Witness, values: Array, stamps: Stamps) -> bool:
     if not size:
         return False
     rows = np.clip(_rows_at(stamps, witness.positions[0]) + np.arange(2)[:, None], 0, size - 1)
-    at = stamps.take(rows.ravel()).positions().reshape(rows.shape)
+    at = stamps.positions(rows.ravel()).reshape(rows.shape)
     then, now = witness.values[1], values[rows[1]]
     # Both stamps must be there: the mean of a longer bin may have the first one.
     same_rows = (at == witness.positions).all(axis=0) & np.isfinite(then + now)
     slack = 1e-6 * max(abs(low), abs(high))
     if not same_rows.any():
-        ends = stamps.take(np.array([0, -1])).positions()
+        ends = stamps.positions(np.array([0, -1]))
         within = (
             stamps.kind != "rows"
             and witness.positions.min() <= ends.min()

@@ -92,7 +92,7 @@ def _span(record: Record, channels: ChannelSet, channel: int) -> tuple[str, floa
     if not channels.lazy and np.isnan(channels.flat[channel, ends]).any():
         read = ~np.isnan(channels.flat[channel])
         ends = np.array([read.argmax(), -1 - read[::-1].argmax()])
-    first, last = record.stamps.take(ends).positions().tolist()
+    first, last = record.stamps.positions(ends).tolist()
     return record.stamps.kind, first, last
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import cache
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -13,6 +14,7 @@ import pandas as pd
 from . import budget, report, storage
 from .conformity import probability_within
 from .propagation.correlation import correlation_of_states
+from .propagation.steps import Step
 from .readings import Sampling
 from .state import State, Uncertain
 
@@ -20,11 +22,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@cache
+def _arithmetic() -> Any:
+    """That module needs this one, and an import statement would take as long as an addition."""
+    from .propagation import arithmetic
+
+    return arithmetic
+
+
 def _operator(function: Callable[..., Any], reflected: bool = False) -> Callable[..., Estimate]:
     def method(self: Estimate, *other: object) -> Estimate:
-        from .propagation.arithmetic import calculate
-
-        return calculate(function, *((*other, self) if reflected else (self, *other)))
+        return _arithmetic().calculate(function, *((*other, self) if reflected else (self, *other)))
 
     return method
 
@@ -40,11 +48,16 @@ class Estimate(Uncertain):
     Attributes that describe readings, such as `n_eff`, are None on other Estimates.
     """
 
-    __slots__ = ("__weakref__", "_state")
-    _state: State
+    __slots__ = ("__weakref__", "_content")
+    _content: State | Step
 
-    def __init__(self, state: State) -> None:
-        object.__setattr__(self, "_state", state)
+    def __init__(self, state: State | Step) -> None:
+        object.__setattr__(self, "_content", state)
+
+    @property
+    def _state(self) -> State:
+        content = self._content
+        return content if isinstance(content, State) else _arithmetic().worked_out(content)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"An Estimate cannot be changed, so {name!r} cannot be set.")
@@ -55,12 +68,15 @@ class Estimate(Uncertain):
     @property
     def value(self) -> Any:
         """The estimate: a pint quantity where pint can hold the units, else a float."""
-        return self._state.units.attach(self._state.value)
+        return self._content.units.attach(self._content.value)
 
     @property
     def u(self) -> Any:
         """The combined standard uncertainty."""
-        return self._spread(self._state.u)
+        content = content_of(self)
+        return self._spread(
+            self._state.u if isinstance(content, Step) and content.delicate else content.u
+        )
 
     @property
     def dof(self) -> float:
@@ -207,7 +223,7 @@ class Estimate(Uncertain):
         return report.plot(self._state, ax)
 
     def _spread(self, size: float) -> Any:
-        return self._state.units.difference.attach(size)
+        return self._content.units.difference.attach(size)
 
     def __repr__(self) -> str:
         return report.text(self._state)
@@ -250,6 +266,12 @@ class Estimate(Uncertain):
 def state_of(estimate: Estimate) -> State:
     """The one way in to an Estimate's content, for the rest of the package."""
     return estimate._state
+
+
+def content_of(estimate: Estimate) -> State | Step:
+    """The same, but arithmetic that is not yet worked out stays so."""
+    content = estimate._content
+    return (content.state or content) if isinstance(content, Step) else content
 
 
 def correlation(estimates: Mapping[Any, Estimate] | Sequence[Estimate]) -> pd.DataFrame:

@@ -121,6 +121,8 @@ def u_and_dof(errors: Errors) -> tuple[float, float]:
         for (a, b), covariance in between.items()
         if covariance and variance[a] and variance[b]
     ]
+    if min(dof.values()) == math.inf:
+        return scale * math.sqrt(total), math.inf
     shares = [value / total for value in with_result.values()]
     effective = float(effective_dof(shares, [dof[name] for name in with_result], cross))
     # Rounding leaves one source's 9 not quite 9, and users compare with n − 1.
@@ -154,6 +156,8 @@ def effective_dof(
 
 
 def coverage_factor(dof: Array | float, p: float) -> Array:
+    if np.size(dof) < 16:
+        return scipy.special.stdtrit(np.minimum(dof, 1e20), (1 + p) / 2)
     distinct, which = np.unique(dof, return_inverse=True)
     k = scipy.special.stdtrit(np.minimum(distinct, 1e20), (1 + p) / 2)
     return k[which.ravel()].reshape(np.shape(dof))
@@ -295,10 +299,10 @@ def taken_apart(errors: Errors, earlier: Iterable[Errors]) -> tuple[str, str] | 
     timed = [s for s in errors.sources.values() if s.span and errors.terms[s.key]]
     if len(timed) < 2:
         return None
-    met = [part.sources.keys() for part in earlier]
+    met = [part.sources.keys() for part in earlier if len(part.sources) > 1]
     timed.sort(key=lambda source: source.span or ())
     for i, a in enumerate(timed):
-        for b in timed[i + 1 :]:
+        for b in map(timed.__getitem__, range(i + 1, len(timed))):
             assert a.span and b.span
             if b.span[0] != a.span[0] or b.span[1] > a.span[2]:
                 break

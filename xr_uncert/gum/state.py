@@ -15,6 +15,7 @@ from .sources import Errors
 
 if TYPE_CHECKING:
     from .propagation.model import Model
+    from .propagation.steps import Replay
 
 
 class Uncertain:
@@ -118,7 +119,7 @@ class State:
 class Recipe:
     """How a nonlinear result was made, so that a later Monte Carlo run can redo it on draws."""
 
-    model: Model | None
+    model: Model | Replay | None
     inputs: Mapping[str, State]
     output: Hashable
     nominal: float

@@ -23,12 +23,12 @@ except ImportError as error:
     ) from error
 
 HEADER = 3  # the row of the headings, below the title
-NARROWEST, WIDEST = 13, 70  # characters
+NARROWEST, WIDEST = 15, 70  # characters
 LINE = 15  # the height of a line of text, in points
 _BOLD, _RULE = Font(name="Calibri", size=11, bold=True), Side(style="thin")
 _WRAPPED, _TOP = (
-    Alignment(wrap_text=True, vertical="top"),
-    Alignment(vertical="top", horizontal="right"),
+    Alignment(wrap_text=True, vertical="top", horizontal="left", indent=1),
+    Alignment(vertical="top", horizontal="right", indent=1),
 )
 
 
@@ -52,7 +52,7 @@ def _fill(sheet: Any, page: Page) -> None:
         heading.font, heading.border = _BOLD, Border(bottom=_RULE)
         heading.fill = PatternFill("solid", start_color="DCE9F1")
         side = "left" if column.format == TEXT else "right"
-        heading.alignment = Alignment(wrap_text=True, vertical="bottom", horizontal=side)
+        heading.alignment = Alignment(wrap_text=True, vertical="bottom", horizontal=side, indent=1)
         totals = [*column.totals, *[None] * (below - len(column.totals))]
         for row, item in enumerate([*column.cells, *totals], HEADER + 1):
             cell = _put(sheet, row, i, item)
@@ -61,7 +61,7 @@ def _fill(sheet: Any, page: Page) -> None:
             if row > last:
                 cell.font, cell.border = _BOLD, Border(top=_RULE if row == last + 1 else None)
     lines = max(
-        len(textwrap.wrap(x.heading, width - 2))
+        len(textwrap.wrap(x.heading, width - 3))
         for x, width in zip(page.columns, widths, strict=True)
     )
     sheet.row_dimensions[HEADER].height = LINE * lines + 4
@@ -76,7 +76,7 @@ def _fill(sheet: Any, page: Page) -> None:
 def _width(column: Column) -> int:
     if column.format == TEXT:
         return min(
-            max(len(str(x)) for x in (column.heading, *column.cells, *column.totals)) + 3, WIDEST
+            max(len(str(x)) for x in (column.heading, *column.cells, *column.totals)) + 4, WIDEST
         )
     sizes = [
         abs(x) for x in (*column.cells, *column.totals) if isinstance(x, float) and math.isfinite(x)

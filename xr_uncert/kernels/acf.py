@@ -69,8 +69,10 @@ def gap_slots(batch: Batch) -> Array | None:
     """The slots of the readings, or None where no series of the batch has a gap."""
     if batch.full and batch.layout.slots is None:
         return None
-    slots = batch.slots()
-    return None if slots[:, -1].max() == batch.n - 1 else slots
+    slots = batch.first_if_alike().slots()
+    return (
+        None if slots[:, -1].max() == batch.n - 1 else np.broadcast_to(slots, (len(batch), batch.n))
+    )
 
 
 def kernel(lags: int, p: float) -> Kernel:

@@ -6,6 +6,7 @@ series gives the same answer alone as among others.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
@@ -125,6 +126,14 @@ class Batch:
         parts = (self.start[which], self.channel[which], self.group[which])
         return Batch(self.raw[which], self.n, self.layout, *parts)
 
+    def first_if_alike(self) -> Batch:
+        """The first series alone, if all are on the same rows."""
+        return (
+            self.select(np.array([0]))
+            if self.full and (self.start == self.start[0]).all()
+            else self
+        )
+
     def grid(self, longest_gap: int | None = None) -> Array:
         """The series on their grid, each from its first reading on, with NaN in the gaps."""
         if self.layout.slots is None and self.full:
@@ -166,12 +175,14 @@ class Kernel:
         """The results of series that the function will not see."""
         fills = (self.empty, {**self.empty, **self.infinite})
         rows = np.array([[fill.get(name, np.nan) for name in self.names] for fill in fills])
-        return np.repeat(rows[infinite.astype(int), :, None], self.width, axis=2)
+        return np.repeat(rows[:, :, None], self.width, axis=2)[infinite.astype(int)]
 
     def store(self, out: Array, index: Array, fields: Fields) -> None:
+        block = np.empty((len(index), *out.shape[1:]))
         for position, name in enumerate(self.names):
             column = np.asarray(fields[name])
-            out[index, position] = column[:, None] if column.ndim == 1 else column
+            block[:, position] = column[:, None] if column.ndim == 1 else column
+        out[index] = block
 
     def after(self, change: Callable[[Batch], Array]) -> Kernel:
         """The same kernel, on readings that are changed first."""
@@ -180,7 +191,7 @@ class Kernel:
 
 def apply(values: Array, kernel: Kernel, layout: Layout) -> Array:
     """Run a kernel on (..., time). The result is (..., group, name, width)."""
-    channels = int(np.prod(values.shape[:-1]))
+    channels = math.prod(values.shape[:-1])
     flat = values.reshape(channels, values.shape[-1])
     counts = usable_readings(flat, layout.bounds)
     out = kernel.blank(counts.ravel() < 0)
@@ -205,7 +216,12 @@ def for_each_batch(
 ) -> None:
     """Call ``action`` on batches that together hold every series of finite readings."""
     sizes = (usable_readings(values, layout.bounds) if counts is None else counts).ravel()
-    plan = list(_plan(sizes, np.tile(np.diff(layout.bounds), len(values))))
+    if len(sizes) == 1:
+        plan = [np.flatnonzero(sizes > 0)] * int(sizes[0] > 0)
+    else:  # group by group, since the channels of a group lie on the same rows
+        order = np.arange(len(sizes)).reshape(len(values), -1).T.ravel()
+        lengths = np.repeat(np.diff(layout.bounds), len(values))
+        plan = [order[run] for run in _plan(sizes[order], lengths)]
 
     def act(index: Array) -> None:
         action(_gather(values, layout, index, int(sizes[index[0]])))
@@ -224,7 +240,7 @@ def count_readings(values: Array, bounds: Array) -> Array:
 
 def usable_readings(values: Array, bounds: Array) -> Array:
     """The same, but -1 where one of them is infinite."""
-    counts = np.tile(np.diff(bounds), (len(values), 1))
+    counts = (bounds[1:] - bounds[:-1])[None].repeat(len(values), axis=0)
     if not (finite := np.isfinite(values)).all():
         counts -= _count(~finite, bounds)
         if (infinite := np.isinf(values)).any():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -32,19 +33,22 @@ class Flag(enum.IntFlag):
     separate = enum.auto()
     flagged = enum.auto()
 
-    def where(self, condition: Array | bool) -> Array:
-        return np.where(condition, int(self), 0)
+    def where(self, condition: Array | bool) -> Any:
+        return condition * int(self)
 
 
+@cache
 def words(bits: float) -> tuple[str, ...]:
     return tuple(str(flag.name) for flag in Flag(int(bits)))
 
 
 def _as_objects(bits: Array) -> Array:
     """Each element's flags as one space-separated string."""
-    distinct, which = np.unique(bits, return_inverse=True)
-    text = np.array([" ".join(words(value)) for value in distinct], dtype=object)
-    return text[which.ravel()].reshape(np.shape(bits))
+    whole = np.asarray(bits).astype(int)
+    counts = np.bincount(whole.ravel())
+    text = np.empty(len(counts), dtype=object)
+    text[counts > 0] = [" ".join(words(value)) for value in np.flatnonzero(counts).tolist()]
+    return text[whole.ravel()].reshape(whole.shape)
 
 
 def from_text(texts: Any) -> Any:

@@ -40,9 +40,12 @@ def dot(a: Array, b: Array) -> Array:
 
 def product(a: Array, b: Array) -> Array:
     """``a @ b``, a few rows at a time."""
-    out, step = np.empty((len(a), b.shape[1])), max(UNTHREADED_PRODUCT // max(b.size, 1), 1)
-    for start in range(0, len(a), step):
-        np.matmul(a[start : start + step], b, out=out[start : start + step])
+    step = max(UNTHREADED_PRODUCT // max(b.size, 1), 1)
+    if step >= len(a):
+        return a @ b
+    out, whole = np.empty((len(a), b.shape[1])), len(a) - len(a) % step
+    np.matmul(a[:whole].reshape(-1, step, len(b)), b, out=out[:whole].reshape(-1, step, b.shape[1]))
+    np.matmul(a[whole:], b, out=out[whole:])
     return out
 
 
@@ -56,7 +59,7 @@ def count_true(marked: Array) -> Array:
 def centred(values: Array) -> Array:
     """Deviations from each row's mean, free of the rounding error of a large offset."""
     deviations = values - values[:, :1]
-    deviations -= deviations.mean(axis=1, keepdims=True)
+    deviations -= deviations.sum(axis=1, keepdims=True) / values.shape[1]
     return deviations
 
 

@@ -16,6 +16,7 @@ _HUGE += [float(f"{digits}e{power}") for digits in (1, 9.9, 9.99, 9.999) for pow
 _HUGE += [99999999, 999999999, 9999999999, 2**31 - 1, 2**31, 2**32 - 1, 2**63, 1.70141e38]
 FILL_VALUES = np.unique([*_NINES, *_HUGE, 32767, 65535, *(-np.array(_NINES + _HUGE + _NEGATIVE))])
 _BETWEEN = (FILL_VALUES[1:] + FILL_VALUES[:-1]) / 2
+SMALLEST = 0.99 * np.abs(FILL_VALUES).min()
 # Any number from VAST on is a code, if it is this many times as large as the other readings.
 VAST, DWARFS = 1e9, 1e7
 
@@ -36,7 +37,8 @@ def _code(values: Array) -> Array:
     """The fill value that each number is, or NaN."""
     nearest = FILL_VALUES[np.searchsorted(_BETWEEN, values)]
     close = np.abs(values - nearest) < 1e-6 * np.abs(nearest)
-    close[close] = (spellings(nearest[close]) == values[close][:, None]).any(axis=1)
+    if close.any():
+        close[close] = (spellings(nearest[close]) == values[close][:, None]).any(axis=1)
     return np.where(close, nearest, np.nan)
 
 
@@ -51,8 +53,10 @@ def extremes(values: Array) -> Array:
     """
     low = np.fmin.reduce(values, axis=1, initial=np.inf)
     high = np.fmax.reduce(values, axis=1, initial=-np.inf)
-    ends = np.column_stack([-low, high, -low, high])
+    ends = np.array([-low, high, -low, high]).T
     largest = np.maximum(-low, high)
+    if not (largest >= SMALLEST).any():
+        return ends
     # Readings that are all vast, such as hertz or molecules, are not searched.
     vast = (largest >= VAST) & (largest < np.inf) & (np.minimum(-low, high) > -largest / DWARFS)
     rows = np.flatnonzero(is_suspect(low) | is_suspect(high) | vast)
@@ -69,6 +73,8 @@ def extremes(values: Array) -> Array:
 
 def fill_value(ends: Array) -> Array:
     """The likely fill value of each row of `extremes`, or NaN."""
+    if (ends[:, :2] == ends[:, 2:]).all():  # no extreme is suspect
+        return np.full(len(ends), np.nan)
     low, high, inner_low, inner_high = -ends[:, 0], ends[:, 1], -ends[:, 2], ends[:, 3]
     width = inner_high - inner_low
     only_suspects = width < 0
@@ -103,10 +109,13 @@ def wraps(head: Array, low: Array, high: Array, turn: float | None) -> Array:
     keep to both ends of 360 and shun the middle are taken for degrees.
     """
     full = turn or 360.0
+    wrapping = high - low > full / 2
+    if not wrapping.any():
+        return wrapping
     rows = np.flatnonzero(
-        (high - low > full / 2) & (high - low <= 1.001 * full) & (low >= -full / 2) & (high <= full)
+        wrapping & (high - low <= 1.001 * full) & (low >= -full / 2) & (high <= full)
     )
-    wrapping = np.zeros(len(low), dtype=bool)
+    wrapping[:] = False
     if len(rows):
         jumps = np.abs(np.diff(head[rows], axis=1)) / full
         if turn:

@@ -59,7 +59,7 @@ def time_axis(record: Record, ax: Any, rows: Array) -> tuple[Any, str]:
             f"Time since {record.stamps.index[0]}", "days"
         )
     name = stamps.name or ("Time" if stamps.units.measures("s") else "Reading")
-    if abs(record.stamps.take(slice(1)).positions()[0]) > 1000 * record.times[-1]:  # an epoch
+    if abs(record.stamps.positions(slice(1))[0]) > 1000 * record.times[-1]:  # an epoch
         size, units = canvas.readable(record.times[-1], stamps.units)
         return record.times[rows] / size, canvas.label(f"{name} from the first reading", units)
     return stamps.positions(), canvas.label(name, stamps.units)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -83,7 +84,7 @@ class ChannelSet:
 
     @property
     def count(self) -> int:
-        return int(np.prod(self.values.shape[:-1]))
+        return math.prod(self.values.shape[:-1])
 
     @property
     def flat(self) -> Array:

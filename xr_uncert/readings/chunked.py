@@ -225,4 +225,6 @@ def _finish(settings: plain_mean.Settings, merged: Array) -> Array:
 
 def in_memory(fields: Mapping[str, Any]) -> dict[str, Array]:
     """Lazy fields are computed together, so that the data is read once."""
+    if all(isinstance(x, np.ndarray) for x in fields.values()):
+        return dict(fields)
     return dict(zip(fields, np.asarray(np.stack(list(fields.values()))), strict=True))

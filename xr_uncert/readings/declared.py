@@ -297,6 +297,8 @@ class Declared:
 
     def bound(self, units: str | None) -> Declared:
         """In these units, which also become those of amounts that had none."""
+        if units is None and self.units is None:
+            return self
         amounts = {
             name: bind(value, units)
             for name, value in self.stated().items()

@@ -64,6 +64,8 @@ class Stamps:
         return axis_attrs(self.units, self.epoch) if self.kind == "number" else {}
 
     def take(self, rows: Array | slice) -> Stamps:
+        if isinstance(rows, slice) and range(len(self.ticks))[rows] == range(len(self.ticks)):
+            return self
         extent = None if self.extent is None else self.extent[:, rows]
         return replace(self, index=self.index[rows], ticks=self.ticks[rows], extent=extent)
 
@@ -108,11 +110,11 @@ class Stamps:
     def absent(self) -> Array:
         return np.asarray(self.index.isna()) | ~np.isfinite(self.ticks)
 
-    def positions(self) -> Array:
+    def positions(self, rows: Array | slice = slice(None)) -> Array:
         """As floats, the same whatever the resolution that the times are stored in."""
         if self.kind in ("number", "rows"):
-            return self.ticks / self.per_unit
-        seconds, rest = np.divmod(self.ticks, int(self.per_unit))
+            return self.ticks[rows] / self.per_unit
+        seconds, rest = np.divmod(self.ticks[rows], int(self.per_unit))
         return seconds + rest * (10**9 // int(self.per_unit)) / 1e9
 
     def size_of(self, duration: object, what: str) -> float:
@@ -160,4 +162,4 @@ def counted_rows(count: int, name: Hashable | None = None) -> Stamps:
 
 
 def in_utc(index: pd.DatetimeIndex | pd.TimedeltaIndex) -> Array:
-    return (index.tz_convert(None) if getattr(index, "tz", None) else index).to_numpy()
+    return index.values  # which pandas gives in UTC

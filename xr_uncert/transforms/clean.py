@@ -125,7 +125,7 @@ def _with_fit(record: Record, done: Cleaning, values: Array, coefficients: Array
     if np.isnan(coefficients).any():
         return done
     rows = np.flatnonzero(values == values)[[0, -1]]
-    ends = tuple(record.stamps.take(rows).positions().tolist())
+    ends = tuple(record.stamps.positions(rows).tolist())
     return replace(
         done,
         extent=float(np.ptp(record.times[rows])),

@@ -7,7 +7,7 @@ import numbers
 import re
 import sys
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 from . import udunits
@@ -87,7 +87,7 @@ class Units:
     def public(self) -> Any:
         return self.unit if self.fits_pint else self.text
 
-    @property
+    @cached_property
     def symbol(self) -> str:
         """For print."""
         return (
@@ -112,7 +112,7 @@ class Units:
             return units if _same_registry(self, units) else self.like(units.text)
         return Units.read(units, self.registry)
 
-    @property
+    @cached_property
     def difference(self) -> Units:
         """The units of a spread: the same, but for temperatures and for levels in decibels."""
         if self.unit is None:
@@ -126,7 +126,7 @@ class Units:
             return replace(self, text=f"delta_{self.text}", unit=unit)
         return _from_pint(unit, self.registry)
 
-    @property
+    @cached_property
     def is_temperature(self) -> bool:
         return self.unit is not None and self.unit.dimensionality == {"[temperature]": 1}
 
@@ -185,7 +185,7 @@ class Units:
         other = self.like(units)
         return other.difference if self.is_difference else other
 
-    @property
+    @cached_property
     def origin(self) -> float:
         return _origin(self.unit, self.registry) if self.is_temperature else 0.0
 
@@ -195,7 +195,7 @@ class Units:
             and self.unit.dimensionality == self.like(other).unit.dimensionality
         )
 
-    @property
+    @cached_property
     def turn(self) -> float | None:
         """A full turn, for an angle; 0 for other units; None where there are none to tell by."""
         if self.unit is None:
@@ -210,7 +210,7 @@ class Units:
         months = self.factor(self.like("month"))
         return abs(months - round(months)) < 1e-9 and months > 0.5
 
-    @property
+    @cached_property
     def is_ratio(self) -> bool:
         """Of dimension one, and no angle."""
         return self.measures("1") and not self.turn

@@ -1,23 +1,30 @@
-"""Operators and elementary functions on Estimates, as small linear propagations."""
+"""Operators and elementary functions on Estimates, as small linear propagations.
+
+The model settles the units. For an operator it does so once for each pair of units, as a `Rule`.
+"""
 
 from __future__ import annotations
 
+import math
 import numbers
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ...errors import warn
-from ...units import is_quantity
+from ...units import Units, is_quantity
 from .. import budget
-from ..estimate import Estimate, state_of
-from ..state import Input, State
-from .linear import first_order, split_inputs
+from ..estimate import Estimate, content_of, state_of
+from ..sources import Errors, Source
+from ..state import Input, Recipe, State
+from .linear import assembled, first_order, split_inputs
 from .model import Model
 from .result_units import is_fraction
+from .steps import DERIVATIVES, Replay, Rule, Step
 
 _FUNCTIONS = (
     "sin", "cos", "tan", "arcsin", "arccos", "arctan", "arctan2", "hypot", "sinh", "cosh", "tanh",
@@ -36,9 +43,120 @@ ELEMENTARY: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in
     "fabs": abs,
 }
 _SUMS = (operator.add, operator.sub, operator.neg, operator.pos)
+AT_ONCE = 8  # steps; the correlations of a longer chain are checked when it is first used
 
 
 def calculate(function: Callable[..., Any], *operands: Any) -> Estimate:
+    if function is operator.add and type(operands[0]) is int and operands[0] == 0:
+        return operands[1]  # the start of sum()
+    step = _step(function, operands) if function in DERIVATIVES else None
+    return _by_model(function, operands) if step is None else Estimate(step)
+
+
+def _step(function: Callable[..., Any], operands: tuple[Any, ...]) -> Step | None:
+    """None where the model must judge: units that depend on values, draws, or a zero slope."""
+    parts: list[Any] = []
+    kinds: list[Any] = []
+    values = []
+    depth, delicate = 1, 0
+    for operand in operands:
+        if type(operand) is Estimate:
+            part = content_of(operand)
+            if isinstance(part, Step):
+                depth, delicate = max(depth, part.depth + 1), delicate + part.delicate
+            elif part.simulation or part.u != part.u or (part.relative and not part.value):
+                return None
+            else:
+                delicate += bool(part.errors.stated) or any(
+                    s.span for s in part.errors.sources.values()
+                )
+            parts.append(part)
+            values.append(part.value)
+            kinds.append((part.units, part.units.registry, part.units.unit is None))
+        elif isinstance(operand, int | float):
+            parts.append(float(operand))
+            values.append(float(operand))
+            kinds.append(float(operand) if function is operator.pow else None)
+        else:
+            return None
+    if (rule := _rule(function, *kinds)) is None:
+        return None
+    try:
+        value = rule(values)
+        slopes = DERIVATIVES[function](*map(operator.mul, rule.scales, values), value)
+    except ArithmeticError:
+        return None
+    if (
+        type(value) is complex
+        or not math.isfinite(value + sum(slopes))
+        or not all(slopes[: 2 - (function is operator.pow)])
+    ):
+        return None
+    step = Step(rule, tuple(parts), value, tuple(map(operator.mul, slopes, rule.scales)), depth)
+    step.delicate = bool(delicate)
+    if delicate > 1 and depth <= AT_ONCE:  # so that a warning points at the line that caused it
+        worked_out(step)
+    return step
+
+
+@lru_cache(maxsize=1024)
+def _rule(function: Callable[..., Any], *kinds: Any) -> Rule | None:
+    """What the model makes of these units, where that does not depend on the values."""
+    units = [kind[0] for kind in kinds if isinstance(kind, tuple)]
+    exact = len(units) < len(kinds)
+    if function is operator.pow and (
+        isinstance(kinds[1], tuple) or not isinstance(kinds[0], tuple)
+    ):
+        return None
+    if not any(x.text for x in units):
+        return Rule(function, (1.0,) * len(kinds), units[0])
+    mixed = len(set(units)) > 1 or function not in _SUMS
+    if (exact and function in _SUMS) or any(
+        x.origin or (mixed and not _is_simple(x)) for x in units
+    ):
+        return None
+    ones = [
+        State(1.0, 0.125, math.inf, kind[0], None, Errors.of(Source(str(i), ""), 0.125))
+        if isinstance(kind, tuple)
+        else kind or 1.0
+        for i, kind in enumerate(kinds)
+    ]
+    if 0 in kinds or (function in _SUMS and mixed and not all(x.text for x in units)):
+        return None
+    try:
+        unit = state_of(
+            _by_model(function, tuple(Estimate(x) if isinstance(x, State) else x for x in ones))
+        )
+    except ValueError:
+        return None
+    if function in _SUMS:
+        scales = tuple(abs(8 * unit.errors.terms[str(i)]) for i in range(len(kinds)))
+    else:
+        scales = (unit.value ** (1 / kinds[1] if function is operator.pow else 1), 1.0)
+    return Rule(function, scales, unit.units)
+
+
+def _is_simple(units: Units) -> bool:
+    """The model may warn of labels among other units, and of turns among hertz."""
+    return not (units.is_label or units.measures("Hz"))
+
+
+def worked_out(step: Step) -> State:
+    if step.state is None:
+        leaves = step.leaves()
+        inputs = {f"input {i}": state for i, (state, _) in enumerate(leaves, 1)}
+        slopes = {name: slope for name, (_, slope) in zip(inputs, leaves, strict=True)}
+        result = assembled(
+            Recipe(Replay(step, inputs), inputs, None, step.value), step.units, slopes, _rows
+        )
+        linear = all(x.is_linear for x in step.in_order()) and not any(
+            x.recipe for x in inputs.values()
+        )
+        step.state = replace(result, kind="arithmetic", recipe=None if linear else result.recipe)
+    return step.state
+
+
+def _by_model(function: Callable[..., Any], operands: tuple[Any, ...]) -> Estimate:
     for operand in operands:
         plain = operand.magnitude if is_quantity(operand) else operand
         if not (
@@ -46,8 +164,6 @@ def calculate(function: Callable[..., Any], *operands: Any) -> Estimate:
             or (np.ndim(plain) == 0 and isinstance(plain, np.ndarray))
         ):
             return NotImplemented
-    if function is operator.add and type(operands[0]) is int and operands[0] == 0:
-        return operands[1]  # the start of sum()
     given = dict(zip("ab", _alike(function, operands), strict=False))
     inputs, exact = split_inputs(given)
     units = {name: state.units for name, state in inputs.items()}
@@ -65,6 +181,13 @@ def calculate(function: Callable[..., Any], *operands: Any) -> Estimate:
     if is_linear and len(inputs) == 1:
         result = _with_distribution(result, *inputs.values())
     is_linear &= not any(state.recipe for state in inputs.values())
+    if (
+        function is operator.sub
+        and len(inputs) == 2
+        and all(state_of(x).units == result.units for x in operands)
+        and result.units.is_decibels
+    ):
+        result = replace(result, units=result.units.difference)
     return Estimate(replace(result, kind="arithmetic", recipe=None if is_linear else result.recipe))
 
 
@@ -73,6 +196,8 @@ def _alike(function: Callable[..., Any], operands: tuple[Any, ...]) -> tuple[Any
     if len(operands) < 2 or not all(isinstance(operand, Estimate) for operand in operands):
         return operands
     a, b = map(state_of, operands)
+    if function in _SUMS and a.units.is_decibels and b.units == a.units.difference:
+        return a, replace(b, units=a.units)
     if (a.units.is_label and a.units.converts_to(b.units)) or (
         a.units.measures("Hz") and b.units.measures("Hz") and a.units.per_turn(b.units) != 1
     ):

@@ -40,7 +40,7 @@ def warn_if_taken_apart(errors: Errors, parts: Sequence[Errors]) -> None:
 
 def check_together(errors: Errors, inputs: Mapping[str, State]) -> None:
     """Correlations that were stated in separate calls may be impossible once they meet."""
-    if (
+    if errors.stated and (
         all(state.errors.stated.keys() != errors.stated.keys() for state in inputs.values())
         and inputs
     ):

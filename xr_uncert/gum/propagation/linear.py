@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import choice, listed, probability, warn
 from ...kernels.rows import Array
-from ...units import is_quantity, read_amount
+from ...units import Units, is_quantity, read_amount
 from .. import budget, sources
 from ..estimate import Estimate, state_of
 from ..state import LOST, Input, Recipe, State
@@ -136,35 +136,46 @@ def first_order(
     values = {name: state.value for name, state in inputs.items()}
     u = {name: state.u for name, state in inputs.items()}
     nominal, slopes = linearise(model, values, u, analytic=analytic, check=check)
-    depth = 1 + max((state.recipe.depth for state in inputs.values() if state.recipe), default=0)
-    flagged = inherited_flags(inputs)
-    shape_lost = any(
-        state.linear_valid is False or SHAPE_LOST in state.notes for state in inputs.values()
-    )
-    results = {}
+    results: dict[Hashable, State] = {}
     for i, (key, value) in enumerate(nominal.items()):
         slope = {
             name: float(np.nan_to_num(c[i]) if not inputs[name].u else c[i])
             for name, c in slopes.items()
         }
-        errors = sources.combine((slope[name], state.errors) for name, state in inputs.items())
-        if i == 0:
-            warn_if_taken_apart(errors, [state.errors for state in inputs.values()])
-            check_together(errors, inputs)
-        recipe = Recipe(model, inputs, key, float(value), depth) if depth < DEEPEST_RECIPE else LOST
-        results[key] = State(
-            float(value),
-            *sources.u_and_dof(errors),
-            model.outputs[key],
-            key,
-            errors,
-            rows(inputs, slope),
-            kind="propagated",
-            flagged=flagged,
-            notes=(SHAPE_LOST,) if shape_lost else (),
-            recipe=recipe,
-        )
+        recipe = Recipe(model, inputs, key, float(value))
+        results[key] = assembled(recipe, model.outputs[key], slope, rows, check=not i)
     return results
+
+
+def assembled(
+    recipe: Recipe,
+    units: Units,
+    slopes: Mapping[str, float],
+    rows: Callable[..., tuple[Input, ...]],
+    check: bool = True,
+) -> State:
+    """The result of a model, from its inputs and its sensitivities to them."""
+    inputs = recipe.inputs
+    errors = sources.combine((slopes[name], state.errors) for name, state in inputs.items())
+    if check:
+        warn_if_taken_apart(errors, [state.errors for state in inputs.values()])
+        check_together(errors, inputs)
+    depth = 1 + max((state.recipe.depth for state in inputs.values() if state.recipe), default=0)
+    shape_lost = any(
+        state.linear_valid is False or SHAPE_LOST in state.notes for state in inputs.values()
+    )
+    return State(
+        recipe.nominal,
+        *sources.u_and_dof(errors),
+        units,
+        recipe.output,
+        errors,
+        rows(inputs, slopes),
+        kind="propagated",
+        flagged=inherited_flags(inputs),
+        notes=(SHAPE_LOST,) if shape_lost else (),
+        recipe=replace(recipe, depth=depth) if depth < DEEPEST_RECIPE else LOST,
+    )
 
 
 def _check_differentiable(values: Values, u: Values, nominal: Array, slopes: Values) -> None:

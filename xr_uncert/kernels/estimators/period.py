@@ -123,7 +123,7 @@ def _of_the_readings(values: Array, period: Period) -> Fields:
     """The plain mean. If what was observed is the measurand, it needs no fit of the noise."""
     settings = replace(period.settings, irregular=False, grid_by_group=False)
     if period.measurand.is_observed:
-        settings = replace(settings, method=Method("gum"))
+        settings = replace(settings, method=Method("gum"), tests_stationarity=False)
     kernel = as_kernel(partial(plain_fields, settings=settings))
     results = apply(values[:, period.timeline.order], kernel, period.layout)
     fields = {name: x[..., 0] for name, x in by_name(results, kernel.names).items()}

@@ -13,10 +13,12 @@ from .. import acf, circular
 from ..batch import Batch, Fields, Kernel
 from ..flags import Flag
 from ..mean import cleaning, digest, resolution, type_a
+from ..mean.long_run_variance import Spectrum
 from ..mean.plain_mean import (
     Settings,
     as_kernel,
     fit_loss,
+    mean_of_digest,
     plain_fields,
     with_estimate,
 )
@@ -104,16 +106,26 @@ def _trend(batch: Batch, settings: Settings) -> Fields:
         cycles = cleaning.Terms(0, terms.periods).design(times)
         times, deviations = (cleaning.least_squares(cycles, x)[1] for x in (times, deviations))
         times = times if batch.n >= 2 + 2 * len(terms.periods) else times * np.nan
-    weights = times / dot(times, times)[:, None] + np.zeros((len(batch), 1))
+    weights = times / dot(times, times)[:, None]
     slope = dot(weights, deviations)
-    residuals = deviations - np.nan_to_num(slope[:, None] * times)
-    levelled = batch.with_values(residuals + batch.values.mean(axis=1, keepdims=True))
-    fields = plain_fields(levelled, replace(settings, cleaning=terms, resolution=None))
-    as_read = plain_fields(batch, replace(settings, method=Method("gum")))
+    residuals = deviations - np.nan_to_num(slope)[:, None] * np.nan_to_num(times)
+    as_read = plain_fields(batch, replace(settings, method=Method("gum"), tests_stationarity=False))
+    levelled = batch.with_values(residuals + as_read["value"][:, None])
+    summary, loss = digest.of(levelled), fit_loss(batch, terms, blocks=True)
+    spectrum = Spectrum(summary.series, summary.n, loss.kept)
+    fields = mean_of_digest(
+        summary, replace(settings, cleaning=terms, resolution=None), levelled, loss, spectrum
+    )
     of_readings = int(Flag.constant | Flag.coarse | Flag.fill_value | Flag.wraps | Flag.cleaned)
     fields["flags"] = fields["flags"] & ~of_readings | as_read["flags"] & of_readings
-    slots, loss = acf.gap_slots(batch), fit_loss(batch, terms, blocks=False)
-    evaluated = type_a.of_sum(residuals, settings.method, slots, Sum(weights, slots), loss)
+    if summary.blocked:  # the weights of a slope need the spectrum of the readings themselves
+        loss = fit_loss(batch, terms, blocks=False)
+        spectrum = Spectrum(residuals, summary.n, loss.kept)
+    slots = acf.gap_slots(batch)
+    target = Sum(
+        np.broadcast_to(weights, residuals.shape) if settings.method.uses_lags else weights, slots
+    )
+    evaluated = type_a.of_sum(residuals, settings.method, slots, target, loss, spectrum=spectrum)
     # Undithered rounding hides a change of about one step between the two halves of the record.
     rounding = as_read["rounding"] * np.sqrt(2) * np.abs(weights).sum(axis=1) / 2
     fields = with_estimate(fields, slope, evaluated, level=False)

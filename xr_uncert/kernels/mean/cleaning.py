@@ -51,7 +51,7 @@ def least_squares(design: Array, values: Array) -> tuple[Array, Array]:
 
 def shared_times(batch: Batch) -> Array:
     """The times of the readings; one row if all series have the same."""
-    times = batch.times()
+    times = batch.first_if_alike().times()
     return times[:1] if (times == times[:1]).all() else times
 
 

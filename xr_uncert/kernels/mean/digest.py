@@ -50,7 +50,8 @@ def of(batch: Batch) -> Digest:
     ends = batch.known_extremes()
     if batch.n <= HEAD:
         even = batch.n < 3 or (batch.full and batch.layout.slots is None)
-        gaps = np.zeros(len(batch), bool) if even else _uneven(_spacing(batch.slots()), batch.n)
+        alike = batch.first_if_alike() if not even else batch
+        gaps = np.zeros(len(batch), bool) | (not even and _uneven(_spacing(alike.slots()), batch.n))
         return _whole(batch.values, gaps, ends)
 
     raw, total = batch.raw, np.full(len(batch), batch.n)
@@ -166,7 +167,7 @@ def _uneven(spacing: Array, n: Array | int) -> Array:
 
 def _whole(values: Array, gaps: Array, ends: Array | None = None) -> Digest:
     deviations = values - values[:, :1]
-    shift = deviations.mean(axis=1)
+    shift = np.einsum("ij->i", deviations) / values.shape[1]
     deviations -= shift[:, None]
     n, mean = np.full(len(values), values.shape[1]), values[:, 0] + shift
     ends = screening.extremes(values) if ends is None else ends

@@ -2,17 +2,20 @@
 
 The cosine coefficients of a stationary record are nearly independent, each with the variance of
 the spectrum at its frequency; the mean is coefficient zero. Simple spectra are fitted to the low
-end, and averaged with their posterior weights. docs/mean.md gives the recipe in full.
+end, and averaged with their posterior weights. docs/auto.md gives the recipe in full.
+
+The series lie along the last axis here, because sums along a short last axis are slow.
 """
 
 from __future__ import annotations
 
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from ..rows import Array, dot, product
+from ..rows import Array, product
 from .spectral_shapes import Candidates, Spectra, band_edges, candidates
 
 # Tuned together against the coverage and width of asv_bench/benchmarks/coverage.py.
@@ -46,116 +49,188 @@ def in_bands(power: Array, n: int) -> Array:
     return np.add.reduceat(power, band_edges(n)[:-1], axis=-1)
 
 
-def fit(
-    power: Array,
-    readings: Array,
-    kept: Array | None = None,
-    target: Array | None = None,
-    repeat: bool = False,
-) -> Fit:
-    """The variance of a weighted sum of the readings, and how well that is known.
+class Spectrum:
+    """The cosine power of readings, or of their block means, and the fits to it, each on demand.
 
-    ``power`` is the `cosine_power` of that many ``readings``, or of their block means. ``kept`` is
-    the part of each coefficient that an earlier fit left in them.
-    ``target`` is the power of the weights in coefficient zero and in each band. Without it, the
-    answer is n times the variance of the mean, or with ``repeat``, of the Allan variance at n.
+    ``kept`` is the part of each coefficient that an earlier fit left in them.
     """
+
+    def __init__(self, series: Array, readings: Array, kept: Array | None = None) -> None:
+        self.series, self.readings, self.kept = series, readings, kept
+        self._posteriors: dict[bool, _Posterior] = {}
+
+    @cached_property
+    def power(self) -> Array:
+        return cosine_power(self.series)
+
+    def fit(self, target: Array | None = None, repeat: bool = False) -> Fit:
+        """The variance of a weighted sum of the readings, and how well that is known.
+
+        ``target`` is the power of the weights in coefficient zero and in each band. Without it, the
+        answer is n times the variance of the mean, or with ``repeat``, of the Allan variance at n.
+        A series that is wholly white needs neither, and gets 1 for both.
+        """
+        if repeat not in self._posteriors:
+            self._posteriors[repeat] = _posterior(self.power, self.readings, self.kept, repeat)
+        posterior = self._posteriors[repeat]
+        variance, dof = np.ones((2, len(self.series)))
+        if len(posterior.rows):
+            own = target if target is None or len(target) == 1 else target[posterior.rows]
+            variance[posterior.rows], dof[posterior.rows] = _averaged(posterior, own)
+        return Fit(variance, dof, posterior.whiteness)
+
+
+class _Counts(NamedTuple):
+    """What the likelihoods owe to the number of coefficients in each band, and not to the data."""
+
+    counts: Array  # (band, series), or one column for all
+    half: Array  # (cut, series): half of those below each cut-off
+    constant: Array  # (shape, cut, series): the rest of ln(likelihood × prior)
+
+    @classmethod
+    def of(cls, counts: Array, spectra: Spectra) -> _Counts:
+        half = np.maximum(spectra.use @ counts / 2, 1e-3)
+        logs = product(spectra.log, counts).reshape(len(spectra.log_prior), *half.shape)
+        return cls(counts, half, scipy.special.gammaln(half) - logs + spectra.log_prior)
+
+
+@lru_cache(maxsize=256)
+def _whole_bands(n: int, repeat: bool) -> tuple[_Counts, _Counts]:
+    return _counted(np.diff(band_edges(n))[:, None].astype(float), candidates(n, repeat))
+
+
+def _counted(counts: Array, model: Candidates) -> tuple[_Counts, _Counts]:
+    return _Counts.of(counts, model.kept), _Counts.of(counts, model.second)
+
+
+class _Posterior(NamedTuple):
+    """The arrays but ``whiteness`` are of those ``rows`` that are not wholly white."""
+
+    model: Candidates
+    whiteness: Array
+    rows: Array
+    scale: Array
+    observed: Array  # (band, series): the mean power, over that scale
+    half: Array
+    log_sum: Array  # (shape, cut, series): ln(Σ power/spectrum / 2)
+    weight: Array  # the same shape; not normalised
+    by_cut: Array  # (cut, series): the weight of each cut-off
+    total: Array  # and the sum of ``weight`` there
+
+
+def _posterior(power: Array, readings: Array, kept: Array | None, repeat: bool) -> _Posterior:
     n = power.shape[1]
     model = candidates(n, repeat)
-    bands = in_bands(power, n)
-    scale = bands.sum(axis=1, keepdims=True) / n
+    bands = np.ascontiguousarray(in_bands(power, n).T)
+    scale = bands.sum(axis=0) / n
     bands = np.maximum(bands / scale, 1e-30)
-    counts = np.diff(model.edges)[None].astype(float) if kept is None else in_bands(kept, n)
-    half = counts @ model.below / 2
-
-    log_sum, weight = _evidence(bands, counts, model.kept, model.log_prior)
+    below, above = _whole_bands(n, repeat) if kept is None else _counted(in_bands(kept, n).T, model)
+    log_sum, weight = _evidence(bands, model.kept, below)
     by_cut, total = _weigh(weight)
     # A repeat must stay free to follow a mixture of power laws at the low end.
-    cost = SCALE_COST + COST_PER_E_FOLD * np.log(np.maximum(readings / SETTLES_FROM, 1)) * (
-        not repeat
+    growth = 0.0 if repeat else COST_PER_E_FOLD
+    cost = SCALE_COST + growth * np.log(np.maximum(readings / SETTLES_FROM, 1))
+    by_cut += _evidence_above(bands, above, model, cost)
+    by_cut = np.exp(by_cut - by_cut.max(axis=0))
+    by_cut /= by_cut.sum(axis=0)
+    whiteness = _whiteness(by_cut * weight[0] / total, n, repeat)
+    rows = np.flatnonzero(whiteness != 1)
+    arrays = (
+        scale,
+        bands / np.maximum(below.counts, 1e-3),
+        below.half,
+        log_sum,
+        weight,
+        by_cut,
+        total,
     )
-    by_cut += _evidence_above(bands, counts, model, cost[:, None])
-    by_cut = np.exp(by_cut - by_cut.max(axis=1, keepdims=True))
-    by_cut /= by_cut.sum(axis=1, keepdims=True)
-    flat = by_cut * weight[:, :, 0] / total
+    some = len(rows) < len(scale)
+    return _Posterior(
+        model,
+        whiteness,
+        rows,
+        *(x.take(rows, -1) if some and x.shape[-1] > 1 else x for x in arrays),
+    )
 
-    # The moments of the log variance: over the shapes at each cut-off, then over the cut-offs.
+
+def _averaged(posterior: _Posterior, target: Array | None) -> tuple[Array, Array]:
+    """The moments of the log variance: over the shapes at each cut-off, then over the cut-offs."""
+    model, _, _, scale, observed, half, log_sum, weight, by_cut, total = posterior
     offset = scipy.special.digamma(half)
     if target is None:
-        log_sum += np.log(model.at_zero)
+        logs = log_sum + np.log(model.at_zero)[:, None, None]
     else:
-        level, offset = np.exp(log_sum - offset[:, :, None]), 0
-        log_sum = _log_target(level, bands / np.maximum(counts, 1e-3), target, model)
-    weight *= log_sum
-    means = np.einsum("bcs->bc", weight) / total
-    within = dot(weight, log_sum) / total - means**2 + scipy.special.zeta(2, half)
-    mean = dot(by_cut, means - offset)
-    spread = dot(by_cut, within + (means - offset - mean[:, None]) ** 2)
-
+        logs, offset = _log_target(log_sum - offset, observed, target.T, model), 0
+    means = np.einsum("scb,scb->cb", weight, logs) / total
+    within = np.einsum("scb,scb,scb->cb", weight, logs, logs) / total - means**2
+    mean = (by_cut * (means - offset)).sum(axis=0)
+    spread = within + scipy.special.zeta(2, half) + (means - offset - mean) ** 2
     # A variance that goes as 1/χ²(dof) has a logarithm of this mean and spread.
-    dof = 2 * _inverse_trigamma(spread)
-    variance = scale[:, 0] * np.exp(mean + scipy.special.digamma(dof / 2)) / (dof / 2)
-    return Fit(variance, dof, _whiteness(flat, n, repeat))
+    half_dof = _inverse_trigamma((by_cut * spread).sum(axis=0))
+    return scale * np.exp(mean + scipy.special.digamma(half_dof)) / half_dof, 2 * half_dof
 
 
 def _whiteness(flat: Array, n: int, repeat: bool) -> Array:
     """From the posterior weight of the flat spectrum at each cut-off."""
     least, growth = FLAT_FOR_A_REPEAT if repeat else FLAT_AT_LOW_END
-    ratio = flat.sum(axis=1) / (least + growth * np.log(n))
+    ratio = flat.sum(axis=0) / (least + growth * np.log(n))
     if not repeat:
-        return ((ratio > 1) & (flat[:, -1] > FLAT_THROUGHOUT)).astype(float)
+        return ((ratio > 1) & (flat[-1] > FLAT_THROUGHOUT)).astype(float)
     fading = np.clip((ratio - FADES_UNTIL) / (1 - FADES_UNTIL), 0, 1)
-    return np.where(flat[:, -1] > FLAT_THROUGHOUT / 3, fading, 0)
+    return np.where(flat[-1] > FLAT_THROUGHOUT / 3, fading, 0)
 
 
-def _evidence(bands: Array, counts: Array, spectra: Spectra, prior: Array) -> tuple[Array, Array]:
-    """ln(Σ power/spectrum / 2) and the log of likelihood × prior, by series, cut-off and shape.
+def _evidence(bands: Array, spectra: Spectra, counted: _Counts) -> tuple[Array, Array]:
+    """ln(Σ power/spectrum / 2) and the log of likelihood × prior, by shape, cut-off and series.
 
     The scale of each spectrum is integrated out under a 1/σ prior.
     """
-    log_sum = product(bands, spectra.inverse).reshape(len(bands), spectra.use.shape[1], -1)
+    log_sum = product(spectra.inverse, bands).reshape(-1, len(spectra.use), bands.shape[1])
     np.log(log_sum, out=log_sum)
-    half = np.maximum(counts @ spectra.use / 2, 1e-3)[:, :, None]
-    evidence = log_sum * -half
-    evidence += (
-        scipy.special.gammaln(half) - (counts[:, None, :] * spectra.use.T) @ spectra.log / 2 + prior
-    )
+    evidence = log_sum * -counted.half
+    evidence += counted.constant
     return log_sum, evidence
 
 
 def _weigh(evidence: Array) -> tuple[Array, Array]:
     """Turn log weights into weights, in place. Gives the log of their true sum, and their sum."""
-    top = evidence.max(axis=2)
-    evidence -= top[:, :, None]
+    top = evidence.max(axis=0)
+    evidence -= top
     np.exp(np.maximum(evidence, -60, out=evidence), out=evidence)
-    total = np.einsum("bcs->bc", evidence)
+    total = evidence.sum(axis=0)
     return top + np.log(total), total
 
 
-def _evidence_above(bands: Array, counts: Array, model: Candidates, cost: Array) -> Array:
+def _evidence_above(bands: Array, counted: _Counts, model: Candidates, cost: Array) -> Array:
     """The log likelihood of the bands above each cut-off: each free, or under a second shape."""
-    above = 1 - model.below
+    first = model.cuts[0]
+    counts = counted.counts[first:]
     half = np.maximum(counts / 2, 0.25)
-    each = scipy.special.gammaln(half) - half * np.log(bands / 2) - cost
-    evidence = np.where(counts > 0.5, each, 0) @ above
+    each = scipy.special.gammaln(half) - half * np.log(bands[first:] / 2) - cost
+    evidence = (1 - model.below[first:].T) @ np.where(counts > 0.5, each, 0)
     if len(model.cuts) > 1:
-        second = _evidence(bands, counts, model.second, model.second_prior)[1]
-        shaped = _weigh(second)[0] - cost
-        evidence[:, :-1] = np.logaddexp(evidence[:, :-1], shaped)
+        shaped = _weigh(_evidence(bands, model.second, counted)[1])[0] - cost
+        evidence[:-1] = np.logaddexp(evidence[:-1], shaped)
     return evidence
 
 
-def _log_target(level: Array, observed: Array, target: Array, model: Candidates) -> Array:
+def _log_target(log_level: Array, observed: Array, target: Array, model: Candidates) -> Array:
     """ln Σ target·spectrum, with the fitted spectrum below a cut-off and the observed above."""
-    fitted = (target[:, None, 1:] * model.below.T) @ model.shapes
-    fitted += target[:, :1, None] * model.at_zero
-    rest = (target[:, 1:] * observed) @ (1 - model.below)
-    return np.log(level * fitted + rest[:, :, None])
+    by_shape = (model.below.T * model.shapes.T[:, None]).reshape(-1, len(model.shapes))
+    fitted = product(by_shape, target[1:]).reshape(*log_level.shape[:2], -1)
+    fitted += model.at_zero[:, None, None] * target[0]
+    sums = np.exp(log_level, out=log_level)
+    sums *= fitted
+    sums += (1 - model.below.T) @ (target[1:] * observed)
+    return np.log(sums, out=sums)
 
 
 def _inverse_trigamma(y: Array) -> Array:
-    x = 0.5 + 1 / y
-    for _ in range(4):  # Newton's method on 1/ψ′, which is nearly linear
-        trigamma = scipy.special.zeta(2, x)
-        x = x - trigamma * (1 - trigamma / y) / (2 * scipy.special.zeta(3, x))
-    return x
+    return np.exp(np.interp(np.log(y), *_trigamma_table()))
+
+
+@cache
+def _trigamma_table() -> tuple[Array, Array]:
+    """On logarithmic scales it is so nearly straight that interpolation keeps eight digits."""
+    log_x = np.r_[np.linspace(24, 8, 512, endpoint=False), np.linspace(8, -8, 2**14)]
+    return np.log(scipy.special.zeta(2, np.exp(log_x))), log_x

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..flags import FEWEST_EFFECTIVE, FEWEST_READINGS, Flag
 from ..rows import Array, centred, dot
 from . import cleaning, digest, long_run_variance, resolution, stationarity, type_a
 from .digest import Digest
+from .long_run_variance import Spectrum
 from .type_a import NO_LOSS, Loss, Method, TypeA
 
 # value, u_a and dof_a are the estimate. `offset` is how far the value moves if every reading
@@ -38,6 +39,7 @@ class Settings:
     grid_by_group: bool = False  # a group of an irregular record may have a grid of its own
     harmonics: tuple[float, ...] = ()  # the periods of cycles to fit together with a slope
     offers_repeat: bool = False  # the result will be printed, with its repeat if it drifts
+    tests_stationarity: bool = True  # whether the flags `drift` and `periodic` are wanted
 
     @property
     def digest_suffices(self) -> bool:
@@ -49,12 +51,16 @@ def as_kernel(function: Callable[[Batch], Fields]) -> Kernel:
 
 
 def mean_of_digest(
-    summary: Digest, settings: Settings, batch: Batch | None = None, loss: Loss = NO_LOSS
+    summary: Digest,
+    settings: Settings,
+    batch: Batch | None = None,
+    loss: Loss = NO_LOSS,
+    spectrum: Spectrum | None = None,
 ) -> Fields:
     """The plain mean with every flag. Other estimators start from it, and replace what differs."""
-    n, power = summary.n, long_run_variance.cosine_power(summary.series)
+    n, spectrum = summary.n, spectrum or Spectrum(summary.series, summary.n, loss.kept)
     by_spectrum = partial(
-        type_a.of_mean, summary.series, n, summary.variance, loss=loss, power=power
+        type_a.of_mean, summary.series, n, summary.variance, loss=loss, spectrum=spectrum
     )
     if settings.method.uses_lags:
         assert batch is not None
@@ -65,7 +71,9 @@ def mean_of_digest(
     free = np.where(n - loss.removed > 1.5, n - 1 - loss.removed, np.nan)
     variance = summary.variance * (n - 1) / free
     u_a, n_eff = np.sqrt(evaluated.variance), variance / evaluated.variance
-    flags = _flags(summary, settings, batch, power, loss) | short_flag(n, n_eff)
+    flags = _flags(summary, settings, batch) | short_flag(n, n_eff)
+    if settings.tests_stationarity:
+        flags |= _stationarity_flags(summary, spectrum.power, loss)
     flags |= Flag.fallback.where(evaluated.fallback & (summary.variance > 0))
     if settings.resolution is None:
         flags |= Flag.coarse.where(resolution.limits(summary.head, summary.mean, variance, u_a))
@@ -83,31 +91,38 @@ def mean_of_digest(
         "offset": np.ones(len(n)),
         "rounding": _rounding(summary, settings),
         "averaging": np.zeros(len(n)),
-        "signature": dot(summary.series, np.sin(np.arange(summary.series.shape[1]) + 1.0)),
+        "signature": dot(summary.series, _signing(summary.series.shape[1])),
         "u_repeat": np.sqrt(repeat[0]),
         "dof_repeat": repeat[1],
     }
 
 
-def _flags(
-    summary: Digest, settings: Settings, batch: Batch | None, power: Array, loss: Loss
-) -> Array:
-    """Those that do not depend on u."""
-    n, varies = summary.n, summary.variance > 0
+@lru_cache(maxsize=64)
+def _signing(length: int) -> Array:
+    return np.sin(np.arange(length) + 1.0)
+
+
+def _stationarity_flags(summary: Digest, power: Array, loss: Loss) -> Array:
     periodic = stationarity.peak(power)[2]
     if summary.blocked:
         in_head = stationarity.peak(long_run_variance.cosine_power(centred(summary.head)))[2]
         periodic = 2 * np.fmin(periodic, in_head)
-    drift = stationarity.drift(power, int(n[0]), loss.kept)[1]
-    irregular, gaps = np.full(len(n), settings.irregular), summary.gaps
+    drift = stationarity.drift(power, int(summary.n[0]), loss.kept)[1]
+    flags = Flag.drift.where(drift < stationarity.DRIFT_LEVEL)
+    return (flags | Flag.periodic.where(periodic < stationarity.PERIODIC_LEVEL)) * (
+        summary.variance > 0
+    )
+
+
+def _flags(summary: Digest, settings: Settings, batch: Batch | None) -> Array:
+    """Those that depend neither on u nor on the spectrum."""
+    irregular: Array | bool = settings.irregular
+    gaps = summary.gaps
     if settings.grid_by_group and batch is not None:
         irregular, gaps = screening.own_grid(batch.times())
     flags = (
-        Flag.constant.where((summary.variance == 0) & (n > 1))
-        | Flag.gaps.where(gaps & ~irregular)
-        | Flag.irregular.where(irregular)
-        | Flag.drift.where(varies & (drift < stationarity.DRIFT_LEVEL))
-        | Flag.periodic.where(varies & (periodic < stationarity.PERIODIC_LEVEL))
+        np.where(irregular, int(Flag.irregular), Flag.gaps.where(gaps))
+        | Flag.constant.where((summary.variance == 0) & (summary.n > 1))
         | Flag.fill_value.where(~np.isnan(screening.fill_value(summary.ends)))
         | Flag.cleaned.where(settings.cleaning is not None)
     )

@@ -30,14 +30,17 @@ KNEES_PER_E_FOLD = 1.5
 class Spectra(NamedTuple):
     """Shapes, each over the bands that each cut-off uses."""
 
-    use: Array  # (band, cut)
-    inverse: Array  # (band, cut × shape): 1/(2·shape) where it is used
-    log: Array  # (band, shape)
+    use: Array  # (cut, band)
+    inverse: Array  # (shape × cut, band): 1/(2·shape) where it is used
+    log: Array  # the same, of ln(shape)/2
+    log_prior: Array  # (shape, 1, 1)
 
     @classmethod
-    def of(cls, use: Array, shapes: Array) -> Spectra:
-        inverse = use[:, :, None] * (0.5 / shapes)[:, None, :]
-        return cls(use, inverse.reshape(len(use), -1), np.log(shapes))
+    def of(cls, use: Array, shapes: Array, prior: Array) -> Spectra:
+        inverse, log = (
+            (use.T * x.T[:, None]).reshape(-1, len(use)) for x in (0.5 / shapes, np.log(shapes) / 2)
+        )
+        return cls(use.T, inverse, log, np.log(prior)[:, None, None])
 
 
 class Candidates(NamedTuple):
@@ -48,10 +51,8 @@ class Candidates(NamedTuple):
     below: Array  # (band, cut): the bands that a cut-off keeps
     shapes: Array  # (band, shape)
     at_zero: Array  # n times the variance that is asked for, under each shape
-    log_prior: Array
     kept: Spectra
     second: Spectra  # what may describe the bands above a cut-off
-    second_prior: Array
 
 
 @lru_cache(maxsize=1024)
@@ -78,15 +79,13 @@ def candidates(n: int, repeat: bool) -> Candidates:
     shapes, at_zero, prior = _stationary(edges, repeat)
     plain = 1 + (len(prior) - 1) // (1 + len(PEAK_TO_FLOOR))  # the shapes without a floor
     second = np.r_[0:plain, plain : len(prior) : SECOND_STRIDE]
-    above = Spectra.of(1 - below[:, :-1], shapes[:, second])
-    second_prior = np.log(prior[second] / prior[second].sum())
+    above = Spectra.of(1 - below[:, :-1], shapes[:, second], prior[second] / prior[second].sum())
     if repeat:
         wandering = [_power_law(edges, exponent) for exponent in POWER_LAWS]
         prior = prior * (1 - sum(family.prior.sum() for family in wandering))
         families = zip((shapes, at_zero, prior), *wandering, strict=True)
         shapes, at_zero, prior = map(np.hstack, families)
-    kept = Spectra.of(below, shapes)
-    return Candidates(edges, cuts, below, shapes, at_zero, np.log(prior), kept, above, second_prior)
+    return Candidates(edges, cuts, below, shapes, at_zero, Spectra.of(below, shapes, prior), above)
 
 
 def _stationary(edges: Array, repeat: bool) -> _Family:

@@ -18,6 +18,7 @@ PERIODIC_LEVEL = 0.01
 NEIGHBOURS = 24  # coefficients on each side of a peak that give its background
 GUARD = 3  # and those next to it that do not, because the peak leaks into them
 FEWEST_FOR_A_PEAK = 24
+_SIDES = np.array([1 - GUARD - NEIGHBOURS, 1 - GUARD, 1 + GUARD, 1 + GUARD + NEIGHBOURS])
 
 
 def drift(power: Array, n: int, kept: Array | None = None) -> tuple[Array, Array]:
@@ -26,18 +27,21 @@ def drift(power: Array, n: int, kept: Array | None = None) -> tuple[Array, Array
     It compares a flat spectrum with one that has a random walk added, in the first cosine
     coefficients. Those that a fitted trend took are passed over.
     """
-    count = int(np.clip(n // READINGS_PER_COEFFICIENT, *COEFFICIENTS))
+    count = min(max(n // READINGS_PER_COEFFICIENT, COEFFICIENTS[0]), COEFFICIENTS[1])
     statistic, p = np.full((2, len(power)), np.nan)
     if power.shape[1] < 2 * count:
         return statistic, p
     low = power[:, 1 : count + 1]
-    skipped = np.zeros(len(power), dtype=int)
-    if kept is not None:
-        skipped = skipped + np.cumprod(kept[:, 1 : count + 1] < 0.5, axis=1).sum(axis=1)
-    for first in np.unique(skipped[skipped < count - 2]):
-        rows = skipped == first
-        damping, grid, tail = _null_distribution(int(first), count)
-        statistic[rows] = low[rows, first:].sum(axis=1) / (low[rows, first:] @ damping)
+    skipped = (
+        [0]
+        if kept is None
+        else np.cumprod(kept[:, 1 : count + 1] < 0.5, axis=1).sum(axis=1).tolist()
+    )
+    for first in {first for first in skipped if first < count - 2}:
+        rows = slice(None) if len(skipped) == 1 else np.equal(skipped, first)
+        damping, grid, tail = _null_distribution(first, count)
+        used = low[rows, first:]
+        statistic[rows] = np.einsum("ij->i", used) / (used @ damping)
         p[rows] = np.exp(np.interp(statistic[rows], grid, tail))
     return statistic, p
 
@@ -61,6 +65,11 @@ def _null_distribution(first: int, count: int) -> tuple[Array, Array, Array]:
     return damping, grid[usable], np.log(np.clip(tail[usable], 1e-300, 1))
 
 
+@lru_cache(maxsize=16)
+def _cosines(n: int) -> Array:
+    return np.cos(np.pi * np.arange(n) / n)
+
+
 def peak(power: Array) -> tuple[Array, Array, Array]:
     """The strongest line of each cosine spectrum: cycles in the record, height, and p-value.
 
@@ -71,24 +80,20 @@ def peak(power: Array) -> tuple[Array, Array, Array]:
     if n < FEWEST_FOR_A_PEAK:
         nothing = np.full(len(power), np.nan)
         return nothing, nothing, nothing
-    cosine = np.cos(np.pi * np.arange(n) / n)
-    r = np.clip(dot(power, cosine) / power.sum(axis=1), -0.9, 1)[:, None]
-    level = cosine * (-2 * r)
+    cosine = _cosines(n)
+    r = (dot(power, cosine) / np.einsum("ij->i", power)).clip(-0.9, 1)[:, None]
+    padded = np.zeros(power.size + 1)  # reduceat takes no index beyond the end
+    level = np.multiply(cosine, -2 * r, out=padded[:-1].reshape(power.shape))
     level += 1 + r**2
     level *= power
-    pairs = level[:, 5:-1] + level[:, 6:]
-    at = pairs.argmax(axis=1) + 5
-    rows = np.arange(len(power))[:, None]
-
-    def side(offsets: Array) -> tuple[Array, Array]:
-        index = at[:, None] + offsets
-        inside = (index >= 1) & (index < n)
-        return dot(level[rows, np.clip(index, 0, n - 1)], inside), inside.sum(axis=1)
-
-    away = np.arange(GUARD, GUARD + NEIGHBOURS)
-    (left, on_left), (right, on_right) = side(-away), side(away + 1)
+    at = (level[:, 5:-1] + level[:, 6:]).argmax(axis=1) + 5
+    starts = np.arange(0, power.size, n)
+    edges = np.minimum(np.maximum(at[:, None] + _SIDES, 1), n)
+    on_left, on_right = edges[:, 1] - edges[:, 0], edges[:, 3] - edges[:, 2]
+    sums = np.add.reduceat(padded, (edges + starts[:, None]).ravel())
+    left, right = sums[::4], sums[2::4] * (on_right > 0)
     dof = on_left + on_right
     background = np.maximum((left + right) / dof, left / on_left)
-    height = pairs[rows[:, 0], at - 5] / 2 / background
+    height = (padded[starts + at] + padded[starts + at + 1]) / 2 / background
     single = (1 + 2 * height / dof) ** (-dof / 2)  # the tail of F(2, dof)
     return (at + 0.5) / 2, height, np.minimum(single * n, 1)

@@ -12,6 +12,7 @@ from .. import acf
 from ..batch import scatter
 from ..rows import Array, dot
 from . import long_run_variance
+from .long_run_variance import Spectrum
 from .spectral_shapes import band_edges
 
 METHODS = ("auto", "gum", "warsza", "zhang")
@@ -75,23 +76,29 @@ def of_mean(
     slots: Array | None = None,
     *,
     loss: Loss = NO_LOSS,
-    power: Array | None = None,
+    spectrum: Spectrum | None = None,
 ) -> TypeA:
     """``series`` holds the deviations of the readings; for ``auto`` it may hold block means."""
-    plain = _by_method(_Sample(series, n, variance, slots, loss), method, power=power)
+    plain = _by_method(_Sample(series, n, variance, slots, loss), method, None, spectrum)
     return plain._replace(variance=plain.variance * loss.inflation)
 
 
 def of_sum(
-    deviations: Array, method: Method, slots: Array | None, target: Sum, loss: Loss = NO_LOSS
+    deviations: Array,
+    method: Method,
+    slots: Array | None,
+    target: Sum,
+    loss: Loss = NO_LOSS,
+    *,
+    spectrum: Spectrum | None = None,
 ) -> TypeA:
     n = np.full(len(deviations), deviations.shape[1])
     variance = dot(deviations, deviations) / (n - 1)
-    return _by_method(_Sample(deviations, n, variance, slots, loss), method, target)
+    return _by_method(_Sample(deviations, n, variance, slots, loss), method, target, spectrum)
 
 
 def _by_method(
-    sample: _Sample, method: Method, target: Sum | None = None, power: Array | None = None
+    sample: _Sample, method: Method, target: Sum | None, spectrum: Spectrum | None
 ) -> TypeA:
     series, n, variance, slots, loss = sample
     free = np.where(n - 1 - loss.removed > 0.5, n - 1 - loss.removed, np.nan)
@@ -114,25 +121,26 @@ def _by_method(
 
     if length < long_run_variance.FEWEST_READINGS:
         return TypeA(white, free, no)
-    power = long_run_variance.cosine_power(series) if power is None else power
+    spectrum = spectrum or Spectrum(series, n, loss.kept)
     return _by_spectrum(
-        sample._replace(variance=variance), TypeA(white, free, no), power, target, method.repeat
+        sample._replace(variance=variance), TypeA(white, free, no), spectrum, target, method.repeat
     )
 
 
 def _by_spectrum(
-    sample: _Sample, white: TypeA, power: Array, target: Sum | None, repeat: bool
+    sample: _Sample, white: TypeA, spectrum: Spectrum, target: Sum | None, repeat: bool
 ) -> TypeA:
     """The method ``auto``: the fitted spectrum, or the result for ``white`` noise if that fits."""
-    n, length, repeat = sample.n, power.shape[1], repeat and target is None
+    n, length, repeat = sample.n, sample.series.shape[1], repeat and target is None
     bands = None if target is None else _in_bands(target, length)
-    fitted, dof, whiteness = long_run_variance.fit(power, n, sample.loss.kept, bands, repeat)
+    fitted, dof, whiteness = spectrum.fit(bands, repeat)
     if target is None:
         fitted = fitted / n
         # A ramp fits the reddest spectrum closely, yet n_eff readings cannot know u any better.
         dof = np.fmin(dof, np.maximum(sample.variance / fitted, FEWEST_FITTED_DOF))
     plain, free, no = white
     if length < n[0]:
+        power = spectrum.power
         ratio = power[:, 1:].sum(axis=1) / (length - 1) / sample.variance
         agrees = np.abs(np.log(ratio)) < BLOCK_AGREEMENT * np.sqrt(2 / (length - 1) - 2 / n)
         # Block means may be white though the readings are not. What little correlation is left
@@ -141,8 +149,10 @@ def _by_spectrum(
         plain = np.where(agrees, plain, slow.mean(axis=1) / n)
         free = np.where(agrees, free, slow.shape[1])
     unfit = ~(white.variance > 0) | (white.dof < long_run_variance.FEWEST_READINGS - 1)
-    variance = fitted * (plain / fitted) ** whiteness
-    dof = 1 / (whiteness / free + (1 - whiteness) / dof)
+    variance = fitted
+    if repeat:
+        variance = fitted * (plain / fitted) ** whiteness
+        dof = 1 / (whiteness / free + (1 - whiteness) / dof)
     variance, dof = np.where(whiteness == 1, plain, variance), np.where(whiteness == 1, free, dof)
     return TypeA(np.where(unfit, white.variance, variance), np.where(unfit, white.dof, dof), no)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..kernels.mean import cleaning, digest, type_a
 from ..readings.channels import ChannelSet
 from ..readings.groups import Grouping
 from ..readings.record import Record
+from ..readings.results import Result
 from . import propagate_table
 from .evaluate import of_channels
 from .model_arguments import channels_named, names_needed
@@ -27,29 +29,37 @@ from .results import as_state, describe
 MOST_CHANNELS = 1000  # a matrix takes an evaluation for every pair
 
 
-def _by_name(record: Record) -> dict[Hashable, ChannelSet]:
-    """Each channel, in the order of the data."""
-    named = {
-        name: one
-        for channels in record.channel_sets
-        for name, one in record.container.series(channels).items()
-    }
+def _by_name(
+    record: Record, request: Request
+) -> tuple[dict[Hashable, ChannelSet], dict[Hashable, Result]]:
+    """Each channel, in the order of the data, and its mean."""
+    named: dict[Hashable, ChannelSet] = {}
+    results: dict[Hashable, Result] = {}
+    for channels in record.channel_sets:
+        series = record.container.series(channels)
+        evaluated = of_channels(record, channels, replace(request, printable=True))
+        named |= series
+        results |= {name: describe(record, evaluated, i, name) for i, name in enumerate(series)}
     position = {name: i for i, name in enumerate(record.container.names)}
-    return {name: named[name] for name in sorted(named, key=lambda name: position.get(name, 0))}
+    return {
+        name: named[name] for name in sorted(named, key=lambda name: position.get(name, 0))
+    }, results
+
+
+def _check_count(count: int) -> None:
+    if count > MOST_CHANNELS:
+        raise ValueError(
+            f"There are {count:,} channels, and the limit for their correlations is "
+            f"{MOST_CHANNELS:,}. Select some."
+        )
 
 
 def means(
-    record: Record, columns: Mapping[Hashable, ChannelSet], request: Request
+    record: Record,
+    columns: Mapping[Hashable, ChannelSet],
+    results: Mapping[Hashable, Result],
+    request: Request,
 ) -> dict[Hashable, Estimate]:
-    if len(columns) > MOST_CHANNELS:
-        raise ValueError(
-            f"There are {len(columns):,} channels, and the limit for their correlations is "
-            f"{MOST_CHANNELS:,}. Select some."
-        )
-    results = {
-        name: describe(record, of_channels(record, channels, request))
-        for name, channels in columns.items()
-    }
     u_a = {name: result.type_a.u for name, result in results.items()}
     varying = {name: channels for name, channels in columns.items() if u_a[name] > 0}
     keys = [results[name].type_a.key for name in varying]
@@ -100,7 +110,8 @@ def _refuse_a_period(request: Request) -> None:
 def estimates_of(data: Any, dim: Hashable | None, request: Request) -> dict[Hashable, Estimate]:
     _refuse_a_period(request)
     record = read_record(data, dim).loaded()
-    return means(record, _by_name(record), request)
+    _check_count(sum(channels.count for channels in record.channel_sets))
+    return means(record, *_by_name(record, request), request)
 
 
 def matrix(data: Any, dim: Hashable | None, request: Request, covariance: bool) -> Any:
@@ -142,7 +153,9 @@ def propagate(
             record, columns, Model(model, units, exact, options["units"]), stated, request
         )
 
-    read = {str(name): estimate for name, estimate in means(record, columns, request).items()}
+    _check_count(len(columns))
+    own = {name: describe(record, of_channels(record, x, request)) for name, x in columns.items()}
+    read = {str(name): x for name, x in means(record, columns, own, request).items()}
     function, results = linear.propagate_model(
         model, read | dict(inputs or {}), p=request.p, **options
     )

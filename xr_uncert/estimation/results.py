@@ -51,10 +51,13 @@ def of_series(record: Record, evaluated: Evaluated) -> State:
     return as_state(describe(record, evaluated.computed()), channels.names[0], channels.units)
 
 
-def describe(record: Record, evaluated: Evaluated, channel: int = 0) -> Result:
+def describe(
+    record: Record, evaluated: Evaluated, channel: int = 0, label: Hashable = None
+) -> Result:
+    """``label`` names the channel in place of its variable."""
     channels, procedure = evaluated.channels, evaluated.procedure
     row = {name: float(values.flat[channel]) for name, values in evaluated.fields.items()}
-    name = channels.name_of(channel)
+    name = channels.name_of(channel) if label is None else label
     span = _span(record, channels, channel) if row["n"] else None
     series = source_keys.identity(
         procedure.statistic.name,
@@ -69,7 +72,9 @@ def describe(record: Record, evaluated: Evaluated, channel: int = 0) -> Result:
         if part.per and f"each {part.key}" in channels.beside:
             key = source_keys.of_channel(key, series)
         elif part.per:
-            key = source_keys.of_channel(key, channels.key_along(channel, part.per) or series)
+            key = source_keys.of_channel(
+                key, channels.key_along(channel, part.per) or (series if label is None else label)
+            )
         parts.append(
             Part(key, part.name, row[field_of(part)], part.dof, part.distribution, part.shape)
         )

@@ -24,6 +24,7 @@ RESOLUTION = Component("", "resolution", 0, None, distribution="rectangular")
 REPEATABILITY = Component("", "repeatability", 0, None)
 OWN = Component("", "u of the readings", 0, None)
 _IN_UNITS = ("value", "u_a", "offset", "rounding", "averaging")  # those of the result
+_OF_SINGLE_READINGS = {"carried u", "carried u_a", "carried spread", "carried r_next"}
 _KEPT = ("dof_a", "offset", "signature", "repeat", "filled", "duration", "r_next", "birge")
 
 
@@ -90,6 +91,8 @@ def _of_single_readings(
     scatter already, and stand in only where there is none to see.
     """
     zero = np.zeros(fields["value"].shape)
+    if not (repeatability or request.measurand.is_observed or fields.keys() & _OF_SINGLE_READINGS):
+        return {}
     own, earlier, spread = (fields.get(f"carried {name}", zero) for name in ("u", "u_a", "spread"))
     u_a, dof, counts = fields["u_a"], fields["dof_a"], zero == 0
     averaging = fields["averaging"]

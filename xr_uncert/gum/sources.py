@@ -17,7 +17,8 @@ import scipy
 
 from ..kernels.batch import CELLS
 from ..kernels.mean import type_a
-from ..kernels.rows import Array, dot
+from ..kernels.rows import Array, dot, product
+from ..kernels.threads import in_threads
 from .source_keys import family, identity
 
 
@@ -257,24 +258,28 @@ def together(sources: Sequence[Source], terms: Array) -> tuple[Array, Array]:
     first = members[0]
     series = np.array([member.series for member in members])
     covariance = np.array([m.covariance[[other.position for other in members]] for m in members])
-    results = []
-    for part in np.array_split(
-        terms, max(1, min(len(terms), len(terms) * series.shape[1] // CELLS))
-    ):
-        combined = part @ series
-        rounding = np.abs(part) @ np.abs(series).max(axis=1) * 1e-13
-        combined[np.abs(combined).max(axis=1) <= rounding] = 0
+    largest = np.abs(series).max(axis=1)
+
+    def evaluate(part: Array) -> type_a.TypeA:
+        combined = product(part, series)
         variance = dot(combined, combined) / (first.n - 1)
+        cancelled = (
+            variance * (first.n - 1) <= series.shape[1] * (np.abs(part) @ largest * 1e-13) ** 2 / 4
+        )
+        combined[cancelled] = variance[cancelled] = 0
         if series.shape[1] < first.n:
             variance = np.where(
-                variance > 0, np.maximum(dot(part @ covariance, part), variance / 1e9), 0
+                variance > 0, np.maximum(dot(product(part, covariance), part), variance / 1e9), 0
             )
         slots = None if first.slots is None else np.broadcast_to(first.slots, combined.shape)
-        with np.errstate(all="ignore"):
-            n = np.full(len(part), first.n)
-            results.append(
-                type_a.of_mean(combined, n, variance, first.method, slots, loss=first.loss)
-            )
+        return type_a.of_mean(
+            combined, np.full(len(part), first.n), variance, first.method, slots, loss=first.loss
+        )
+
+    parts = np.array_split(
+        terms, max(1, min(len(terms), len(terms) * series.shape[1] // (4 * CELLS)))
+    )
+    results = in_threads(evaluate, parts)
     variance, dof, _ = map(np.concatenate, zip(*results, strict=True))
     single = np.count_nonzero(terms, axis=1) == 1
     own = np.array([source.dof for source in sources])[np.abs(terms).argmax(axis=1)]
@@ -289,7 +294,7 @@ def _covariance_together(members: Sequence[Source], terms: Array) -> Array:
     matrix = np.eye(len(terms))
     if len(a):
         left, right = terms[a] / u[a, None], terms[b] / u[b, None]
-        plus, minus = together(members, left + right)[0], together(members, left - right)[0]
+        plus, minus = np.split(together(members, np.vstack([left + right, left - right]))[0], 2)
         matrix[a, b] = matrix[b, a] = (plus - minus) / (plus + minus)
     return nearest_valid(matrix) * np.outer(u, u)
 

@@ -138,9 +138,14 @@ class Batch:
         """The series on their grid, each from its first reading on, with NaN in the gaps."""
         if self.layout.slots is None and self.full:
             return self.raw
-        if self.layout.slots is None and len(self) == 1:
-            read = ~np.isnan(self.raw[0])
-            return self.raw[:, read.argmax() : len(read) - read[::-1].argmax()]
+        if self.layout.slots is None:
+            read = ~np.isnan(self.raw)
+            first, stop = read.argmax(axis=1), read.shape[1] - read[:, ::-1].argmax(axis=1)
+            if (first == first[0]).all():
+                return self.raw[:, first[0] : stop.max()]
+            padded = np.pad(self.raw, ((0, 0), (0, first.max())), constant_values=np.nan)
+            windows = sliding_window_view(padded, (stop - first).max(), axis=1)
+            return windows[np.arange(len(self)), first]
         return scatter(self.values, self.slots(), longest_gap)
 
 
@@ -170,6 +175,8 @@ class Kernel:
     width: int = 1
     empty: Mapping[str, float] = field(default_factory=dict)  # for no readings; otherwise NaN
     infinite: Mapping[str, float] = field(default_factory=dict)  # the same, for an infinite one
+    # It reads only `Batch.grid`, so series with gaps can share a batch whatever their counts.
+    on_grid: bool = False
 
     def blank(self, infinite: Array) -> Array:
         """The results of series that the function will not see."""
@@ -186,7 +193,11 @@ class Kernel:
 
     def after(self, change: Callable[[Batch], Array]) -> Kernel:
         """The same kernel, on readings that are changed first."""
-        return replace(self, function=lambda batch: self.function(batch.with_values(change(batch))))
+        return replace(
+            self,
+            function=lambda batch: self.function(batch.with_values(change(batch))),
+            on_grid=False,
+        )
 
 
 def apply(values: Array, kernel: Kernel, layout: Layout) -> Array:
@@ -199,6 +210,8 @@ def apply(values: Array, kernel: Kernel, layout: Layout) -> Array:
     def evaluate(batch: Batch) -> None:
         kernel.store(out, batch.channel * layout.groups + batch.group, kernel.function(batch))
 
+    if kernel.on_grid and layout.slots is None and channels * layout.groups > 1:
+        counts = np.where(counts < np.diff(layout.bounds), np.minimum(counts, 1), counts)
     for_each_batch(flat, layout, evaluate, counts)
     return out.reshape(*values.shape[:-1], layout.groups, *out.shape[1:])
 
@@ -260,8 +273,9 @@ def _plan(counts: Array, lengths: Array) -> Iterator[Array]:
     order = order[counts[order] > 0]
     for run in np.split(order, np.flatnonzero(np.diff(counts[order])) + 1):
         if len(run):
-            # Short series cost more in their kernels' tables than in their readings.
-            size = max(1, 2 * CELLS // max(int(lengths[run[-1]]), 256))
+            # Short series cost more in their kernels' tables than in their readings, but threads
+            # need large batches.
+            size = max(1, 2 * CELLS // max(int(lengths[run[-1]]), 64))
             yield from np.array_split(run, -(-len(run) // size))
 
 

@@ -170,6 +170,8 @@ def axis_of(container: Container) -> tuple[Stamps, float | None]:
 
 def _trimmed(channel_sets: Sequence[ChannelSet], size: int) -> slice | None:
     """From the first reading to the last; None if their grid is coarser than that of the rows."""
+    if size > 1 and rows_read(channel_sets, size, np.array([0, 1, size - 1])).all():
+        return slice(None)
     edge = min(size, 64)
     head, tail = (
         rows_read(channel_sets, size, part) for part in (slice(edge), slice(size - edge, None))

@@ -149,8 +149,10 @@ class Record:
         return replace(self, channel_sets=channel_sets)
 
 
-def rows_read(channel_sets: Sequence[ChannelSet], size: int, part: slice = slice(None)) -> Array:
-    read = np.zeros(len(range(size)[part]), dtype=bool)
+def rows_read(
+    channel_sets: Sequence[ChannelSet], size: int, part: slice | Array = slice(None)
+) -> Array:
+    read = np.zeros(len(range(size)[part] if isinstance(part, slice) else part), dtype=bool)
     for channels in channel_sets:
         if channels.lazy:
             return ~np.zeros_like(read)

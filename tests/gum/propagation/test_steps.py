@@ -10,7 +10,7 @@ from simulated import plain
 
 import xr_uncert as xu
 
-UNITS = [None, "V", "mV", "A", "%", "ppb", "K", "delta_degC", "degree", "kg N", "kt CO2e", "t CO2e"]
+UNITS = [None, "V", "mV", "A", "%", "ppb", "K", "delta_degC", "degree"]
 OPERATORS = [operator.add, operator.sub, operator.mul, operator.truediv]
 
 

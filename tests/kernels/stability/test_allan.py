@@ -211,3 +211,26 @@ def test_the_fast_path_of_a_long_record_equals_the_definition(rng, n, gaps):
         sums = sums[m:] + sums[:-m]
     both = records(np.array([x, x])).unc.allan(taus=[*table["m"], 3]).sel(tau=table.index)
     np.testing.assert_allclose(table["dev"], both["dev"][0], rtol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["mdev", "ohdev"])
+def test_long_records_by_octaves_agree_with_allantools(kind, rng):
+    values = rng.normal(size=300_001) + rng.normal(size=300_001).cumsum() / 100
+    ours = pd.Series(values).unc.allan(kind=kind)
+    _, dev, _, terms = getattr(allantools, kind)(
+        values, data_type="freq", taus=ours.index.to_numpy()
+    )
+    assert ours["dev"].to_numpy() == approx(dev, rel=1e-7)
+    assert ours["terms"].tolist() == terms.tolist()
+
+
+@pytest.mark.parametrize("kind", ["oadev", "adev", "mdev", "ohdev", "totdev"])
+def test_channels_with_different_gaps_equal_each_alone(kind, rng):
+    frame = pd.DataFrame(rng.normal(size=(400, 6))).mask(
+        rng.random((400, 6)) < [0, 0, 0.02, 0.05, 0.1, 0.1]
+    )
+    frame.iloc[:7, 1] = frame.iloc[-30:, 2] = frame.iloc[:3, 3] = np.nan
+    together = frame.unc.allan(kind=kind)
+    for name in frame:
+        alone = frame[name].unc.allan(kind=kind)
+        np.testing.assert_allclose(together[name].loc[alone.index], alone)

@@ -142,7 +142,9 @@ def _variables(
     for field, values in out.fields.items():
         values, units = values.reshape((*template.shape, *sizes.values())), out.units.get(field)
         in_memory = isinstance(values, np.ndarray)
-        if in_memory and values.dtype == object:  # netCDF cannot hold NaN among strings
+        if (
+            in_memory and values.dtype == object and field != "quality"
+        ):  # netCDF cannot hold NaN among strings
             values = np.where(pd.isna(values), "", values)
         # xarray cannot compute a Dataset in which only some dask arrays are quantified.
         if units and out.channels.quantified and units.fits_pint and in_memory:

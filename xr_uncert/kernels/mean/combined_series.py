@@ -13,7 +13,7 @@ from ..flags import FEWEST_READINGS
 from ..rows import Array, dot, group_sums
 
 # In standard errors. Tuned so that under 1 % of pairs with no delay are shifted, AR(1) with r = 0.9
-# among them, and against the widths in tests/labelled/test_joint.py.
+# among them, and against the widths in tests/estimation/test_correlated_means.py.
 RELATED, DELAYED = 4.0, 2.5
 LONGEST_DELAY = 1 / 20  # of the record
 NEIGHBOURS = 8  # the earlier channels that each is compared with
@@ -77,20 +77,28 @@ def _aligned(channels: list[Array]) -> list[Array]:
     if n < FEWEST_READINGS:
         return channels
     lags = np.r_[0 : int(n * LONGEST_DELAY) + 1, -int(n * LONGEST_DELAY) : 0]
-    rows, aligned = np.arange(len(channels[0])), []
-    earlier: deque[Array] = deque(maxlen=NEIGHBOURS)
+    aligned = []
+    earlier: deque[tuple[Array, Array]] = deque(maxlen=NEIGHBOURS)
+    turns = np.exp(-2j * np.pi / n * np.arange(n))
+    frequencies = np.arange(n // 2 + 1)
+    sides = np.where((frequencies == 0) | (2 * frequencies == n), 1, 2) / n**2
     for series in channels:
         own = scipy.fft.rfft(series / np.sqrt(dot(series, series))[:, None])
+        power, conjugate = own.real**2 + own.imag**2, own.conj()
         best, delay = np.zeros(len(series)), np.zeros(len(series), dtype=int)
-        for other in earlier:
-            cross = other * own.conj()
-            r = np.abs(scipy.fft.irfft(cross, n)[:, lags])
-            noise = scipy.fft.irfft(np.abs(cross) ** 2, n) / n  # the covariance of r between lags
+        for other, other_power in earlier:
+            r = np.abs(scipy.fft.irfft(other * conjugate, n)[:, lags])
+            noise = dot(other_power, power)  # the variance of r
             peak, lag = r.max(axis=1), lags[r.argmax(axis=1)]
-            gain = np.sqrt(2 * (noise[:, 0] - noise[rows, lag])) * (1 - peak**2)
-            related = (peak > RELATED * np.sqrt(noise[:, 0])) & (peak > best)
-            delay = np.where(related, lag * (peak - r[:, 0] > DELAYED * gain), delay)
-            best = np.where(related, peak, best)
-        earlier.append(own * np.exp(-2j * np.pi / n * np.outer(delay, np.arange(own.shape[1]))))
-        aligned.append(np.take_along_axis(series, (np.arange(n) - delay[:, None]) % n, axis=1))
+            related = (peak > RELATED * np.sqrt(noise)) & (peak > best)
+            if related.any():
+                shared = dot(other_power * power, turns.real[np.outer(lag, frequencies) % n])
+                gain = np.sqrt(2 * (noise - shared)) * (1 - peak**2)
+                delay = np.where(related, lag * (peak - r[:, 0] > DELAYED * gain), delay)
+                best = np.where(related, peak, best)
+        if delay.any():
+            own *= turns[np.outer(delay, frequencies) % n]
+            series = np.take_along_axis(series, (np.arange(n) - delay[:, None]) % n, axis=1)
+        earlier.append((own, power * sides))
+        aligned.append(series)
     return aligned

@@ -30,6 +30,7 @@ FLAT_THROUGHOUT = 0.005
 # weight, the result moves over to the fitted one. Tuned against asv_bench/benchmarks/repeats.py.
 FLAT_FOR_A_REPEAT, FADES_UNTIL = (0.0995, 0.0272), 0.6
 FEWEST_READINGS = 11
+SMALL_MODEL = 250  # candidates: those of under a hundred readings
 
 
 class Fit(NamedTuple):
@@ -196,7 +197,11 @@ def _weigh(evidence: Array) -> tuple[Array, Array]:
     """Turn log weights into weights, in place. Gives the log of their true sum, and their sum."""
     top = evidence.max(axis=0)
     evidence -= top
-    np.exp(np.maximum(evidence, -60, out=evidence), out=evidence)
+    if (
+        evidence.shape[0] * evidence.shape[1] > SMALL_MODEL
+    ):  # where exp would underflow, and be slow
+        np.maximum(evidence, -60, out=evidence)
+    np.exp(evidence, out=evidence)
     total = evidence.sum(axis=0)
     return top + np.log(total), total
 

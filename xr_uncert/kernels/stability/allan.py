@@ -73,17 +73,20 @@ def _partial_differences(
 ) -> tuple[Array, Array]:
     """The same from the mean of what each window holds; for white noise, scaled by the counts."""
     assert phase.count is not None
-    terms, spread, usable = np.zeros(1), np.zeros(1), np.ones(1, dtype=bool)
-    for k in range(order):
-        first, last = (slice(part.start + j * lag, part.stop + j * lag) for j in (k, k + 1))
-        held = phase.count[:, last] - phase.count[:, first]
-        weight = (-1) ** k * comb(order - 1, k)
-        scale = (weight * m) / np.maximum(held, 1)
-        terms = terms + (phase.x[:, last] - phase.x[:, first]) * scale
-        spread = spread + weight * scale
-        usable = usable & (held >= FULLEST * m)
-    ideal = comb(2 * order - 2, order - 1)
-    return terms * usable * np.where(white[:, None], np.sqrt(ideal / spread), 1), usable
+    windows = slice(part.start, part.stop + (order - 1) * lag)
+    later = slice(windows.start + lag, windows.stop + lag)
+    held = phase.count[:, later] - phase.count[:, windows]
+    scale, full = m / np.maximum(held, 1), held >= FULLEST * m
+    means, size = (phase.x[:, later] - phase.x[:, windows]) * scale, part.stop - part.start
+    terms, spread, usable = means[:, :size].copy(), scale[:, :size].copy(), full[:, :size].copy()
+    for k in range(1, order):
+        weight, shifted = (-1) ** k * comb(order - 1, k), slice(k * lag, k * lag + size)
+        terms += weight * means[:, shifted]
+        spread += weight**2 * scale[:, shifted]
+        usable &= full[:, shifted]
+    terms *= usable
+    terms[white] *= np.sqrt(comb(2 * order - 2, order - 1) / spread[white])
+    return terms, usable
 
 
 def _variance(series: Series, kind: str, m: int, white: Array | None = None) -> tuple[Array, Array]:
@@ -125,10 +128,15 @@ def _variances(series: Series, kind: str, factors: Array) -> tuple[Array, Array]
     """By series and factor, from complete windows: the variance, and its number of terms."""
     long = series.shape[0] == 1 and series.shape[1] >= octaves.SHORTEST
     by_octave = not (factors & (factors - 1)).any()
-    if isinstance(series, Frequency) and kind == "oadev" and long and by_octave:
+    kind = "mdev" if kind == "tdev" else kind
+    tiled = kind == "oadev" or (kind in ("mdev", "ohdev") and not series.gaps)
+    if isinstance(series, Frequency) and tiled and long and by_octave:
         read, wanted = None if series.read is None else series.read[0], np.log2(factors).astype(int)
-        squares, terms = octaves.sums_of_squares(series.steps[0], read, wanted[-1] + 1)[wanted].T
-        return (squares / terms / (2.0 * factors**2))[None], terms[None]
+        squares, terms = octaves.sums_of_squares(series.steps[0], read, wanted[-1] + 1, kind)[
+            wanted
+        ].T
+        divisor = {"oadev": 2.0, "ohdev": 6.0, "mdev": 2.0 * factors**2}[kind]
+        return (squares / terms / (divisor * factors**2))[None], terms[None]
     if long:
         series.every(1)  # once, before the threads ask for it
     by_factor = in_threads(partial(_variance, series, kind), factors.tolist(), long)
@@ -198,10 +206,11 @@ def _degrees_of_freedom(
         possible |= np.isnan(alpha) & (candidate >= -2)
         rows, columns = np.nonzero(possible & (terms > 0))
         if len(rows):
+            span = int(terms.max()) + 1
             cases, which = np.unique(
-                [factors[columns], terms[rows, columns]], axis=1, return_inverse=True
+                columns * span + terms[rows, columns].astype(int), return_inverse=True
             )
-            of_candidate = edf(kind, candidate, cases[0], cases[1])[which.ravel()]
+            of_candidate = edf(kind, candidate, factors[cases // span], cases % span + 0.0)[which]
             dof[rows, columns] = np.fmin(dof[rows, columns], of_candidate)
     return dof
 
@@ -230,7 +239,7 @@ def kernel(
         deviations = [scale * np.sqrt(v) for v in (variance, lower, upper)]
         return dict(zip(NAMES, [*deviations, dof, alpha, terms], strict=True))
 
-    return Kernel(table, NAMES, len(factors), {"terms": 0})
+    return Kernel(table, NAMES, len(factors), {"terms": 0}, on_grid=True)
 
 
 def _noise_at(series: Series, m: int, may_average: Array) -> Fields:

@@ -27,10 +27,20 @@ def edf(kind: str, alpha: int, m: Array, terms: Array) -> Array:
             return overlapping
         b, c = _TOTAL[alpha]
         return np.clip(b * (terms + 1) / m - c, 1, edf("oadev", alpha, m, terms))
+    distinct, which = np.unique(m, return_inverse=True)
+    apart, squared = (x[which] for x in _correlations(kind, alpha, distinct))
+    weighted = squared * np.maximum(1 - apart / terms[:, None], 0)
+    # The trapezoid rule over both signs of the lag is the sum itself where no lag is skipped.
+    total = ((weighted[:, 1:] + weighted[:, :-1]) * np.diff(apart, axis=1)).sum(axis=1)
+    return np.clip(terms / total, 1, terms)
+
+
+def _correlations(kind: str, alpha: int, factors: Array) -> tuple[Array, Array]:
+    """For each factor: how many terms apart, and the square of their correlation."""
     order = 2 if kind in ("adev", "oadev") else 3
     if kind in ("mdev", "tdev"):
         alpha -= 2  # averaging the phase is differencing its running sum
-    step = m[:, None].astype(float)
+    step = factors[:, None].astype(float)
     if kind in ("adev", "hdev"):
         lags = np.arange(order + 2) * step
         stride = step
@@ -45,11 +55,7 @@ def edf(kind: str, alpha: int, m: Array, terms: Array) -> Array:
         for i in range(-order, order + 1)
     )
     assert isinstance(covariance, np.ndarray)
-    apart = lags / stride
-    weighted = (covariance / covariance[:, :1]) ** 2 * np.maximum(1 - apart / terms[:, None], 0)
-    # The trapezoid rule over both signs of the lag is the sum itself where no lag is skipped.
-    total = ((weighted[:, 1:] + weighted[:, :-1]) * np.diff(apart, axis=1)).sum(axis=1)
-    return np.clip(terms / total, 1, terms)
+    return lags / stride, (covariance / covariance[:, :1]) ** 2
 
 
 def _autocovariance(lag: Array, m: Array, alpha: int) -> Array:

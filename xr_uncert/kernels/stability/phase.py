@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..batch import Batch
-from ..rows import Array, is_constant
+from ..rows import Array, count_true, is_constant
 
 FULLEST = 0.5  # a window with gaps counts only if it holds this share of its readings
 
@@ -111,7 +111,7 @@ Series: TypeAlias = Phase | Frequency
 
 def of(batch: Batch, data: str, longest_gap: int | None) -> Series:
     grid = batch.grid(longest_gap)
-    gaps = grid.shape[1] > batch.n
+    gaps = grid.shape[1] > batch.n and bool(np.isnan(grid).any())
     centre = data == "frequency" and not gaps
     steps = grid - (grid.mean(axis=1, keepdims=True) if centre else grid[:, :1])
     if _are_constant(grid[:, :64]).any():
@@ -123,7 +123,7 @@ def of(batch: Batch, data: str, longest_gap: int | None) -> Series:
     read = steps == steps
     unread = np.flatnonzero(~read)
     steps.put(unread, 0)
-    steps -= steps.sum(axis=1, keepdims=True) / batch.n
+    steps -= (steps.sum(axis=1) / count_true(read))[:, None]
     steps.put(unread, 0)
     return Frequency(steps, read)
 

@@ -412,8 +412,7 @@ INTRODUCTION = """\
 
 Each reference value stands beside what xr_uncert computes, with the difference that is allowed.
 `python docs/validate.py` writes this page, and the tests fail if a row disagrees. Intervals are
-validated by simulation: see [the mean](mean.md), [stability](stability.md) and
-[propagation](propagation.md).
+validated by simulation: see [the method `auto`](auto.md) and [calibration](calibration.md).
 """
 
 

@@ -1,4 +1,4 @@
-"""The versioned JSON in which estimates and metadata are stored. See docs/metadata.md."""
+"""The versioned JSON in which estimates and metadata are stored. See docs/format.md."""
 
 from __future__ import annotations
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from os import PathLike
 from typing import Any, Literal, overload
 
 import pandas as pd
@@ -359,6 +360,23 @@ class Accessor(Statistics[Data, Result, Table]):
     def plot(self) -> Plots:
         """``plot()`` for an overview; ``plot.acf()``, ``.allan()``, ``.psd()``, ``.control()``."""
         return Plots(self._data)
+
+    def report(
+        self,
+        path: str | PathLike[str],
+        *,
+        title: str | None = None,
+        dim: Hashable | None = None,
+        **options: Any,
+    ) -> None:
+        """Write the mean of each channel as one HTML file, which needs no network and prints on A4.
+
+        It has the record and what was declared, the result and its budget, the overview figure, the
+        checks, the method, the versions, and a fingerprint of the data. ``options`` go to `mean`.
+        """
+        from ..plot.report import write
+
+        write(self._data, path, title, dim, Request(**options))
 
     def inventory(
         self,

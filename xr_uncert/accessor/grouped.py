@@ -43,6 +43,12 @@ class Grouped(Statistics[Data, Table, Table]):
             "unc.fit() on each group."
         )
 
+    def report(self, *args: Any, **options: Any) -> NoReturn:
+        """A report is of a whole record."""
+        raise ValueError(
+            "report() is for a whole record. Select a group first, or report the table of mean()."
+        )
+
     def __repr__(self) -> str:
         how = "bins of time" if self._grouping.binning else "groups"
         return (

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from ..adapters.joining import is_labelled
+from ..display import page
 from ..errors import choice, listed
 from ..estimation.request import Request
 from ..estimation.results import estimate
@@ -122,6 +124,19 @@ class Fit:
         from .figure import draw  # needs matplotlib
 
         return draw(self._curve, self._points, ax)
+
+    def report(self, path: str | PathLike[str], *, title: str | None = None) -> None:
+        """Write the curve, its figure, its correlations and its method as one HTML file."""
+        sections, heading = (
+            wording.sections(self._curve, self.plot),
+            f"Calibration: {self._curve.title}",
+        )
+        page.write(
+            path,
+            title or heading,
+            sections,
+            {"Fingerprint of the fit": page.fingerprint(self.to_json())},
+        )
 
     def to_json(self) -> str:
         """Text that `from_json` reads back, with the fit's identity and without its points."""

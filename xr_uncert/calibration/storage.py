@@ -1,4 +1,4 @@
-"""A curve as JSON. docs/metadata.md describes the format."""
+"""A curve as JSON. docs/format.md describes the format."""
 
 from __future__ import annotations
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import pandas as pd
 
-from ..display import rounding
+from ..display import page, rounding
 from ..display.html import card, folded_table
 from ..display.text import indented
+from ..gum.propagation.correlation import correlation_of_states
 from .curve import Curve
 
 _FLAGS = {
@@ -62,7 +65,10 @@ def advice(curve: Curve) -> list[str]:
     texts = _FLAGS
     if found.n < 50:
         texts = texts | {"short": "with under 50 points, the residuals are taken as independent."}
-    return [f"{flag}: {text}" for flag, text in texts.items() if flag in found.quality]
+    flags = [flag for flag in texts if flag in found.quality]
+    return [f"{flag}: {texts[flag]}" for flag in flags[:1]] + [f"Also {', '.join(flags[1:])}."] * (
+        len(flags) > 1
+    )
 
 
 def table(curve: Curve) -> pd.DataFrame:
@@ -77,3 +83,44 @@ def text(curve: Curve) -> str:
 
 def html(curve: Curve) -> str:
     return card(equation(curve), "", lines(curve), folded_table("Coefficients", table(curve)))
+
+
+def method(curve: Curve) -> str:
+    """In two sentences, with their sources."""
+    found = curve.statistics
+    fitted = (
+        "by least squares"
+        if found.chi2 is None
+        else "to points with stated uncertainties (ISO/TS 28037)"
+    )
+    if found.method == "auto":
+        errors = (
+            "come from the spectrum of the coefficients' scores, which allows for correlated and "
+            "unequal residuals"
+        )
+    else:
+        errors = "take the residuals as independent (JCGM 100, the GUM, H.3)"
+    return (
+        f"The curve was fitted {fitted}. Its uncertainties {errors}, and any declared Type B is "
+        "carried through the fit."
+    )
+
+
+def sections(curve: Curve, draw: Callable[[], Any]) -> dict[str, str]:
+    states, basis = curve.plain_coefficients(), curve.basis
+    names = [str(state.name) for state in states]
+    r = pd.DataFrame(correlation_of_states(states).round(3), names, names)
+    ranges = {
+        f"Range of {name}": f"{low:g} to {high:g} {units.symbol}".rstrip()
+        for name, units, low, high in zip(
+            curve.names[1:], curve.units[1:], basis.low, basis.high, strict=True
+        )
+    }
+    declared = ", ".join(source.name for source, _ in curve.errors[len(states) :])
+    return {
+        "Result": page.result(equation(curve), "", lines(curve)),
+        "Calibration": page.facts(ranges | {"Type B": declared or "none declared"})
+        + page.figure(draw, "The points, the curve and the residuals"),
+        "Correlation of the coefficients": page.table(r),
+        "Method": page.paragraph(method(curve)),
+    }

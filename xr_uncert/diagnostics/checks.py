@@ -10,11 +10,11 @@ import pandas as pd
 from ..display.spans import describe_span
 from ..errors import probability
 from ..estimation import request
-from ..gum.report import ADVICE
 from ..kernels.mean import checks
 from ..kernels.mean.type_a import Method
 from ..kernels.rows import Array
 from ..readings import chunked
+from ..readings.channels import ChannelSet
 from ..readings.container import Output, Steps
 from ..readings.record import Record
 
@@ -22,7 +22,10 @@ _ADVICE = {
     "white_noise": (
         "The readings are correlated, so s/√n is wrong. The default method allows for it."
     ),
-    "stationary_mean": ADVICE["drift"][0].upper() + ADVICE["drift"][1:],
+    "stationary_mean": (
+        'The level wanders, so u may be too small. Ask for of="repeat" or of="period", or remove '
+        "a known drift with clean(trend=1)."
+    ),
     "stationary_variance": "The scatter changes through the record. Evaluate its parts apart, or "
     "weigh them with mean(weights=...).",
     "periodic": (
@@ -48,18 +51,15 @@ FLAT, HEAVY = 2.1, 4.5
 
 
 def table(record: Record, p: float) -> Any:
-    level, outputs = 1 - probability(p), []
-    for channels in record.channel_sets:
-        settings = request.settings(record, channels, Method())
-        fields = chunked.in_memory(record.run(channels, checks.kernel(settings, p), times=True))
-        period = fields.pop("period")
-        outputs.append(
-            Output(
-                channels,
-                fields | _verdicts(record, fields["statistic"], fields["p_value"], period, level),
-            )
-        )
+    outputs = [Output(channels, results(record, channels, p)) for channels in record.channel_sets]
     return record.table(outputs, Steps(pd.Index(checks.TESTS, dtype=object, name="test")), {"p": p})
+
+
+def results(record: Record, channels: ChannelSet, p: float) -> dict[str, Array]:
+    level, settings = 1 - probability(p), request.settings(record, channels, Method())
+    fields = chunked.in_memory(record.run(channels, checks.kernel(settings, p), times=True))
+    period = fields.pop("period")
+    return fields | _verdicts(record, fields["statistic"], fields["p_value"], period, level)
 
 
 def _verdicts(

@@ -25,15 +25,24 @@ def card(heading: str, aside: str, lines: Sequence[str], body: str) -> str:
     )
 
 
+def folded(summary: str, body: str) -> str:
+    return f"<details><summary>{escape(summary)}</summary>{body}</details>"
+
+
 def folded_table(summary: str, table: pd.DataFrame) -> str:
-    return f"<details><summary>{summary}</summary>{html_table(table)}</details>"
+    return folded(summary, html_table(table))
+
+
+def bullets(lines: Sequence[str]) -> str:
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return f'<ul style="margin:.3em 0;padding-left:1.2em">{items}</ul>'
 
 
 def html_table(table: pd.DataFrame) -> str:
     exact = {"value": "{:.9g}".format} if "value" in table else None
     plain = table.rename_axis(index=[None] * table.index.nlevels)
-    return plain.to_html(float_format=_figure, formatters=exact, border=0, max_rows=40, na_rep="")
+    return plain.to_html(float_format=as_figure, formatters=exact, border=0, max_rows=40, na_rep="")
 
 
-def _figure(number: float) -> str:
-    return f"{number:.0f}" if 1000 <= abs(number) < 1e9 else f"{number:.3g}"
+def as_figure(number: float) -> str:
+    return f"{number:.0f}" if 1000 <= abs(number) < 1e9 else f"{number:.3g}".replace("inf", "∞")

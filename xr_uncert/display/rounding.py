@@ -43,3 +43,13 @@ def span(low: float, high: float, symbol: str = "") -> str:
 
 def degrees_of_freedom(dof: float) -> str:
     return "∞" if dof > 1e6 else f"{dof:.3g}" if dof < 100 else f"{dof:.0f}"
+
+
+def in_a_column(value: float, uncertainty: float) -> str:
+    """Rounded to the uncertainty, with any power of ten as in 1.23e-9."""
+    if not (math.isfinite(value) and 0 < uncertainty < math.inf):
+        return "NaN" if math.isnan(value) else f"{value:.9g}"
+    (digits,), power = rounded([value], uncertainty)
+    return digits + power.replace(" × 10", "e").translate(
+        {new: old for old, new in _RAISED.items()}
+    )

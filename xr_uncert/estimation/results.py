@@ -26,6 +26,7 @@ from ..readings.results import Part, Result, Row
 from ..readings.time_axis import JULIAN_YEAR
 from ..units import Units
 from .evaluate import Evaluated, of_rows, rows_for
+from .facts import facts_of
 from .request import Request
 from .type_b import field_of
 
@@ -88,6 +89,7 @@ def describe(
         notes=tuple(_notes(record, evaluated, name, row)),
         procedure=procedure,
         repeat=None if math.isnan(row["repeat"]) else row["repeat"],
+        facts=facts_of(record, channels, procedure, flags.words(row["quality"])) or None,
     )
 
 
@@ -174,6 +176,7 @@ def as_state(
         quality=flags.words(row.quality),
         units=reading_units,
         repeat=result.repeat,
+        facts=result.facts,
         **details,
     )
     return State(

@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
+from os import PathLike
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
+from ..display import notation
+from ..errors import probability
 from . import budget, report, storage
 from .conformity import probability_within
 from .propagation.correlation import correlation_of_states
@@ -192,6 +196,24 @@ class Estimate(Uncertain):
         """
         return probability_within(self._state, lower, upper)
 
+    def text(self, p: float | None = None, k: float | None = None) -> str:
+        """The result in one line, with its expanded uncertainty for a probability or a given k.
+
+        Examples
+        --------
+        >>> import xr_uncert as xu
+        >>> length = xu.normal("10.1234 mm", u=0.0012)
+        >>> length.text(k=2), f"{length:S}"
+        ('(10.1234 ± 0.0024) mm (k = 2)', '10.1234(12) mm')
+        """
+        if k is not None:
+            if p is not None:
+                raise ValueError("text() takes a coverage probability p or a factor k, not both.")
+            self.expanded(k=k)  # refuses what is no factor
+        return report.one_line(
+            self._state if p is None else replace(self._state, p=probability(p)), k
+        )
+
     def budget(self) -> pd.DataFrame:
         """A row for each input.
 
@@ -222,6 +244,10 @@ class Estimate(Uncertain):
         """
         return report.plot(self._state, ax)
 
+    def report(self, path: str | PathLike[str], *, title: str | None = None) -> None:
+        """Write the result, its budget and its method as one HTML file."""
+        report.write_report(self._state, path, title)
+
     def _spread(self, size: float) -> Any:
         return self._content.units.difference.attach(size)
 
@@ -229,9 +255,18 @@ class Estimate(Uncertain):
         return report.text(self._state)
 
     def __format__(self, spec: str) -> str:
-        if spec:
-            raise TypeError("An Estimate rounds itself when printed. Format its .value or .u.")
-        return repr(self)
+        """With the standard uncertainty: "S" gives 10.1234(12) V, and "L" or "SL" give LaTeX."""
+        if spec not in ("", "S", "L", "SL", "LS"):
+            raise TypeError(
+                'An Estimate takes the formats "S", "L" and "SL", and rounds itself. For other '
+                "digits, format its .value or .u."
+            )
+        state = self._state
+        return (
+            notation.formatted(state.value, state.u, state.units.symbol, spec)
+            if spec
+            else repr(self)
+        )
 
     def _repr_html_(self) -> str:
         return report.html(self._state)

@@ -4,75 +4,59 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from html import escape
 from typing import Any
 
-from ..display import rounding
-from ..display.html import card, folded_table
+from ..display import page, rounding
+from ..display.html import bullets, card, folded, folded_table
 from ..display.text import indented
 from ..errors import listed
 from ..kernels.estimators.measurands import MEASURANDS
 from ..kernels.estimators.statistics import STATISTICS
-from . import budget
+from . import budget, storage
+from .advice import advice
 from .readings import Readings, probabilities
 from .state import State
 
-ADVICE = {
-    "empty": "there are no readings. Check the selection, and declare(missing=...).",
-    "short": "fewer than 50 readings, or fewer than 10 independent ones, so their correlation "
-    'is poorly known. Record for longer; for the bins of a longer record, use acf="pooled".',
-    "constant": "all readings are equal, so they show no Type A uncertainty. Check that the "
-    "sensor is not stuck, and declare(resolution=...).",
-    "gaps": "readings are missing. The result holds if they are missing for reasons that have "
-    "nothing to do with their values.",
-    "irregular": "the times lie on no grid, so the readings count equally and in their order. "
-    "Resample to weigh them by time.",
-    "drift": "the level wanders, so u may be too small and a longer record may not help. Let "
-    "the set-up settle, interleave a reference and use cycles(), or clean(trend=1) a known "
-    'drift. For the mean of just this period, use of="period".',
-    "periodic": 'a cycle stands out. Average whole cycles, or use clean(harmonics="auto").',
-    "coarse": "the rounding step of the readings limits this result, and is not in u. "
-    "See resolution(), and declare(resolution=...).",
-    "fill_value": "some readings look like a code for missing data, or are infinite. "
-    "Use declare(missing=...).",
-    "cleaned": "clean() changed the readings. u allows for its fit, and not for what it removed.",
-    "wraps": "the readings look like angles that cross the end of the circle, where a plain "
-    "mean is wrong. Use declare(period=360).",
-    "fallback": "the method gave no answer for these readings, so a simpler one stood in. "
-    "Use the default method, and see check(). Directions that cancel have no mean direction.",
-    "partial": "the record covers only a part of this bin. Use min_coverage= to leave such bins "
-    "out.",
-    "flagged": "the file's own quality flags mark some of these readings. Say which count, with "
-    "declare(good=...).",
-    "separate": "the Type A parts of several tables or channels count as independent. To allow "
-    "for their correlation, combine the readings first, with across() or derive().",
-    "unseen": "the same hours of every day are missing, so the record cannot tell the error of "
-    "filling them. Put in what you know of those hours.",
-}
-_OF_A_SLOPE = {
-    "periodic": "a cycle stands out, and may bias the slope. Fit both with trend(harmonics=[...])."
-}
-_OF_A_PERIOD = {
-    "gaps": "readings are missing, and u has the error of filling their time. For a daily cycle, "
-    'fill="cycle" errs less.',
-    "fallback": "the record has too few complete stretches to measure the error of filling, so it "
-    "comes from a model, and may be too small under a cycle.",
-}
-_OF_A_REPEAT = {
-    "drift": "the level wanders, and u allows for that. A longer record may repeat no better: see "
-    "floor().",
-    "short": "few readings are independent, so u is poorly known, as its dof shows. For the bins "
-    'of a longer record, use acf="pooled".',
+MOST_LINES = 8
+_METHODS = {
+    "auto": (
+        "Type A comes from the spectrum of the readings, which is fitted at its low end and "
+        "extrapolated to frequency zero, so it allows for their autocorrelation."
+    ),
+    "gum": "Type A is the classical one of GUM 4.2, which takes the readings as independent.",
+    "warsza": (
+        "Type A sums the autocorrelation of the readings up to a cut-off (Warsza and Dorozhovets, "
+        "2008)."
+    ),
+    "zhang": (
+        "Type A sums the autocorrelation of the readings up to the last significant lag (Zhang, "
+        "2006)."
+    ),
+    "known acf": "Type A sums a stated autocorrelation function (Warsza and Dorozhovets, 2008).",
+    "repeat": (
+        "Type A is the Allan deviation at the length of the record (Vabson et al., 2014), so this "
+        "result and the next differ by √2·u."
+    ),
+    "period": (
+        "Each reading stands for its own time, so Type A is only the error of filling the gaps."
+    ),
+    "linear": (
+        "The uncertainties and correlations of the inputs were propagated to first order (JCGM "
+        "100, the GUM, 5.1 and 5.2)."
+    ),
+    "stated": "The uncertainty was stated (JCGM 100, the GUM, 4.3).",
 }
 
 
-def headline(state: State) -> tuple[str, str]:
+def headline(state: State, k: float | None = None) -> tuple[str, str]:
     """The rounded result, and the coverage that goes with it."""
     symbol = state.units.symbol
     if math.isnan(state.value):
         return "no value", ""
     if math.isnan(state.u):
         return f"{state.value:.12g} {symbol}".rstrip(), "the uncertainty is unknown"
+    if k is not None:
+        return rounding.plus_minus(state.value, k * state.u, symbol), f"k = {k:g}"
     p = f"p = {100 * state.p:g} %"
     if state.simulation:
         (value,), power = rounding.rounded([state.value], state.half_width())
@@ -128,8 +112,11 @@ def details(state: State) -> list[str]:
     inputs = defaultdict(list)
     for name, flag in state.flagged:
         inputs[flag].append(name)
-    lines += [f"Flagged {flag}: {listed(names)}." for flag, names in inputs.items()]
-    return lines + list(state.notes)
+    alike = defaultdict(list)
+    for flag, names in inputs.items():
+        alike[listed(names, 3)].append(flag)
+    flagged = " ".join(f"Flagged {', '.join(flags)}: {names}." for names, flags in alike.items())
+    return lines + list(filter(None, [flagged, " ".join(state.notes)]))
 
 
 def _about_readings(state: State, readings: Readings, symbol: str) -> list[str]:
@@ -173,37 +160,82 @@ def _about_readings(state: State, readings: Readings, symbol: str) -> list[str]:
     return lines
 
 
-def _equation(state: State) -> str:
-    return " = ".join(filter(None, [title(state), headline(state)[0]]))
+def equation(state: State, k: float | None = None) -> str:
+    return " = ".join(filter(None, [title(state), headline(state, k)[0]]))
 
 
-def advice(state: State) -> dict[str, str]:
-    """For each flag."""
-    texts = ADVICE
-    if readings := state.readings:
-        measurand = MEASURANDS[readings.of]
-        texts = texts | (
-            _OF_A_REPEAT if measurand.is_repeat else _OF_A_PERIOD if measurand.is_observed else {}
+def one_line(state: State, k: float | None = None, gap: str = " ") -> str:
+    coverage = headline(state, k)[1]
+    return equation(state, k) + (f"{gap}({coverage})" if coverage else "")
+
+
+def flag_lines(state: State, whole: bool = False) -> list[str]:
+    """The most pressing flag with its advice, and the others in a few words, unless ``whole``."""
+    flags = list(advice(state.readings).items()) if state.readings else []
+    lines = [f"{flag}: {text}" for flag, text in (flags if whole else flags[:1])]
+    others = "; ".join(f"{flag} ({text.finding})" for flag, text in flags[len(lines) :])
+    return lines + [f"Also {others}."] * bool(others)
+
+
+def method(state: State) -> str:
+    """In two sentences, with their sources."""
+    if state.simulation:
+        return (
+            f"The distributions of the inputs were propagated by {state.simulation.draws:,} draws "
+            "(JCGM 101, GUM Supplement 1). The interval leaves equal probabilities on both sides."
         )
-        texts = texts | (_OF_A_SLOPE if STATISTICS[readings.statistic].axis_power < 0 else {})
-    return {flag: texts[flag] for flag in state.quality}
+    kind = "stated" if state.kind == "stated" else "linear"
+    if readings := state.readings:
+        kind = readings.of if readings.of in _METHODS else readings.method
+    return (
+        f"{_METHODS[kind]} Components are combined by the Welch–Satterthwaite formula, and k is "
+        "Student's t for the effective degrees of freedom (JCGM 100, the GUM, G.4)."
+    )
 
 
 def text(state: State) -> str:
-    coverage = headline(state)[1]
-    first = _equation(state) + (f"   ({coverage})" if coverage else "")
-    rest = details(state) + [f"{flag}: {text}" for flag, text in advice(state).items()]
-    return "\n".join([first, *indented(rest)])
+    """Of a mean, eight lines at most: what tells least gives way first."""
+    about, flags = details(state), flag_lines(state)
+    if state.readings and len(_wrapped(about + flags)) >= MOST_LINES:
+        about = [line for line in about if line != repr(state.readings.sampling)]
+    if len(flags) > 1 and len(_wrapped(about + flags)) >= MOST_LINES:
+        flags[1] = f"Also {', '.join(x for x in state.quality if not flags[0].startswith(x))}."
+    kept = _wrapped(about)
+    if state.readings and len(kept) > (room := MOST_LINES - 1 - len(_wrapped(flags))):
+        kept = [*kept[: room - 1], f"{kept[room - 1]} …"]
+    return "\n".join([one_line(state, gap="   "), *kept, *_wrapped(flags)])
+
+
+def _wrapped(lines: list[str]) -> list[str]:
+    return "\n".join(indented(lines)).splitlines()
 
 
 def html(state: State) -> str:
-    flags = "".join(
-        f"<li><b>{flag}</b>: {escape(text)}</li>" for flag, text in advice(state).items()
-    )
-    body = f'<ul style="margin:.3em 0;padding-left:1.2em">{flags}</ul>' if flags else ""
+    flags = flag_lines(state, whole=True)
+    body = folded("Every flag", bullets(flags)) if len(flags) > 1 else ""
     if len(state.inputs) > 1:
         body += folded_table("Budget", budget.table(state))
-    return card(_equation(state), headline(state)[1], details(state), body)
+    return card(equation(state), headline(state)[1], details(state) + flag_lines(state), body)
+
+
+def result_section(state: State) -> str:
+    lines = details(state) + flag_lines(state, whole=True)
+    return page.result(equation(state), headline(state)[1], lines)
+
+
+def budget_section(state: State) -> str:
+    table = budget.table(state).drop(columns="correlation").rename(columns={"share": "share, %"})
+    return page.table(table.rename_axis("input"))
+
+
+def write_report(state: State, path: Any, heading: str | None) -> None:
+    sections = {
+        "Result": result_section(state),
+        "Budget": budget_section(state) + page.figure(lambda: plot(state, None), "The budget"),
+        "Method": page.paragraph(method(state)),
+    }
+    fingerprint = {"Fingerprint of the result": page.fingerprint(storage.dumps(state))}
+    page.write(path, heading or title(state) or "Measurement result", sections, fingerprint)
 
 
 def plot(state: State, ax: Any) -> Any:
@@ -221,4 +253,4 @@ def plot(state: State, ax: Any) -> Any:
             linear=run.linear,
             linear_valid=run.linear_valid,
         )
-    return charts.budget(ax, budget.table(state), _equation(state), state.units, simulated)
+    return charts.budget(ax, budget.table(state), equation(state), state.units, simulated)

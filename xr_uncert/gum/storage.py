@@ -1,4 +1,4 @@
-"""Estimates as JSON. docs/metadata.md describes the format."""
+"""Estimates as JSON. docs/format.md describes the format."""
 
 from __future__ import annotations
 
@@ -183,6 +183,10 @@ def decode_sampling(item: list[Any] | None) -> Sampling | None:
     )
 
 
+def decode_facts(item: dict[str, Any] | None) -> dict[str, str] | None:
+    return {name: str(text) for name, text in item.items()} if item else None
+
+
 def _decode_readings(item: dict[str, Any]) -> Readings:
     if not set(item["quality"]) <= Flag.__members__.keys():
         raise ValueError(f"unknown flags {item['quality']}")
@@ -190,6 +194,7 @@ def _decode_readings(item: dict[str, Any]) -> Readings:
         **{name: float(item[name]) for name in ("n_eff", "s", "u_a", "u_b")},
         "quality": tuple(item["quality"]),
         "repeat": item.get("repeat") and float(item["repeat"]),
+        "facts": decode_facts(item.get("facts")),
         "units": Units.read(item["units"]),
         "sampling": decode_sampling(item["sampling"]),
         "acf": decode_curve(item["acf"], ACF_COLUMNS),

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .. import json_format
+from ..display import page
 from ..display.versions import versions
 from ..kernels.rows import Array
 from . import report, worksheet
@@ -287,3 +289,44 @@ def _settings(figures: Figures) -> Page:
         for heading, cells in zip(("Kind", "Item", "Value"), zip(*rows, strict=True), strict=True)
     ]
     return Page("Settings", "Settings, rows left out, and versions", columns)
+
+
+def sections(figures: Figures, years: pd.DataFrame, draw: Callable[[], Any]) -> dict[str, str]:
+    """For the HTML report, which has the key categories where the workbook has all."""
+    sheet, table = figures.sums.sheet, worksheet.table(figures.sums)
+    ranked = worksheet.key_categories(figures.sums, table.reset_index(drop=True), 2)
+    headings = {
+        "base": "base year", "emissions": _in_units("emissions", sheet), "combined_percent": "±, %",
+        "level_share": "share of the level, %", "trend_share": "share of the trend, %",
+    }  # fmt: skip
+    key, names = ranked[ranked["key"]], report.row_labels(sheet)
+    key = key.set_axis(pd.Index([names[row] for row in key.index], name="category"))
+    by_year = _years(figures, years).columns
+    simulated = " The intervals come from Monte Carlo draws of every row (Approach 2)."
+    return {
+        "Result": page.result(
+            report.lines(figures)[0], report.heading(figures), report.lines(figures)[1:]
+        ),
+        "Overview": page.figure(draw, "The largest contributions to the uncertainty"),
+        "Key categories, weighted by their uncertainty": page.table(
+            key[[x for x in headings if x in key]].rename(columns=headings)
+        ),
+        "Years": page.table(pd.DataFrame({x.heading: x.cells for x in by_year}).set_index("Year"))
+        * bool(sheet.years),
+        "Settings": page.facts(dict(sheet.settings)),
+        "Method": page.paragraph(
+            "The uncertainties of activity data and emission factors are combined row by row, by "
+            "the 2006 IPCC Guidelines, Volume 1, Chapter 3."
+            + (simulated if figures.draws else " They are propagated to first order (Approach 1).")
+        ),
+    }
+
+
+def fingerprint(sheet: Sheet) -> str:
+    """Of every year's figures and errors."""
+    years = sheet.every_year
+    numbers = [
+        [year.values, *(error[1:5] for error in errors)]
+        for year, errors in zip(years.figures, years.errors, strict=True)
+    ]
+    return page.fingerprint(json_format.canonical({str(sheet.units.text): numbers}))

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from ..display import page
 from ..errors import choice, warn
 from ..gum import sources
 from ..gum.estimate import Estimate, state_of
@@ -18,6 +19,7 @@ from ..gum.propagation.draws import check_count
 from ..gum.state import State
 from ..kernels.rows import Array, quantile
 from . import by_year, gases, report, reporting, simulation, worksheet
+from .report import Figures
 from .sheet import Sheet
 from .simulation import Simulation
 from .worksheet import Sums
@@ -72,12 +74,10 @@ class Inventory:
         return cls(Estimate(total), Estimate(trend), float(percent[0]), float(points[0]), sums, run)
 
     @property
-    def _figures(self) -> report.Figures:
+    def _figures(self) -> Figures:
         total, trend = state_of(self.total), state_of(self.trend) if self.trend else None
         draws = self._simulation.draws if self._simulation else None
-        return report.Figures(
-            total, trend, self.level_percent, self.trend_points, self._sums, draws
-        )
+        return Figures(total, trend, self.level_percent, self.trend_points, self._sums, draws)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -212,6 +212,12 @@ class Inventory:
         """
         years = self._years_with_ends() if self._sums.sheet.years else None
         return report.plot(self._figures, years, ax, most)
+
+    def report(self, path: str | PathLike[str], *, title: str | None = None) -> None:
+        """Write the results, the figure, the key categories and the method as one HTML file."""
+        sections = reporting.sections(self._figures, self._years_with_ends(), self.plot)
+        prints = {"Fingerprint of the data": reporting.fingerprint(self._sums.sheet)}
+        page.write(path, title or "Uncertainty of the inventory", sections, prints)
 
     def __repr__(self) -> str:
         return report.text(self._figures)

@@ -1,4 +1,4 @@
-"""Figures that need readings, drawn with matplotlib from numbers that the layers below give.
+"""Figures and reports that need readings, from numbers that the layers below give.
 
 It may import all but ``accessor``, and is itself imported only when something is drawn.
 """

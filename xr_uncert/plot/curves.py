@@ -60,11 +60,7 @@ def _each_channel(outputs: Sequence[Output]) -> Iterator[tuple[str, dict[str, Ar
         channels = out.channels
         flat = {field: values.reshape(channels.count, -1) for field, values in out.fields.items()}
         for i in range(channels.count):
-            parts = [
-                channels.name_of(i),
-                *(f"{dim} {x}" for dim, x in channels.position(i).items()),
-            ]
-            name = ", ".join(str(part) for part in parts if part is not None)
+            name = channels.title(i)
             yield name, {field: values[i] for field, values in flat.items()}, out
 
 

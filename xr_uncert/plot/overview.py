@@ -67,14 +67,13 @@ def time_axis(record: Record, ax: Any, rows: Array) -> tuple[Any, str]:
 
 def overview(data: Any, dim: Hashable | None, ax: Any, options: dict[str, Any]) -> Any:
     record = one_series(data, dim, "plot()", 2, screen=False)
-    channels = record.channel_sets[0]
     _, (evaluated,) = evaluate(data, dim, UNGROUPED, Request(**options))
-    mean = of_series(record, evaluated)
-    words = [
-        *report.details(mean),
-        *(f"{flag}: {text}" for flag, text in report.advice(mean).items()),
-    ]
-    words += [] if mean.quality else ["No flags."]
+    return of_record(record, of_series(record, evaluated), ax)
+
+
+def of_record(record: Record, mean: State, ax: Any) -> Any:
+    channels = record.channel_sets[0]
+    words = [*report.details(mean), *(report.flag_lines(mean, whole=True) or ["No flags."])]
     text = "\n".join(textwrap.fill(line, 135, subsequent_indent="    ") for line in words)
     series, histogram, lags, allan, note = _panels(ax, text.count("\n") + 1)
 
@@ -172,10 +171,9 @@ def _readings(record: Record, ax: Any, values: Array, mean: State, y: str) -> No
             label=f"mean, with its {100 * mean.p:g} % interval",
         )
         ax.axhline(mean.value, color=ACCENT, lw=1, zorder=3)
-    result, coverage = report.headline(mean)
     canvas.finish(ax, x, y, legend=False)
     ax.set_title(
-        canvas.literal(f"{report.title(mean)} = {result}" + f"   ({coverage})" * bool(coverage)),
+        canvas.literal(report.one_line(mean, gap="   ")),
         loc="left",
         fontweight="bold",
         fontsize=11,

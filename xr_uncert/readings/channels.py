@@ -137,6 +137,14 @@ class ChannelSet:
         name = self.name_of(channel)
         return "the data" if name is None else repr(name)
 
+    def title(self, channel: int) -> str:
+        """For figures and reports: its name, and its label along each further dimension."""
+        parts = [
+            self.name_of(channel),
+            *(f"{dim} {x}" for dim, x in self.position(channel).items()),
+        ]
+        return ", ".join(str(part) for part in parts if part is not None)
+
     @property
     def dims(self) -> tuple[Hashable, ...]:
         """The dimensions along which the channels of one name lie."""

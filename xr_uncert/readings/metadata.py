@@ -1,4 +1,4 @@
-"""The JSON string that keeps declarations and results in ``attrs``: see docs/metadata.md."""
+"""The JSON string that keeps declarations and results in ``attrs``: see docs/format.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""One channel's result, and its stored form, which docs/metadata.md describes."""
+"""One channel's result, and its stored form, which docs/format.md describes."""
 
 from __future__ import annotations
 
@@ -72,6 +72,7 @@ class Result:
     notes: tuple[str, ...]
     procedure: Procedure
     repeat: float | None = None  # the expanded uncertainty of a repeat, if the level drifts
+    facts: dict[str, str] | None = None  # what the advice on the flags quotes
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,7 @@ class StoredResult:
             "notes": result.notes,
             **result.procedure._replace(fill=None).as_attrs(),
             **({} if result.repeat is None else {"repeat": result.repeat}),
+            **({"facts": result.facts} if result.facts else {}),
             "fingerprint": self.fingerprint,
             "range": self.range,
             "sampling": storage.encode_sampling(self.sampling),
@@ -124,6 +126,7 @@ class StoredResult:
             tuple(map(str, content["notes"])),
             Procedure(*asked, str(content["method"]), content["p"]),
             float(content["repeat"]) if "repeat" in content else None,
+            storage.decode_facts(content.get("facts")),
         )
         return cls(
             result,

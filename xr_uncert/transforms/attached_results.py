@@ -55,7 +55,7 @@ def _results(
         tables["allan"] = curves.allan_outputs(quiet, "oadev", "frequency", "octave", request.p)
     results: list[list[StoredResult]] = [[] for _ in evaluated]
     for i, (channels, part) in enumerate(zip(plain.channel_sets, evaluated, strict=True)):
-        for channel, fingerprint in enumerate(_fingerprints(plain, channels)):
+        for channel, fingerprint in enumerate(fingerprints(plain, channels)):
             values = channels.flat[channel]
             stored = StoredResult(
                 describe(record, part, channel),
@@ -109,7 +109,7 @@ def _curve(output: Output, labels: Any, channel: int) -> dict[str, list[float]]:
     }
 
 
-def _fingerprints(record: Record, channels: ChannelSet) -> list[str]:
+def fingerprints(record: Record, channels: ChannelSet) -> list[str]:
     """Of each channel's readings, their times and their declarations, in a form that files keep."""
     described = [
         channels.declared.encode(),
@@ -158,7 +158,7 @@ def result(data: Any) -> Any:
         holds = all(
             kept and kept.fingerprint == fingerprint
             for channels, results in zip(record.channel_sets, stored, strict=True)
-            for kept, fingerprint in zip(results, _fingerprints(record, channels), strict=True)
+            for kept, fingerprint in zip(results, fingerprints(record, channels), strict=True)
         )
         if holds:
             return _presented(record.container, record.channel_sets, stored)

@@ -26,7 +26,11 @@ Span = tuple[float, float]
 
 def concat(parts: Iterable[Any]) -> Any:
     parts = [] if joining.is_labelled(parts) else list(parts)
-    if not parts or not joining.is_labelled(parts[0]) or len({type(part) for part in parts}) > 1:
+    if (
+        not parts
+        or not joining.is_labelled(parts[0])
+        or not all(isinstance(part, type(parts[0])) for part in parts)
+    ):
         raise ValueError(
             "concat() takes a list of Series, of DataFrames, of DataArrays or of Datasets."
         )

@@ -220,7 +220,7 @@ def test_long_records_by_octaves_agree_with_allantools(kind, rng):
     _, dev, _, terms = getattr(allantools, kind)(
         values, data_type="freq", taus=ours.index.to_numpy()
     )
-    assert ours["dev"].to_numpy() == approx(dev, rel=1e-7)
+    assert ours["dev"].to_numpy() == pytest.approx(dev, rel=1e-7)
     assert ours["terms"].tolist() == terms.tolist()
 
 

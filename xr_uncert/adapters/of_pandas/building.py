@@ -11,7 +11,8 @@ import pandas as pd
 from ...readings.container import Labelled
 from ...readings.declared import AxisDeclared, Declared
 from ...readings.metadata import Entry, Metadata
-from .tables import quantified, remembering, sibling
+from .printing import sibling
+from .tables import quantified, remembering
 
 
 def bare(

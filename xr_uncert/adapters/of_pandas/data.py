@@ -28,7 +28,8 @@ from ..parse_numbers import are_the_same, as_numbers, magnitudes, masked
 from ..parse_times import in_one_column, is_time, read_stamps
 from ..uncertain_cells import are_uncertain, with_cells
 from . import building, tables
-from .tables import ROWS, quantified, remembering, sibling
+from .printing import as_table, sibling
+from .tables import ROWS, quantified, remembering
 
 PANDAS_3 = int(pd.__version__.split(".")[0]) >= 3
 
@@ -526,11 +527,12 @@ class PandasData:
         cells = tables.Cells.of(outputs, self.names)
         if groups is not None or steps is not None:
             return cells.by_group(groups, steps, attrs, one or self.single)
-        if self.single:
-            return cells.by_channel(pd.Index(cells.names), attrs)
-        return cells.by_channel(
-            self.data.columns[self.data.columns.get_indexer(cells.names)], attrs
+        columns = None if self.single else self.data.columns
+        index = (
+            pd.Index(cells.names) if columns is None else columns[columns.get_indexer(cells.names)]
         )
+        table = cells.by_channel(index, attrs)
+        return as_table(table) if "u" in cells.fields else table
 
     def one_field(self, table: pd.DataFrame, field: str) -> Any:
         wide = isinstance(table.columns, pd.MultiIndex)

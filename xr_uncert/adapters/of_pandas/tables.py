@@ -19,6 +19,7 @@ from ...readings.metadata import Entry, Memory, Metadata
 from ...readings.time_axis import axis_attrs
 from ...units import NONE, Units
 from .. import by_row
+from .printing import as_table
 
 ROWS = "rows"  # what the index is called where a dimension needs a name
 
@@ -155,16 +156,10 @@ def _field(out: Output, field: str) -> Array:
     return out.fields[field] if field in out.fields else 0 * out.fields["value"]
 
 
-def sibling(value: Hashable, field: Hashable) -> Hashable:
-    """The name of another column of the channel whose values are in this one."""
-    if isinstance(value, tuple):
-        return (*value[:-1], field)
-    return field if value == "value" else f"{value}_{field}"
-
-
 def remembering(frame: pd.DataFrame) -> pd.DataFrame:
     """The frame, whose columns will now find there the others that they name."""
     entries = Metadata.of(frame.attrs).columns.values()
+    frame = as_table(frame) if any(entry.declared.table for entry in entries) else frame
     if any(entry.declared.table or entry.declared.columns for entry in entries):
         memory, source = Memory.of(frame.attrs), frame.copy(deep=False)
         source.attrs = Memory().into(frame.attrs)

@@ -77,6 +77,8 @@ def _partial_differences(
     later = slice(windows.start + lag, windows.stop + lag)
     held = phase.count[:, later] - phase.count[:, windows]
     scale, full = m / np.maximum(held, 1), held >= FULLEST * m
+    if phase.lengths is not None:
+        full &= np.arange(later.start, later.stop) <= phase.lengths[:, None]
     means, size = (phase.x[:, later] - phase.x[:, windows]) * scale, part.stop - part.start
     terms, spread, usable = means[:, :size].copy(), scale[:, :size].copy(), full[:, :size].copy()
     for k in range(1, order):

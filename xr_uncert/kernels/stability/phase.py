@@ -21,15 +21,18 @@ class Phase:
     x: Array
     count: Array | None = None  # the readings before each point
     holes: bool = False  # whether x has NaN
+    lengths: Array | None = None  # the intervals of each series, where some may end early
 
     @classmethod
-    def summed(cls, sums: Array, held: Array | None) -> Phase:
+    def summed(cls, sums: Array, held: Array | None, lengths: Array | None) -> Phase:
         def running(steps: Array, dtype: type) -> Array:
             total: Array = np.zeros((len(steps), steps.shape[1] + 1), dtype)
             np.cumsum(steps, axis=1, dtype=dtype, out=total[:, 1:])
             return total
 
-        return cls(running(sums, float), None if held is None else running(held, np.int32))
+        return cls(
+            running(sums, float), None if held is None else running(held, np.int32), lengths=lengths
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -42,7 +45,12 @@ class Phase:
         return self.count is not None
 
     def every(self, m: int) -> Phase:
-        return Phase(self.x[:, ::m], None if self.count is None else self.count[:, ::m], self.holes)
+        return Phase(
+            self.x[:, ::m],
+            None if self.count is None else self.count[:, ::m],
+            self.holes,
+            _in_windows(self.lengths, m),
+        )
 
     def windows(self, m: int) -> tuple[Array, Array | None]:
         """The sum in each window of m intervals, and how many readings it holds if not all."""
@@ -71,7 +79,8 @@ class Phase:
             return wide
 
         count = None if self.count is None else extend(self.count, 0)
-        return Phase(extend(self.x, np.nan if self.holes else 0), count, self.holes)
+        lengths = None if self.lengths is None else self.lengths + 2 * (m - 1)
+        return Phase(extend(self.x, np.nan if self.holes else 0), count, self.holes, lengths)
 
 
 class Frequency:
@@ -83,14 +92,21 @@ class Frequency:
     def __init__(self, steps: Array, read: Array | None) -> None:
         self.steps, self.read = steps, read
         self.shape, self.gaps = steps.shape, read is not None
+        self.lengths = (
+            None if read is None or len(read) == 1 else read.shape[1] - read[:, ::-1].argmax(axis=1)
+        )
         self._octaves = {1: (steps, None if read is None else read.view(np.uint8))}
 
     @cached_property
     def _phase(self) -> Phase:
-        return Phase.summed(*self._octaves[1])
+        return Phase.summed(*self._octaves[1], self.lengths)
 
     def every(self, m: int) -> Phase:
-        return self._phase.every(m) if m == 1 or m & (m - 1) else Phase.summed(*self.windows(m))
+        return (
+            self._phase.every(m)
+            if m == 1 or m & (m - 1)
+            else Phase.summed(*self.windows(m), _in_windows(self.lengths, m))
+        )
 
     def windows(self, m: int) -> tuple[Array, Array | None]:
         if m & (m - 1):
@@ -100,6 +116,10 @@ class Frequency:
             counts = None if held is None else _in_pairs(held, np.min_scalar_type(m))
             self._octaves[m] = _in_pairs(sums, float), counts
         return self._octaves[m]
+
+
+def _in_windows(lengths: Array | None, m: int) -> Array | None:
+    return None if lengths is None else lengths // m
 
 
 def _in_pairs(values: Array, dtype: np.dtype | type) -> Array:
@@ -144,4 +164,6 @@ def averages(series: Series, m: int, complete: bool = True) -> tuple[Array, Arra
         usable = held == m
         return sums if m == 1 else sums * usable, usable
     usable = held >= FULLEST * m
+    if series.lengths is not None:
+        usable &= np.arange(held.shape[1]) < series.lengths[:, None] // m
     return sums * (m * usable / np.maximum(held, 1)), usable

@@ -1,0 +1,101 @@
+"""A DataFrame of results, which prints each value rounded to its u."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...display import rounding
+from ...display.html import as_figure
+
+_SPREADS = ("u", "expanded", "s", "u_a", "u_b")
+_COUNTS = ("k", "dof", "n_eff")
+EDGE = 100  # the columns on each side that may be shown, unless pandas is told to show all
+
+
+class _AnyFrame(type):
+    """pandas' tests ask whether one frame is of the other's class, and a saved table is not."""
+
+    def __instancecheck__(cls, instance: object) -> bool:
+        return isinstance(instance, pd.DataFrame)
+
+
+class Table(pd.DataFrame, metaclass=_AnyFrame):
+    """Only its print differs from a DataFrame's, and it is pickled as one."""
+
+    @property
+    def _constructor(self) -> type[Table]:
+        return Table
+
+    def round(self, *args: Any, **options: Any) -> pd.DataFrame:
+        """The digits that were asked for are the ones that print."""
+        return _plain(super().round(*args, **options))
+
+    def __repr__(self) -> str:
+        return repr(_as_shown(self))
+
+    def _repr_html_(self) -> str | None:
+        return _as_shown(self)._repr_html_()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pd.DataFrame, (), _plain(self).__getstate__()
+
+
+def as_table(frame: pd.DataFrame) -> Table:
+    table = Table(frame, copy=False)
+    table.attrs = frame.attrs
+    return table
+
+
+def _plain(table: pd.DataFrame) -> pd.DataFrame:
+    frame = pd.DataFrame(table, copy=False)
+    frame.attrs = table.attrs
+    return frame
+
+
+def sibling(value: Hashable, field: Hashable) -> Hashable:
+    """The name of another column of the channel whose values are in this one."""
+    if isinstance(value, tuple):
+        return (*value[:-1], field)
+    return field if value == "value" else f"{value}_{field}"
+
+
+def _as_shown(table: pd.DataFrame) -> pd.DataFrame:
+    """With text in the cells that pandas may show."""
+    shown = pd.DataFrame(table).copy(deep=False)
+    rows = _ends(len(table), pd.get_option("display.max_rows"))
+    for name, texts in _rounded(table, rows) if table.columns.is_unique else ():
+        column = np.empty(len(table), dtype=object)
+        column[rows] = texts
+        shown.isetitem(table.columns.get_loc(name), column)
+    return shown
+
+
+def _ends(size: int, most: int | None) -> np.ndarray[Any, Any]:
+    if not most or size <= 2 * most:
+        return np.arange(size)
+    return np.r_[:most, size - most : size]
+
+
+def _rounded(table: pd.DataFrame, rows: Any) -> Iterator[tuple[Hashable, list[str]]]:
+    def numbers(name: Hashable) -> list[float] | None:
+        plain = name in table.columns and getattr(table[name], "dtype", None) == np.dtype(float)
+        return table[name].to_numpy()[rows].tolist() if plain else None
+
+    most = pd.get_option("display.max_columns")
+    for name in table.columns[_ends(table.shape[1], None if most is None else max(most, EDGE))]:
+        is_value = not isinstance(name, tuple) or name[-1] == "value"
+        if (
+            not is_value
+            or (u := numbers(sibling(name, "u"))) is None
+            or (x := numbers(name)) is None
+        ):
+            continue
+        yield name, list(map(rounding.in_a_column, x, u))
+        for field in (*_SPREADS, *_COUNTS):
+            if (x := numbers(sibling(name, field))) is not None:
+                texts = map(rounding.in_a_column, x, x) if field in _SPREADS else map(as_figure, x)
+                yield sibling(name, field), [text.replace("nan", "NaN") for text in texts]

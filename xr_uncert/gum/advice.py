@@ -1,0 +1,157 @@
+"""What each flag says of a result, and what to do about it.
+
+Only one flag is advised on in print, so they stand here from the most pressing to the least.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..kernels.estimators.measurands import MEASURANDS
+from ..kernels.estimators.statistics import STATISTICS
+from ..kernels.flags import FEWEST_READINGS
+from .readings import Readings
+
+SHOWS_DRIFT = 200  # readings; in fewer, mere correlation often looks like drift
+
+
+class Advice(NamedTuple):
+    finding: str  # a few words
+    cure: str = ""  # whole sentences, which name only calls that work on these readings
+
+    def __str__(self) -> str:
+        return f"{self.finding}. {self.cure}".rstrip()
+
+
+def advice(readings: Readings) -> dict[str, Advice]:
+    """For each flag of these readings."""
+    flags = {flag: x for flag, x in for_every_flag(readings).items() if flag in readings.quality}
+    if {"short", "drift"} <= flags.keys() and readings.n < SHOWS_DRIFT:
+        order = [flag for flag in flags if flag != "short"]
+        order.insert(order.index("drift"), "short")
+        return {flag: flags[flag] for flag in order}
+    return flags
+
+
+def for_every_flag(readings: Readings) -> dict[str, Advice]:
+    facts, observed = readings.facts or {}, MEASURANDS[readings.of].is_observed
+    code, step = facts.get("code"), facts.get("step")
+    return {
+        "empty": Advice("there are no readings", "Check the selection, and declare(missing=...)."),
+        "fill_value": Advice(
+            f"{code} looks like a code for missing data"
+            if code
+            else "some readings are codes, or infinite",
+            f"Use declare(missing={code or '...'}).",
+        ),
+        "wraps": Advice(
+            "the readings look like angles that cross the end of the circle",
+            f"A plain mean of those is wrong: use declare(period={facts.get('turn', 360)}).",
+        ),
+        "constant": Advice(
+            "all readings are equal",
+            "Check that the sensor is not stuck, and give its step with declare(resolution=...).",
+        ),
+        "unseen": Advice(
+            "the same hours of every day are missing",
+            "The record cannot tell what happened then, so put in what you know of those hours.",
+        ),
+        "flagged": Advice(
+            "the file's own flags mark some readings", "Say which count, with declare(good=[0])."
+        ),
+        "coarse": Advice(
+            f"the readings are rounded {f'to {step}' if step else 'coarsely'}",
+            f"That limits this result and is not in u: use declare(resolution={step or '...'}).",
+        ),
+        "fallback": _fallback(readings, observed),
+        "drift": Advice("the level wanders", _for_drift(readings)),
+        "periodic": _periodic(readings),
+        "short": _short(readings),
+        "irregular": Advice(
+            "the times lie on no grid",
+            "Each reading counts the same."
+            + ' To weigh them by time, use of="period", fill="linear".' * ("period" in facts),
+        ),
+        "gaps": _gaps(readings, observed),
+        "partial": Advice(
+            "the record covers only a part of this bin", "min_coverage= leaves such bins out."
+        ),
+        "separate": Advice(
+            "several Type A parts count as independent",
+            "To allow for their correlation, combine the readings first, with across() or "
+            "derive().",
+        ),
+        "cleaned": Advice(
+            "clean() changed the readings", "u allows for its fit, and not for what it removed."
+        ),
+    }
+
+
+def _fallback(readings: Readings, observed: bool) -> Advice:
+    if observed:
+        return Advice(
+            "the error of filling comes from a model",
+            "Too little of the record is complete to measure it, and under a cycle it may be "
+            "larger.",
+        )
+    if readings.statistic == "midrange":
+        return Advice("the edges are soft", "mean() suits such readings better.")
+    if readings.method == "auto":
+        return Advice("the directions cancel", "They have no mean direction.")
+    return Advice("the method gave no answer, so s/√n stands in", "Use the default method.")
+
+
+def _for_drift(readings: Readings) -> str:
+    if MEASURANDS[readings.of].is_repeat:
+        return "u allows for that, and a longer record may repeat no better."
+    if STATISTICS[readings.statistic].axis_power < 0:
+        return "It does so about the line, so the slope may not hold beyond this record."
+    if options := (readings.facts or {}).get("period"):
+        return f"So u may be too small. For just this period, use {options}."
+    return "So u may be too small." + " Remove a known drift with clean(trend=1)." * (
+        "cleaned" not in readings.quality
+    )
+
+
+def _periodic(readings: Readings) -> Advice:
+    facts = readings.facts or {}
+    finding = (
+        f"a cycle of {facts['cycle']} stands out" if "cycle" in facts else "a cycle stands out"
+    )
+    if STATISTICS[readings.statistic].axis_power < 0:
+        return Advice(
+            finding,
+            "It may bias the slope: fit both, with "
+            f"trend(harmonics=[{facts.get('harmonic', '...')}]).",
+        )
+    return Advice(finding, 'Average whole cycles, or remove it with clean(harmonics="auto").')
+
+
+def _short(readings: Readings) -> Advice:
+    if readings.n < FEWEST_READINGS:
+        finding = f"only {readings.n} reading{'s' * (readings.n != 1)}"
+        return Advice(
+            finding,
+            f"Their correlation cannot be told well. Record for longer: {FEWEST_READINGS} readings "
+            "at least.",
+        )
+    finding = f"worth only {readings.n_eff:.2g} independent readings"
+    return Advice(finding, "So u is poorly known. Record for longer.")
+
+
+def _gaps(readings: Readings, observed: bool) -> Advice:
+    facts = readings.facts or {}
+    finding = (
+        f"{facts['missing']} of the readings are missing"
+        if "missing" in facts
+        else "readings are missing"
+    )
+    if not observed:
+        return Advice(
+            finding, "The result holds if the reason has nothing to do with their values."
+        )
+    return Advice(
+        finding,
+        "u has the error of filling their time."
+        + ' Under a daily cycle, fill="cycle" errs less.' * ("days" in facts),
+    )

@@ -141,11 +141,7 @@ def _short(readings: Readings) -> Advice:
 
 def _gaps(readings: Readings, observed: bool) -> Advice:
     facts = readings.facts or {}
-    finding = (
-        f"{facts['missing']} of the readings are missing"
-        if "missing" in facts
-        else "readings are missing"
-    )
+    finding = facts.get("missing", "readings are missing")
     if not observed:
         return Advice(
             finding, "The result holds if the reason has nothing to do with their values."

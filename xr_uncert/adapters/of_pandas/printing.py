@@ -69,7 +69,8 @@ def _as_shown(table: pd.DataFrame) -> pd.DataFrame:
     rows = _ends(len(table), pd.get_option("display.max_rows"))
     for name, texts in _rounded(table, rows) if table.columns.is_unique else ():
         column = np.empty(len(table), dtype=object)
-        column[rows] = texts
+        width = len(str(name[-1] if isinstance(name, tuple) else name)) + 1  # as numbers get
+        column[rows] = [text.rjust(width) for text in texts]
         shown.isetitem(table.columns.get_loc(name), column)
     return shown
 

@@ -132,3 +132,10 @@ def test_one_line_for_a_certificate():
 def test_a_cycle_is_named_by_its_length(rng):
     readings = timed(rng.normal(size=2000) + np.sin(2 * np.pi * np.arange(2000) / 24), "h")
     assert "periodic: a cycle of 1 day stands out" in repr(readings.unc.mean())
+
+
+def test_the_line_hides_neither_few_dof_nor_an_undeclared_u():
+    assert xu.student_t(1, u=0.1, dof=1).text(k=2) == "1.00 ± 0.20 (k = 2, p = 70 %, dof = 1)"
+    assert (
+        timed([1.0, 2, 4]).unc.mean(of="period").text(k=2).endswith("(no uncertainty was declared)")
+    )

@@ -207,3 +207,12 @@ def test_finlands_key_categories_and_workbook(data, tmp_path):
     total = sheets["Table 3.3"].loc["Total"]
     assert round(total["Combined uncertainty, + (%)"], 1) == 15.9
     assert round(total["Uncertainty in the trend of the total, − (points)"], 1) == 18.7
+
+
+def test_a_simulation_leaves_the_worksheet_as_it_was(wide, tmp_path):
+    inventory, sheets = over_years(wide, "long"), []
+    for result in (inventory, inventory.monte_carlo(draws=1000).monte_carlo(draws=1000)):
+        result.to_excel(tmp_path / "annex.xlsx")
+        sheets.append(pd.read_excel(tmp_path / "annex.xlsx", "Approach 1"))
+    pd.testing.assert_frame_equal(*sheets)
+    assert "Counted as zero in one year: Kiln, CO2 (absent in the current year)" in repr(inventory)

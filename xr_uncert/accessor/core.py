@@ -307,9 +307,9 @@ class Accessor(Statistics[Data, Result, Table]):
         >>> import pandas as pd
         >>> times = pd.date_range("2026-03-01", periods=4, freq="30min")
         >>> pd.Series([1.0, 3, 5, 9], times).unc.resample("1h").mean()[["value", "u", "n"]]
-                             value    u  n
-        2026-03-01 00:00:00    2.0  1.0  2
-        2026-03-01 01:00:00    7.0  2.0  2
+                              value    u  n
+        2026-03-01 00:00:00     2.0  1.0  2
+        2026-03-01 01:00:00     7.0  2.0  2
         """
         return Grouped(self._data, grouping.resample(self._data, args, options))
 

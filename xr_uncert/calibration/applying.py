@@ -12,11 +12,10 @@ from ..errors import listed
 from ..estimation.row_errors import (
     Opened,
     RowErrors,
-    Shared,
     add_shared,
     calculated,
     independent_sum,
-    times,
+    shared_sum,
     written,
 )
 from ..readings.declared import Component
@@ -35,10 +34,7 @@ def applied(curve: Curve, data: Any) -> Any:
     template = xr.broadcast(*(x.values for x in columns))[0]
     values = curve.basis.at(curve.coefficients, xs).set_dims(template.sizes)
     terms = [(curve.basis.slope(curve.coefficients, xs, j), x) for j, x in enumerate(columns)]
-    shared: Shared = {}
-    for slope, x in terms:
-        for part, error in x.shared.values():
-            add_shared(shared, part, times(slope, error))
+    shared = shared_sum(terms)
     for source, moves in curve.errors:
         add_shared(shared, Component.of(source), curve.basis.at(moves, xs))
     # A component of x that was in the calibration too has cancelled, but for rounding.

@@ -61,7 +61,7 @@ class Curve:
             for source, moves in declared
         ]
         flagged = tuple((self.title, flag) for flag in self.statistics.quality)
-        return _summed(float(weights @ self.coefficients), units, name, rows, flagged)
+        return budget.summed(float(weights @ self.coefficients), units, name, rows, flagged=flagged)
 
     def plain_coefficients(self) -> list[State]:
         """Those of 1, x, x² and so on."""
@@ -89,7 +89,7 @@ class Curve:
         }
         rows = [*line.inputs, *budget.rows(uncertain, slopes)]
         flagged = (*line.flagged, *inherited_flags(uncertain))
-        return _summed(line.value, line.units, line.name, rows, flagged)
+        return budget.summed(line.value, line.units, line.name, rows, flagged=flagged)
 
     def inverted(self, y: State) -> State:
         x = self._root(y.value)
@@ -99,7 +99,7 @@ class Curve:
         rows = [row._replace(sensitivity=-1 / slope) for row in line.inputs]
         rows += budget.rows({str(self.names[0]): y}, {str(self.names[0]): 1 / slope})
         flagged = (*line.flagged, *inherited_flags({str(self.names[0]): y}))
-        return _summed(x, self.units[1], self.names[1], rows, flagged)
+        return budget.summed(x, self.units[1], self.names[1], rows, flagged=flagged)
 
     def _root(self, y: float) -> float:
         roots, (low,), (high,) = self.basis.roots(self.coefficients, y), *self.basis[:2]
@@ -128,7 +128,7 @@ class Curve:
             _row("scatter", y.units, errors, "student_t")._replace(value=y.value),
             *y.inputs[1:],
         ]
-        return replace(_summed(y.value, y.units, y.name, rows, ()), kind="readings")
+        return replace(budget.summed(y.value, y.units, y.name, rows), kind="readings")
 
     def warn_if_outside(self, j: int, least: float, most: float) -> None:
         low, high = self.basis.low[j], self.basis.high[j]
@@ -143,15 +143,3 @@ class Curve:
 
 def _row(name: str, units: Units, errors: Errors, distribution: str) -> Input:
     return Input(name, 0.0, units.difference, *sources.u_and_dof(errors), distribution, errors)
-
-
-def _summed(
-    value: float,
-    units: Units,
-    name: Hashable,
-    rows: list[Input],
-    flagged: tuple[tuple[str, str], ...],
-) -> State:
-    errors = sources.combine((row.sensitivity, row.errors) for row in rows)
-    u, dof = sources.u_and_dof(errors)
-    return State(value, u, dof, units, name, errors, tuple(rows), "propagated", flagged=flagged)

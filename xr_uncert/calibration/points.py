@@ -111,6 +111,7 @@ def _along_the_axis(opened: Opened, name: Hashable, axis: Hashable) -> tuple[Arr
     column = computed(opened.container.companion(name))
     if name == axis or column is None or column.dtype.kind not in "iuf" or column.ndim != 1:
         raise ValueError(
-            f"{name!r} holds no numbers along the axis. For a slope in time, use unc.trend()."
+            f"{name!r} holds no numbers along the axis. For a drift among the x, add a column of "
+            "elapsed hours; for a slope in time alone, use unc.trend()."
         )
     return magnitudes(column), Units.read(column.attrs.get("units"))

@@ -37,12 +37,18 @@ img { width: 100%; height: auto; margin-top: .8em }
 table { border-collapse: collapse; font-size: .9em; font-variant-numeric: tabular-nums }
 th, td { padding: .2em .7em .2em 0; text-align: left; vertical-align: top }
 thead th { border-bottom: 1px solid #8d99a6; vertical-align: bottom }
-.number { text-align: right; white-space: nowrap }
+.number { text-align: right }
+td.number, td.short { white-space: nowrap }
 .long { min-width: 13em }
 .facts th { font-weight: 600; white-space: nowrap }
 .facts td { overflow-wrap: anywhere }
-img, tr, .result { break-inside: avoid }
-@media (max-width: 30em) { .facts th { white-space: normal } }
+img, tr, .result, .facts { break-inside: avoid }
+@media (max-width: 30em) {
+  body { font-size: 14px }
+  .facts th { white-space: normal }
+  .long { min-width: 10em }
+  td.short:first-child { white-space: normal }
+}
 @media print { body { font-size: 9.5pt; max-width: none; padding: 0 } .wide { overflow: visible } }
 """
 
@@ -98,8 +104,10 @@ def table(frame: pd.DataFrame, aligned: Sequence[str] = ()) -> str:
     for name, column in columns:
         texts = [_cell(item, exact=name == "value") for item in column]
         is_number = bool(heads) and (column.dtype.kind in "iuf" or name in aligned)
-        kind = "number" if is_number else "long" * (max(map(len, texts), default=0) > 40)
-        attribute = f' class="{kind}"' * bool(kind)
+        kind = (
+            "number" if is_number else "long" if max(map(len, texts), default=0) > 40 else "short"
+        )
+        attribute = f' class="{kind}"'
         heads.append(f"<th{attribute}>{escape(str(name))}</th>")
         cells.append([f"<td{attribute}>{escape(text)}</td>" for text in texts])
     rows = "".join(f"<tr>{''.join(row)}</tr>" for row in zip(*cells, strict=True))

@@ -56,8 +56,9 @@ def facts_of(
 def _of_gaps(record: Record, channels: ChannelSet, procedure: Procedure) -> dict[str, str]:
     facts, fill = {}, procedure.fill
     if fill is None and record.local_steps is None and record.span > record.count:
-        share = 100 * (1 - record.count / record.span)
-        facts["missing"] = f"{share:.0f} %" if share >= 1 else f"{record.span - record.count}"
+        lost = record.span - record.count
+        amount = f"{100 * lost / record.span:.0f} %" if 100 * lost >= record.span else lost
+        facts["missing"] = f"{amount} of the readings {'is' if amount == 1 else 'are'} missing"
     if (
         fill
         and not fill.follows_cycle

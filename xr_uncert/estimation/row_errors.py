@@ -158,6 +158,15 @@ def add_shared(total: Shared, part: Component, error: xr.Variable) -> None:
     total[part.key] = (part, total[part.key][1] + error if part.key in total else error)
 
 
+def shared_sum(terms: Sequence[tuple[xr.Variable, RowErrors]]) -> Shared:
+    """What each source gives Σ coefficient·value."""
+    shared: Shared = {}
+    for coefficient, x in terms:
+        for part, error in x.shared.values():
+            add_shared(shared, part, times(coefficient, error))
+    return shared
+
+
 def independent_sum(
     terms: Sequence[tuple[xr.Variable, RowErrors]], dims: Sequence[Hashable] = ()
 ) -> dict[str, xr.Variable]:

@@ -50,7 +50,9 @@ def for_every_flag(readings: Readings) -> dict[str, Advice]:
         ),
         "constant": Advice(
             "all readings are equal",
-            "Check that the sensor is not stuck, and give its step with declare(resolution=...).",
+            "Check that the sensor is not stuck."
+            + " Give its step with declare(resolution=...)."
+            * (STATISTICS[readings.statistic].is_level and not readings.u_b),
         ),
         "unseen": Advice(
             "the same hours of every day are missing",
@@ -135,8 +137,10 @@ def _short(readings: Readings) -> Advice:
             f"Their correlation cannot be told well. Record for longer: {FEWEST_READINGS} readings "
             "at least.",
         )
-    finding = f"worth only {readings.n_eff:.2g} independent readings"
-    return Advice(finding, "So u is poorly known. Record for longer.")
+    count = f"{readings.n_eff:.2g}"
+    finding = f"worth only {count} independent reading{'s' * (count != '1')}"
+    helps = "drift" not in readings.quality or readings.n < SHOWS_DRIFT
+    return Advice(finding, "So u is poorly known." + " Record for longer." * helps)
 
 
 def _gaps(readings: Readings, observed: bool) -> Advice:

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .sources import correlation_matrix
+from ..units import Units
+from . import sources
 from .state import Input, State
 
 
 def table(state: State) -> pd.DataFrame:
     inputs = state.inputs or (state.as_input(str(state.name or "input")),)
     signed = np.array([row.sensitivity * row.u for row in inputs])
-    r = correlation_matrix([state.errors, *(row.errors for row in inputs)])[0, 1:]
+    r = sources.correlation_matrix([state.errors, *(row.errors for row in inputs)])[0, 1:]
     with np.errstate(all="ignore"):
         share = signed * r / state.u  # Kessel and Kacker, eq. 4
         # Correlations between means are estimated pair by pair, and need not quite add up.
@@ -71,3 +73,12 @@ def merged(inputs: list[Input], everything: bool) -> tuple[Input, ...]:
             row = first._replace(name=name, sensitivity=slope)
         by_error[key] = row
     return tuple(by_error.values())
+
+
+def summed(
+    value: float, units: Units, name: Hashable, inputs: Sequence[Input], **more: Any
+) -> State:
+    """The result whose budget has these rows."""
+    errors = sources.combine((row.sensitivity, row.errors) for row in inputs)
+    u, dof = sources.u_and_dof(errors)
+    return State(float(value), u, dof, units, name, errors, tuple(inputs), "propagated", **more)

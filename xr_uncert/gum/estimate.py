@@ -210,9 +210,9 @@ class Estimate(Uncertain):
             if p is not None:
                 raise ValueError("text() takes a coverage probability p or a factor k, not both.")
             self.expanded(k=k)  # refuses what is no factor
-        return report.one_line(
-            self._state if p is None else replace(self._state, p=probability(p)), k
-        )
+        state = self._state if p is None else replace(self._state, p=probability(p))
+        undeclared = state.readings is not None and state.u == 0
+        return report.one_line(state, k) + " (no uncertainty was declared)" * undeclared
 
     def budget(self) -> pd.DataFrame:
         """A row for each input.

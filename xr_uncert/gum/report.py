@@ -6,6 +6,8 @@ import math
 from collections import defaultdict
 from typing import Any
 
+import scipy
+
 from ..display import page, rounding
 from ..display.html import bullets, card, folded, folded_table
 from ..display.text import indented
@@ -55,8 +57,8 @@ def headline(state: State, k: float | None = None) -> tuple[str, str]:
         return "no value", ""
     if math.isnan(state.u):
         return f"{state.value:.12g} {symbol}".rstrip(), "the uncertainty is unknown"
-    if k is not None:
-        return rounding.plus_minus(state.value, k * state.u, symbol), f"k = {k:g}"
+    if k is not None and state.u:
+        return rounding.plus_minus(state.value, k * state.u, symbol), _coverage_of(k, state.dof)
     p = f"p = {100 * state.p:g} %"
     if state.simulation:
         (value,), power = rounding.rounded([state.value], state.half_width())
@@ -72,6 +74,13 @@ def headline(state: State, k: float | None = None) -> tuple[str, str]:
         return result, ""
     dof = rounding.degrees_of_freedom(state.dof)
     return result, f"{p}, k = {state.half_width() / state.u:.2f}, dof = {dof}"
+
+
+def _coverage_of(k: float, dof: float) -> str:
+    """With the probability, if that is clearly less than a reader would take k to mean."""
+    actual, usual = 2 * scipy.special.stdtr([min(dof, 1e20), 1e20], k) - 1
+    short = f", p = {100 * actual:.0f} %, dof = {rounding.degrees_of_freedom(dof)}"
+    return f"k = {k:g}" + short * bool(actual < usual - 0.05)
 
 
 def _as_observed(value: float, readings: Readings) -> str:

@@ -14,6 +14,7 @@ from ..display.text import indented
 from ..gum.state import State
 from . import worksheet
 from .sheet import Sheet
+from .table import only_counts
 
 ASYMMETRIC_FROM = 50  # per cent; here the lognormal bounds differ by a third
 MOST_LISTED = 30
@@ -57,7 +58,7 @@ def row_labels(sheet: Sheet) -> list[str]:
             text if isinstance(text, str) and text.strip() else f"row {label}"
             for text, label in zip(sheet.labels, labels, strict=True)
         ]
-    elif table.index.name is None and table.index.dtype.kind in "iu":
+    elif only_counts(table.index):
         labels = [f"row {label}" for label in labels]
     if sheet.gas is None:
         return labels
@@ -117,6 +118,18 @@ def _results(figures: Figures) -> list[str]:
     return sentences
 
 
+def left_out(sheet: Sheet) -> dict[str, list[tuple[str, str]]]:
+    """Names and reasons: of the rows that add to neither year, and of those that add to one."""
+    labels, rows = row_labels(sheet), np.flatnonzero(sheet.table.index.isin(sheet.left_out.index))
+    unique = len(rows) == len(sheet.left_out)
+    names = [labels[row] for row in rows] if unique else list(map(str, sheet.left_out.index))
+    pairs = list(zip(names, sheet.left_out, strict=True))
+    return {
+        "Rows left out": [pair for pair in pairs if not pair[1].endswith(" year")],
+        "Counted as zero in one year": [pair for pair in pairs if pair[1].endswith(" year")],
+    }
+
+
 def lines(figures: Figures) -> list[str]:
     sheet = figures.sums.sheet
     sentences = [*_results(figures), *cautions(figures), *sheet.notes]
@@ -144,14 +157,10 @@ def lines(figures: Figures) -> list[str]:
             "A base-year figure beside a measured one is taken as equally uncertain, and "
             "independent of it."
         )
-    if len(sheet.left_out):
-        listed = [
-            f"{label} ({reason})" for label, reason in sheet.left_out.iloc[:MOST_LISTED].items()
-        ]
-        more = len(sheet.left_out) - len(listed)
-        sentences.append(
-            "Rows left out: " + "; ".join(listed) + f"; and {more} more, in left_out" * bool(more)
-        )
+    for title, rows in left_out(sheet).items():
+        listed = [f"{label} ({reason})" for label, reason in rows[:MOST_LISTED]]
+        more = f"; and {len(rows) - len(listed)} more, in left_out" * (len(rows) > len(listed))
+        sentences += [f"{title}: {'; '.join(listed)}{more}"] * bool(rows)
     return sentences
 
 

@@ -16,7 +16,7 @@ from ..kernels.rows import Array
 from . import report, worksheet
 from .report import Figures
 from .sheet import Sheet
-from .table import Text
+from .table import Text, only_counts
 
 TEXT, PER_CENT, FINE, WHOLE = "@", "0.0", "0.0000", "0"
 MOST_LABELS = 4  # columns of text that name a row
@@ -50,9 +50,7 @@ def pages(figures: Figures, years: pd.DataFrame) -> list[Page]:
 def _labels(sheet: Sheet, rows: Array, totals: tuple[str, ...] = ()) -> list[Column]:
     """The index unless it only counts, the text that was no argument, and the gas."""
     frame, given = sheet.table, {value for _, value in sheet.settings}
-    counts = (
-        frame.index.nlevels == 1 and frame.index.name is None and frame.index.dtype.kind in "iu"
-    )
+    counts = only_counts(frame.index)
     levels = [] if counts else [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
     texts = [x for x in levels if sheet.gas is None or str(x.name) not in given]
     texts += [x for name, x in frame.items() if str(name) not in given and _is_text(x)]
@@ -265,23 +263,14 @@ def _years(figures: Figures, years: pd.DataFrame) -> Page:
 
 def _settings(figures: Figures) -> Page:
     sheet = figures.sums.sheet
-    names = report.row_labels(sheet)
-    left_out = np.flatnonzero(sheet.table.index.isin(sheet.left_out.index))
-    labels = (
-        [names[row] for row in left_out]
-        if len(left_out) == len(sheet.left_out)
-        else list(map(str, sheet.left_out.index))
-    )
+
     used = versions("globalwarmingpotentials") if sheet.gwp else versions()
     rows = [
         ("Method", "", report.heading(figures)),
         *([("Method", "Warming potentials", f"{sheet.gwp}, over 100 years")] if sheet.gwp else []),
         *(("Setting", name, value) for name, value in sheet.settings),
         *(("Note", "", note) for note in (*report.cautions(figures), *sheet.notes)),
-        *(
-            ("Left out", label, reason)
-            for label, reason in zip(labels, sheet.left_out, strict=True)
-        ),
+        *((kind, *row) for kind, rows in report.left_out(sheet).items() for row in rows),
         *(("Version", name, number) for name, number in used.items()),
     ]
     columns = [

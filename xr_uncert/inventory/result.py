@@ -51,6 +51,7 @@ class Inventory:
     _sums: Sums
     _simulation: Simulation | None = None
     _simulated_years: Array | None = None
+    _approach_1: Sums | None = None  # what was simulated: its worksheet is handed in unchanged
 
     @classmethod
     def _of(cls, sheet: Sheet, method: str) -> Inventory:
@@ -165,7 +166,8 @@ class Inventory:
         """
         from .workbook import write  # needs openpyxl
 
-        write(path, reporting.pages(self._figures, self._years_with_ends()))
+        figures = self._figures._replace(sums=self._approach_1 or self._sums)
+        write(path, reporting.pages(figures, self._years_with_ends()))
 
     def monte_carlo(
         self,
@@ -201,7 +203,11 @@ class Inventory:
             for linear, ordered in zip(sums.states(), drawn, strict=True)
         )
         simulated = self._with_headlines(sums, total, trend, run)
-        return replace(simulated, _simulated_years=by_year.summarised(*drawn))
+        return replace(
+            simulated,
+            _simulated_years=by_year.summarised(*drawn),
+            _approach_1=self._approach_1 or self._sums,
+        )
 
     def plot(self, *, ax: Any = None, most: int = 12) -> Any:
         """Draw the ``most`` largest contributions to the variance of the level and of the trend.

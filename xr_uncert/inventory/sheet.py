@@ -18,7 +18,7 @@ from ..units import Units
 from . import cells, emissions, subtotals
 from .emissions import Year
 from .half_widths import HalfWidths
-from .table import Columns, HasRows, Table
+from .table import Columns, HasRows, Table, only_counts
 from .years import ERRORS, Layout, laid_out
 
 
@@ -151,7 +151,7 @@ def _settings(columns: Columns) -> Iterator[tuple[str, str]]:
 def _labels(table: Table, columns: Columns) -> pd.Series | None:
     """The text with the most distinct entries, among the columns that are no arguments."""
     frame, given = table.frame, [*columns.figures, columns.gas]
-    if frame.index.name is not None or frame.index.dtype.kind not in "iu":
+    if not only_counts(frame.index):
         return None
     texts = [
         text

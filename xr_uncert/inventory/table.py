@@ -52,6 +52,11 @@ class Columns(NamedTuple):
         return [item for item in given if isinstance(item, Hashable)]
 
 
+def only_counts(index: pd.Index) -> bool:
+    """Whether an index says nothing of its rows."""
+    return index.name is None and index.dtype.kind in "iu"
+
+
 class Text(NamedTuple):
     """A column or level of labels, as a number for each row and the distinct labels."""
 

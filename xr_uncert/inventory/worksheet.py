@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listed
-from ..gum import source_keys, sources
+from ..gum import budget, source_keys, sources
 from ..gum.sources import Errors, Source
 from ..gum.state import Input, State
 from ..kernels.rows import Array
@@ -117,8 +117,8 @@ class Sums:
                 u = float(np.sqrt(np.maximum(square, 0)) / K95)
                 errors = Errors({source.key: u}, {source.key: source}, links)
                 rows.append(Input(source.name, 0.0, own, u, math.inf, "normal", errors))
-        total = _summed("total", self.current[which], units, level_rows)
-        return total, _summed("trend", self.trend[which], percent, trend_rows)
+        total = budget.summed(self.current[which], units, "total", level_rows)
+        return total, budget.summed(self.trend[which], percent, "trend", trend_rows)
 
     def half_widths(self) -> tuple[Array, Array]:
         """Of every subtotal, and of its trend."""
@@ -142,19 +142,6 @@ class Sums:
             np.hypot(*(error.half_width / 100 * self.c for error in self.sheet.base_errors)) ** 2
         )
         return self.is_near_zero(self.c, np.sqrt(self.add(squares)))
-
-
-def _summed(name: str, value: float, units: Units, rows: list[Input]) -> State:
-    errors = sources.combine((row.sensitivity, row.errors) for row in rows)
-    return State(
-        float(value),
-        *sources.u_and_dof(errors),
-        units,
-        name,
-        errors,
-        tuple(rows),
-        kind="propagated",
-    )
 
 
 def check_expressible(sheet: Sheet) -> None:

@@ -13,7 +13,7 @@ from ..kernels.rows import Array
 from . import categories, emissions
 from .cells import ABSENT, Cells
 from .half_widths import HalfWidths, read_half_widths
-from .table import Columns, Table
+from .table import Columns, Table, only_counts
 
 ERRORS = ("ad", "ef")
 
@@ -133,9 +133,7 @@ def _taken(values: Array, rows: Array, absent: Any) -> Array:
 def _without_years(frame: pd.DataFrame, year: Any) -> pd.DataFrame:
     if year in frame.index.names and frame.index.nlevels > 1:
         return frame.droplevel(year)
-    counts = (
-        frame.index.nlevels == 1 and frame.index.name is None and frame.index.dtype.kind in "iu"
-    )
+    counts = only_counts(frame.index)
     frame = frame.reset_index(drop=True) if counts or year in frame.index.names else frame
     return frame.drop(columns=year, errors="ignore")
 

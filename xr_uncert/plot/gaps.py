@@ -54,6 +54,8 @@ def filled(data: Any, dim: Hashable | None, ax: Any, fill: str, cycle: Any) -> A
             lw=1 if colour == INK else 1.8,
             label=label,
             drawstyle=style,
+            marker="o" if colour == INK and len(rows) < 60 else "",
+            zorder=3 if colour == INK and len(rows) < 60 else 2,
         )
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.15 * (high - low))

@@ -212,7 +212,7 @@ def _histogram(ax: Any, values: Array, x: str) -> None:
         ax.plot(
             grid, normal * len(values) * (edges[1] - edges[0]), color=ACCENT, lw=1, label="normal"
         )
-    ax.locator_params(axis="x", nbins=3 if high - low < 1e-3 * abs(high) else 5)
+    ax.locator_params(axis="x", nbins=2 if high - low < 1e-3 * abs(high) else 5, min_n_ticks=2)
     canvas.finish(ax, x, "Number of readings")
 
 

@@ -118,7 +118,10 @@ def _details(channel: _Channel) -> dict[str, str]:
             for name in ("verdict", "p_value", "advice")
         }
         tests = pd.Index([test.replace("_", " ") for test in TESTS], name="test")
-        sections["Checks"] = page.table(pd.DataFrame(columns, tests).round(3))
+        columns["p-value"] = np.array(
+            ["" if p != p else "< 0.001" if p < 1e-3 else f"{p:.3f}" for p in columns["p-value"]]
+        )
+        sections["Checks"] = page.table(pd.DataFrame(columns, tests), aligned=["p-value"])
     return sections
 
 

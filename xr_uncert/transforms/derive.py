@@ -21,6 +21,7 @@ from ..estimation.row_errors import (
     add_shared,
     calculated,
     independent_sum,
+    shared_sum,
     times,
     written,
 )
@@ -177,10 +178,7 @@ def _shared(
     stated: Mapping[str, State],
     slopes: Mapping[str, xr.Variable],
 ) -> Shared:
-    shared: Shared = {}
-    for slope, x in terms:
-        for part, error in x.shared.values():
-            add_shared(shared, part, times(slope, error))
+    shared = shared_sum(terms)
     for source, sizes in sources.independent([x.errors for x in stated.values()]):
         for name, size in zip(stated, sizes, strict=True):
             add_shared(shared, Component.of(source), slopes[name] * size)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -20,20 +20,18 @@ from ...readings.declared import AxisDeclared
 from ...readings.groups import Labels
 from ...readings.metadata import Entry, Memory, Metadata, Witness
 from ...readings.results import Evaluation, StoredResult, StoredSettings
-from ...readings.time_axis import Stamps, counted_rows
+from ...readings.time_axis import Stamps
 from ...units import Units, is_quantity
-from ..parse_dates import order_of
 from ..parse_numbers import are_the_same, as_numbers, magnitudes, masked
-from ..parse_times import in_one_column, is_time, read_stamps, with_extent
 from ..uncertain_cells import are_uncertain, with_cells
 from . import building, marks, stored, tables
+from .axis import XarrayAxis
 from .decoding import decoded
 from .sources import linked_to, listing, on_the_cells_of, remembering, sibling
 from .stored import RESULTS
 from .tables import without
 from .variables import VariableChannels, along_labels, as_series, broadcast, template_of
 
-_SIDES = ("start", "end")
 # These describe the values as stored, and would be false of converted or derived ones.
 _STALE = (
     "valid_min", "valid_max", "valid_range", "valid_delta", "actual_range",
@@ -41,7 +39,7 @@ _STALE = (
 )  # fmt: skip
 
 
-class XarrayData:
+class XarrayData(XarrayAxis):
     """A DataArray is a Dataset of one variable, whose results need no prefix."""
 
     def __init__(
@@ -65,63 +63,6 @@ class XarrayData:
 
     def entry(self, name: Hashable) -> Entry:
         return self._metadata[name].entry(name)
-
-    def _along(self, name: Hashable) -> xr.DataArray | None:
-        known = name in self.data.coords or name in self.data.dims
-        variable = (
-            self.data[name] if known or (not self.one_name and name in self.variables) else None
-        )
-        return variable if variable is not None and variable.ndim == 1 else None
-
-    def coordinate(self) -> xr.DataArray:
-        """The axis: a dimension, or a variable along one."""
-        for name in (self.dim, self.axis.time):
-            if name is not None and (named := self._along(name)) is not None:
-                return named
-        dims = list(self.data.dims)
-        if self.dim is not None:
-            raise ValueError(
-                f"There is no dimension or 1-D coordinate {self.dim!r}; the dimensions are "
-                f"{listed(dims)}."
-            )
-        for candidates in self._candidates(dims):
-            if len(candidates) == 1:
-                return self.data[candidates[0]]
-            if candidates:
-                raise ValueError(
-                    f"The time axis is ambiguous: {listed(candidates)} all look like time. Choose "
-                    "one with dim= or declare(time=...)."
-                )
-        raise ValueError(
-            f"No dimension looks like time (there are {listed(dims) or 'none'}). Name it with "
-            "dim= or declare(time=...)."
-        )
-
-    def _candidates(self, dims: list[Hashable]) -> Iterator[list[Hashable]]:
-        """What may be the axis, the likeliest kind first."""
-        data = self.data
-        yield [d for d in dims if data[d].dtype.kind != "m" and is_time(data[d].values)]
-        others = [
-            name
-            for name, coordinate in data.coords.items()
-            if coordinate.ndim == 1
-            and name not in dims
-            and not {RESULTS, "bound_of"} & coordinate.attrs.keys()
-        ]
-        called_time = [dim for dim in dims if _is_called_time(data[dim])]
-        yield [dim for dim in called_time if dim in data.coords or not others]
-        if not self.one_name and len(dims) == 1:
-            others += [n for n, v in self.variables.items() if v.ndim and v.dtype.kind == "M"]
-        yield [name for name in others if is_time(data[name].variable)]
-        yield called_time
-        yield dims if len(dims) == 1 else []
-
-    def has_axis(self) -> bool:
-        try:
-            self.coordinate()
-        except ValueError:
-            return False
-        return True
 
     def _with_or_without_axis(self, only: Collection[Hashable] | None = None) -> list[ChannelSet]:
         """Where there is no axis, each variable's last dimension stands in for time."""
@@ -264,15 +205,6 @@ class XarrayData:
             self.data.name
         )
 
-    def _bound_coords(self) -> dict[str, xr.Variable]:
-        coordinate = self.coordinate()
-        return {
-            f"{coordinate.name}_{side}": xr.Variable(
-                bound.dims, bound.data, {"bound_of": str(coordinate.name)}
-            )
-            for side, bound in zip(_SIDES, self._bounds(coordinate), strict=False)
-        }
-
     def aligned(self, numbers: Any, channels: ChannelSet) -> Array:
         if isinstance(numbers, pd.Series) and self.time in self.data.indexes:
             numbers = numbers.rename_axis(self.time).to_xarray()
@@ -287,84 +219,8 @@ class XarrayData:
     def with_axis(self, axis: AxisDeclared) -> XarrayData:
         return XarrayData(self.data, self.dim, self.keys, axis)
 
-    def axis_name(self) -> Hashable | None:
-        return self.coordinate().name
-
-    def overlooked_axis(self) -> str | None:
-        return None
-
-    def lost_bounds(self) -> bool:
-        coordinate = self.coordinate()
-        named = "bounds" in {**coordinate.encoding, **coordinate.attrs}
-        return named and not self._bounds(coordinate) and not self._is_a_table
-
-    @property
-    def _is_a_table(self) -> bool:
-        """Its bounds are those of whole bins. The time that a row stands for is in a column."""
-        return any(self.entry(name).declared.table for name in self.names)
-
-    def time_parts(self) -> tuple[Hashable, ...]:
-        """The further variables of an axis that lies in several."""
-        parts = self.axis.time_parts or ()
-        if not parts or self.coordinate().name != self.axis.time:
-            return ()
-        if absent := [name for name in parts if self._along(name) is None]:
-            raise ValueError(
-                f"The times are in part in {listed(absent)}, which is not here. Keep that variable."
-            )
-        return parts
-
-    def date_order(self) -> str | None:
-        axis = self.coordinate()
-        return order_of(axis.to_numpy(), axis.name) if axis.dtype.kind in "OU" else None
-
     def has_flags(self, name: Hashable) -> bool:
         return bool(marks.flags_of(self.variables[name], self.data))
-
-    @property
-    def time(self) -> Hashable:
-        return self.coordinate().dims[0]
-
-    def stamps(self) -> Stamps:
-        coordinate = self.coordinate()
-        name, values = coordinate.name, coordinate.data
-        declared = self.axis.time_units if self.axis.of in (name, None) else None
-        units = declared or coordinate.attrs.get("units")
-        if name in self.data.dims and name not in self.data.coords and not units:
-            return counted_rows(coordinate.size, name)
-        if is_quantity(values):
-            values, units = values.magnitude, Units.of(values)
-        index = (
-            self.data.indexes[name]
-            if name in self.data.dims and name in self.data.coords and not isinstance(units, Units)
-            else np.asarray(values)
-        )
-        named = name in (self.dim, self.axis.time) and name not in self.data.dims
-        order, calendar = self.axis.date_order, coordinate.attrs.get("calendar", self.axis.calendar)
-        if parts := self.time_parts():
-            index = in_one_column(
-                [index, *(self.data[x].to_numpy() for x in parts)], (name, *parts), order
-            )
-        stamps = read_stamps(index, name, units, named, order=order, calendar=calendar)
-        bounds = self._bounds(coordinate)
-        usable = bounds and bounds[0].dtype.kind in ("iuf" if stamps.kind == "number" else "MmO")
-        return with_extent(stamps, *map(np.asarray, bounds)) if usable else stamps
-
-    def _bounds(self, coordinate: xr.DataArray) -> list[xr.Variable]:
-        """The two sides of CF's cell bounds. A DataArray can hold them only as two coordinates."""
-        if self._is_a_table:
-            return []
-        name = {**coordinate.encoding, **coordinate.attrs}.get("bounds")
-        if (
-            (both := self.companion(name)) is not None
-            and both.shape in ((coordinate.size, 2), (2, coordinate.size))
-            and coordinate.dims[0] in both.dims
-        ):
-            both = both.variable.transpose(*coordinate.dims, ...)
-            return [both[:, 0], both[:, 1]]
-        sides = [self.companion(f"{coordinate.name}_{side}") for side in _SIDES]
-        marked = all(side is not None and "bound_of" in side.attrs for side in sides)
-        return [side.variable for side in sides if side is not None] if marked else []
 
     def units(self, name: Hashable) -> Units:
         variable = self.variables[name]
@@ -646,15 +502,3 @@ class XarrayData:
         ]
         index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_product(levels)
         return pd.DataFrame(columns, index), {name: self.units(name).text for name in self.names}
-
-
-def _is_called_time(coordinate: xr.DataArray) -> bool:
-    attrs = coordinate.attrs
-    units = attrs.get("units")
-    return (
-        coordinate.dtype.kind == "m"
-        or str(coordinate.name).lower() in ("time", "t", "times", "timestamp", "datetime", "date")
-        or attrs.get("axis") == "T"
-        or attrs.get("standard_name") == "time"
-        or (isinstance(units, str) and Units.read(units.split(" since ")[0]).measures("s"))
-    )

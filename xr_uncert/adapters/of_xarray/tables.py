@@ -72,6 +72,7 @@ def table(
     # A cell method names a dimension of the table, or a standard name.
     method = (axis in sizes or axis == "time") and _CELL_METHODS.get(attrs.get("statistic", ""))
     about = {**attrs, "axis": axis, "cell_method": method}
+    refuse_clashes(sizes, {dim for out in outputs for dim in out.channels.dims})
     variables = [pair for out in outputs for pair in _variables(out, sizes, about, bare)]
     present = {*coords, *(dim for out in outputs for dim in out.channels.dims)}
     coords = {name: _for_table(c, name) for name, c in (coords | added).items()}

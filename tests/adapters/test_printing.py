@@ -44,3 +44,9 @@ def test_a_table_is_saved_and_compared_as_a_dataframe(frame, tmp_path):
     again = pickle.loads(pickle.dumps(table))
     assert type(again) is pd.DataFrame
     assert again.unc.mean().u == table.unc.mean().u
+
+
+@pytest.mark.parametrize("option", [("float_format", "{:.8f}".format), ("precision", 8)])
+def test_the_digits_that_pandas_was_told_to_show_are_shown(frame, option):
+    with pd.option_context(f"display.{option[0]}", option[1]):
+        assert "10.12345679" in repr(frame.unc.mean()[["value", "u"]])

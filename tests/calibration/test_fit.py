@@ -244,3 +244,24 @@ def test_the_published_line_of_the_colocation(data):
         x="ref_pm25", y="s1_pm25"
     )
     assert (*figures(line)[:, 0].round(2), line.n) == (-1.66, 0.82, 706)
+
+
+def test_a_row_of_a_table_is_read_by_its_names(rng):
+    frame = pd.DataFrame({"a": [1, 2, 3, 4, 5.0], "b": [2, 1, 5, 3, 4.0]})
+    frame["y"] = 10 * frame["a"] + frame["b"] + rng.normal(0, 1e-6, 5)
+    fit, row = frame.unc.fit(x=frame.columns[:2], y="y"), pd.Series({"y": 0, "b": 2, "a": 4})
+    for given in (row, row.to_xarray(), pd.Series([4, 2])):
+        assert fit.predict(given).value == approx(42)
+    with pytest.raises(ValueError, match="one value for each"):
+        fit.predict(pd.Series({"a": 4, "c": 2}))
+
+
+@pytest.mark.parametrize("readings", [[11.0], [11.0, 11.2]])
+def test_a_sample_keeps_a_declared_u_that_exceeds_the_scatter(points, readings):
+    fit = points.unc.fit(x="x", y="y")
+
+    def sample(u):
+        return pd.DataFrame({"y": readings, "u": u}).unc.declare(u="u").unc["y"]
+
+    assert fit.invert(sample(20.0)).u == approx(20 / len(readings) ** 0.5 / 2, rel=0.03)
+    assert fit.invert(sample(1e-4)).u == approx(fit.invert(readings).u, rel=1e-4)

@@ -52,3 +52,16 @@ def test_limits_take_units():
 def test_bad_limits_are_refused(limits, fault):
     with pytest.raises(ValueError, match=fault):
         xu.normal("1 V", u=1).conformity(**limits)
+
+
+@pytest.mark.parametrize("limits", [(-1, 2), (359, 2), (359, 362)])
+def test_the_limits_of_a_direction_are_a_sector(limits):
+    turns = pd.Series([-1, 0, 1, -2, -0.5])
+    law = stats.t(4, turns.mean(), turns.sem())
+    mean = (turns % 360).unc.declare(units="degree", period=360).unc.mean(method="gum")
+    lower, upper = (f"{x} degree" for x in limits)
+    for same in (mean, mean.to("rad"), xu.Estimate.from_json(mean.to_json())):
+        found = same.conformity(lower=lower, upper=upper)
+        assert found == approx(law.cdf(2) - law.cdf(-1), abs=1e-3)
+    with pytest.raises(ValueError, match="sector"):
+        mean.conformity(upper=5)

@@ -216,3 +216,53 @@ def test_a_simulation_leaves_the_worksheet_as_it_was(wide, tmp_path):
         sheets.append(pd.read_excel(tmp_path / "annex.xlsx", "Approach 1"))
     pd.testing.assert_frame_equal(*sheets)
     assert "Counted as zero in one year: Kiln, CO2 (absent in the current year)" in repr(inventory)
+
+
+PLAIN = {"emissions": "e", "ad": 1, "ef": 30}
+
+
+@pytest.mark.parametrize("dtype", [object, "category"])
+@pytest.mark.parametrize("years", [["Base year", 2000, 2020], ["FY1990", "CY2000", "2020"]])
+def test_years_as_text_go_in_the_order_of_time(years, dtype):
+    table = pd.DataFrame({"name": "A", "year": pd.Series(years, dtype=dtype), "e": [100, 80, 50]})
+    found = table.iloc[[1, 2, 0]].unc.inventory(year="year", base=years[0], **PLAIN)
+    assert found.by_year["total"].tolist() == [100, 80, 50]
+    assert found.by_year["trend_percent"].iloc[-1] == approx(-50)
+
+
+def test_text_that_names_no_year_keeps_the_order_of_the_rows():
+    table = pd.DataFrame({"name": "A", "year": ["FY90", "FY00", "FY20"], "e": [100, 80, 50]})
+    with pytest.warns(UserWarning, match="order of time"):
+        assert table.unc.inventory(year="year", **PLAIN).by_year["trend_percent"].iloc[
+            -1
+        ] == approx(-50)
+
+
+@pytest.mark.parametrize(
+    "names", [[1.1, 1.2, 1.2, 1.1], ["Cars", "CO2", "CO₂", "cars "], ["CO", "Co", "Co", "CO"]]
+)
+def test_categories_are_matched_by_codes_and_in_any_spelling(names):
+    table = pd.DataFrame({"name": names, "year": [1990, 1990, 2020, 2020], "e": [100, 10, 200, 20]})
+    # The worksheet's sensitivities, with the factor correlated and the activity not.
+    base, now = np.array([100, 10]), np.array([20, 200])
+    a = 100 * ((220 + now / 100) / (110 + base / 100) - 2)
+    expected = np.sqrt(((30 * a) ** 2 + 2 * (now / 110) ** 2).sum())
+    assert table.unc.inventory(year="year", **PLAIN).trend_points == approx(expected)
+
+
+def test_a_per_cent_sign_outranks_the_units_of_its_column():
+    table = pd.DataFrame({"e": 100.0, "ef": [0.02, 0.4, "30%"]})
+    declared = table.unc.declare(units={"ef": "1"}).unc.inventory(emissions="e", ad=0, ef="ef")
+    assert declared.table["ef_percent"].tolist() == approx([2, 40, 30])
+    with pytest.warns(UserWarning, match="looks like fractions"):
+        table.unc.inventory(emissions="e", ad=0, ef="ef")
+
+
+@pytest.mark.parametrize(
+    "names", [pd.Index([1990, 1991]), np.array([1990, 1991]), range(1990, 1992)]
+)
+def test_columns_may_be_named_in_an_index_or_a_range(names):
+    table = pd.DataFrame({1990: [60, 40], 1991: [30, 20]})
+    assert table.unc.inventory(emissions=names, ad=1, ef=30).by_year["trend_percent"].iloc[
+        -1
+    ] == approx(-50)

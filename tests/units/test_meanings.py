@@ -143,3 +143,19 @@ def test_what_we_write_has_the_same_meaning_in_udunits(units, per, base, size, r
     assert cf_units.Unit(slope["x"].attrs["units"]).convert(float(slope["x"]), base) == approx(
         per_step.to(base).value.m
     )
+
+
+def test_a_speed_counts_turns_in_time_and_radians_in_power():
+    speed = xu.normal("60 rpm", u=1)
+    turns = speed * xu.normal("1 min", u=0.01)
+    assert [turns.value.m, turns.to("count").value.m] == approx([60, 60])
+    assert turns.to("degree").value.m == approx(21600)
+    logged = pd.Series(60.0, pd.date_range("2026", periods=2, freq="h")).unc.declare(units="rpm")
+    assert logged.unc.integral().to("count").value.m == approx(7200)
+    torque = xu.normal("2 N*m", u=0.01)
+    assert (speed * torque).to("W").value.m == approx(4 * math.pi)
+    assert xu.propagate(lambda n, T: n * T, {"n": speed, "T": torque}, units="W").value.m == approx(
+        4 * math.pi
+    )
+    with pytest.warns(UserWarning, match="a turn counts as 2π"):
+        assert (speed * xu.normal("1 m", u=0.01)).to("m/s").value.m == approx(2 * math.pi)

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..adapters import conversion, grouping, windows
-from ..adapters.read import is_table, open_container
+from ..adapters.read import is_table, names_as_list, open_container
 from ..calibration.result import Fit, fit
 from ..estimation import correlated_means
 from ..estimation.request import Request
@@ -455,6 +455,7 @@ class Accessor(Statistics[Data, Result, Table]):
                 "each category."
             )
 
+        emissions, ad, ef, category = map(names_as_list, (emissions, ad, ef, category))
         errors = ((ad, ad_correlation, ad_group), (ef, ef_correlation, ef_group))
         columns = Columns(
             emissions, activity, factor, base, units, gas, gwp, errors, year, category

@@ -30,6 +30,16 @@ _TIME_OF_DAY = re.compile(
 )
 CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?$")
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
+_NAMES_OF_PARTS = {
+    "year": r"y(ea)?r|y{2,4}",
+    "month": r"mon(th)?|mo",
+    "day": r"day|dd|dom",
+    "hour": r"h(ou)?r|hh",
+    "minute": r"min(ute)?",
+    "second": r"sec(ond)?|ss",
+    "day of the year": r"doy|day[ _]?of[ _]?(the[ _])?year|(j|jul|julian|y|year)[ _]?day",
+    "week": r"week|wk",
+}
 
 
 def is_date(value: object) -> bool:
@@ -177,6 +187,13 @@ def with_clock(dates: pd.Index, clock: Any, names: Sequence[Hashable]) -> pd.Dat
 
 
 def from_numbers(columns: Sequence[Any], names: Sequence[Hashable]) -> pd.DatetimeIndex:
+    for name, expected in zip(names, _PARTS, strict=False):
+        for part, pattern in _NAMES_OF_PARTS.items():
+            if part != expected and re.fullmatch(f"(?i)({pattern})s?", str(name).strip()):
+                raise ValueError(
+                    f"time={list(names)!r} has the {part} where the {expected} belongs. Name the "
+                    "year, month, day, hour and so on in that order, or use pd.to_datetime."
+                )
     parts = pd.DataFrame(
         {
             part: pd.to_numeric(np.asarray(column), errors="coerce")
@@ -188,7 +205,6 @@ def from_numbers(columns: Sequence[Any], names: Sequence[Hashable]) -> pd.Dateti
     if len(columns) > len(_PARTS) or not len(complete) or times.isna().mean() > 0.1:
         raise ValueError(
             f"time={list(names)!r} must hold the year, month, day, hour, minute and second, in "
-            "that "
-            "order, and does not. Build the times with pd.to_datetime."
+            "that order, and does not. Build the times with pd.to_datetime."
         )
     return pd.DatetimeIndex(times.reindex(parts.index))

@@ -138,3 +138,18 @@ def _screened(channels: ChannelSet, strict: bool) -> ChannelSet:
             f"declare(missing={code})."
         )
     return channels.screened(ends.astype(float))
+
+
+def names_as_list(given: Any) -> Any:
+    """A slice of ``frame.columns``, or a range of years, as a list. Anything else as it is."""
+    if isinstance(given, pd.Index | np.ndarray):
+        return given.tolist()
+    return list(given) if isinstance(given, range) else given
+
+
+def by_label(given: Any) -> Any:
+    """One row of a table as a dict. Anything else, also a row without names, as it is."""
+    row = given.to_series() if isinstance(given, xr.DataArray) and given.ndim == 1 else given
+    if isinstance(row, pd.Series) and not isinstance(row.index, pd.RangeIndex):
+        return dict(row.items())
+    return given

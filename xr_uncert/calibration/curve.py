@@ -112,7 +112,7 @@ class Curve:
             )
         return float(roots[beyond.argmin()])
 
-    def with_scatter(self, y: State, count: int) -> State:
+    def with_scatter(self, y: State, count: int, at_least: float) -> State:
         """The mean of so many new readings, which scatter as the calibration's did."""
         found = self.statistics
         if found.typical_u is None:  # s is the fit's own estimate, and shares its dof
@@ -123,7 +123,9 @@ class Curve:
         else:
             key, size, dof = source_keys.fresh(), found.typical_u, math.inf
         independent = max(count * min(found.n_eff / found.n, 1), 1)
-        errors = Errors.of(Source(key, "scatter", dof, "student_t"), size / math.sqrt(independent))
+        if (u := size / math.sqrt(independent)) < at_least:
+            key, u, dof = source_keys.fresh(), at_least, math.inf
+        errors = Errors.of(Source(key, "scatter", dof, "student_t"), u)
         rows = [
             _row("scatter", y.units, errors, "student_t")._replace(value=y.value),
             *y.inputs[1:],

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from ..adapters.joining import is_labelled
+from ..adapters.read import by_label, names_as_list
 from ..display import page
 from ..errors import choice, listed
 from ..estimation.request import Request
 from ..estimation.results import estimate
+from ..estimation.row_errors import Opened
 from ..gum.estimate import Estimate, state_of
 from ..gum.propagation.linear import unwrapped
 from ..gum.sources import Errors
@@ -77,10 +79,10 @@ class Fit:
         """The curve at x, without the scatter of a new reading.
 
         ``x`` is a number in the calibration's units, an amount such as "2 V", or an Estimate. For
-        several x, give a list in their order, or a dict by name.
+        several x, give a list in their order, or a dict or a row of a table, by name.
         """
         names, units = self._curve.names[1:], self._curve.units[1:]
-        if isinstance(x, Mapping):
+        if isinstance(x := by_label(x) if len(names) > 1 else x, Mapping):
             x = [x[name] for name in names if name in x]
         given = list(x) if isinstance(x, list | tuple) or np.ndim(x) else [x]
         if len(given) != len(names):
@@ -94,7 +96,8 @@ class Fit:
         """The x at which the curve has the value y.
 
         An Estimate brings its own u. One reading, or a list or series of a sample's repeated
-        readings, is taken to scatter as the calibration's points did.
+        readings, is taken to scatter as the calibration's points did, or by their declared u
+        if that is larger.
         """
         curve = self._curve
         if len(curve.names) > 2:
@@ -106,7 +109,8 @@ class Fit:
         if isinstance(unwrapped(y), Estimate):
             return Estimate(curve.inverted(_as_state(y, units, name)))
         mean, count = _mean_of_sample(y, units, name)
-        return Estimate(curve.inverted(curve.with_scatter(mean, count)))
+        declared = _declared_u_of_mean(y, units) if count > 1 and is_labelled(y) else 0.0
+        return Estimate(curve.inverted(curve.with_scatter(mean, count, at_least=declared)))
 
     def apply(self, data: Any) -> Any:
         """Corrected readings, which carry the curve's uncertainty as Type B.
@@ -163,6 +167,7 @@ class Fit:
 
 def fit(data: Any, x: Any, y: Hashable, degree: Any, method: str) -> Fit:
     choice("method", method, ("auto", "gum"))
+    x = names_as_list(x)
     points = read_points(data, y, x if isinstance(x, list) else [x])
     curve, residuals = fitted(points, degree, method)
     drawn = np.array([residuals, points.values(1)])
@@ -197,3 +202,15 @@ def _mean_of_sample(readings: Any, units: Units, name: Hashable) -> tuple[State,
             "invert() takes one Estimate, or one or more plain readings. Average Estimates first."
         )
     return replace(states[0], value=math.fsum(x.value for x in states) / len(states)), len(states)
+
+
+def _declared_u_of_mean(readings: Any, units: Units) -> float:
+    """From the u of each of several readings. That of a single one is in its Type B."""
+    opened = Opened.of(readings)
+    sample = opened.errors(opened.channel_sets[0].loaded())
+    if "u" not in sample.beside:
+        return 0.0
+    sample = sample.to(units, "the sample") if sample.units.text and units.text else sample
+    values, u = np.broadcast_arrays(sample.values.data, sample.beside["u"].data)
+    u = u[~np.isnan(values)]
+    return math.sqrt(u @ u) / len(u)

@@ -28,6 +28,9 @@ def facts_of(
             facts["period"] = 'of="period"'
         elif not record.grid.regular and not channels.declared.period:
             facts["period"] = 'of="period", fill="linear"'
+    if channels.declared.period and procedure.statistic.is_level:
+        turn = float(channels.amount("period") or 0)
+        facts["circle"] = f"{turn!r} {channels.units.text or ''}".strip()
     if "wraps" in quality:
         facts["turn"] = f"{channels.units.turn or 360:.7g}"
     if (

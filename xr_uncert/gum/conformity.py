@@ -26,12 +26,26 @@ def probability_within(state: State, lower: Any, upper: Any) -> float:
         raise ValueError("conformity() needs a limit. Give lower=, upper= or both.")
     low = -math.inf if lower is None else _limit(state, lower, "lower")
     high = math.inf if upper is None else _limit(state, upper, "upper")
-    if not low <= high:
+    circle = (state.readings.facts or {}).get("circle") if state.readings else None
+    if circle and not math.isfinite(high - low):
+        raise ValueError("A direction has no one-sided limit. Give a sector, as lower= and upper=.")
+    if not (circle or low <= high):
         raise ValueError(f"lower={lower!r} must be a number, and not above upper={upper!r}.")
     if math.isnan(state.value + state.u):
         raise ValueError(
             "The estimate has no value or no uncertainty. A mean needs two readings at least."
         )
+    if not circle:
+        return _between(state, low, high)
+    turn = _limit(state, circle, "period")
+    if high - low >= turn:
+        return 1.0
+    width, start = (high - low) % turn, state.value - (state.value - low) % turn
+    starts = (start + i * turn for i in range(-3, 5))
+    return math.fsum(_between(state, x, x + width) for x in starts)
+
+
+def _between(state: State, low: float, high: float) -> float:
     if not state.u:
         return float(low <= state.value <= high)
     return _below(state, high) - _below(state, low)

@@ -84,7 +84,7 @@ class Readings:
     acf: dict[str, list[float]] | None = None
     allan: dict[str, list[float]] | None = None
     repeat: float | None = None  # the expanded uncertainty of a repeat, if the level drifts
-    facts: dict[str, str] | None = None  # what the advice on the flags quotes
+    facts: dict[str, str] | None = None  # what the advice quotes, and a direction's circle
 
 
 @cache

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from ..errors import listed
 from ..kernels.rows import Array
+from .gases import gas_name
 from .table import Columns, Table, Text
 
 _REMARK = re.compile(r"(?i)note|comment|remark|method|tier|status|flag|reference|provenance")
@@ -25,13 +27,31 @@ def categories_of(table: Table, columns: Columns, year: Array) -> Array:
         named = [*named, *[columns.gas] * table.has(columns.gas)]
         labels = [Text.of(table.column(name, "category="), name) for name in named]
     else:
-        labels = _without_remarks(table, columns, _labels(table, columns, year), year)
+        labels = _labels(table, columns, year)
+    alike = [_spelled_alike(x, table.has(columns.gas) and x.name == columns.gas) for x in labels]
+    if _tell_apart(alike, year) or not _tell_apart(labels, year):  # Co is not CO
+        labels = alike
+    if columns.category is None:
+        labels = _without_remarks(table, columns, labels, year)
     codes = _joined(labels, len(year))
     return codes if _are_unique(codes, year) else _by_order(table, codes, year)
 
 
+def _spelled_alike(text: Text, of_gases: bool) -> Text:
+    def plain(label: str) -> str:
+        return " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+
+    return text._replace(
+        labels=[(gas_name(x) or "") if of_gases else plain(x) for x in text.labels]
+    )
+
+
+def _tell_apart(labels: Sequence[Text], year: Array) -> bool:
+    return _are_unique(_joined(labels, len(year)), year)
+
+
 def _labels(table: Table, columns: Columns, year: Array) -> list[Text]:
-    """Text, and whole numbers too if that does not tell the rows of one year apart."""
+    """Text, and numbers too if that does not tell the rows of one year apart."""
     index, given = table.frame.index, columns.figures
     labels = [text for text in table.texts if text.name is None or text.name not in given]
     counted = [
@@ -43,14 +63,18 @@ def _labels(table: Table, columns: Columns, year: Array) -> list[Text]:
     ]
     labels += counted
     for name, dtype in zip(table.frame.columns, table.frame.dtypes, strict=True):
-        if (
-            dtype.kind in "iu"
-            and name not in given
-            and not _are_unique(_joined(labels, len(year)), year)
-        ):
+        if dtype.kind in "iuf" and name not in given and not _tell_apart(labels, year):
             label = Text.of(table.frame[name], name)
-            labels += [label] * (len(label.labels) - 1 < len(year) / SPLITS)
+            recurs = len(label.labels) - 1 < len(year) / SPLITS
+            # 1.2 may be a code or an amount, and only a code has the same rows in every year.
+            if recurs and (dtype.kind != "f" or _in_every_year([*labels, label], year)):
+                labels.append(label)
     return labels
+
+
+def _in_every_year(labels: Sequence[Text], year: Array) -> bool:
+    codes = _joined(labels, len(year))
+    return len(pd.unique(codes * (year.max() + 1) + year)) == (codes.max() + 1) * (year.max() + 1)
 
 
 def _without_remarks(table: Table, columns: Columns, labels: list[Text], year: Array) -> list[Text]:

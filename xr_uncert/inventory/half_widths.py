@@ -39,23 +39,29 @@ def _in_per_cent(table: Table, given: Any, argument: str) -> Array:
     read = cells.read_cells(column, percent=True)
     if not table.has(given):
         return read.values
-    own = (
-        []
-        if column.dtype.kind in "iuf" and not hasattr(column.dtype, "units")
-        else pd.unique(read.units)
-    )
-    values, stated = read.values.copy(), False
-    for text in own if any(own) else [table.units.get(given)]:
+    plain = column.dtype.kind in "iuf" and not hasattr(column.dtype, "units")
+    declared = table.units.get(given)
+    written = None if plain else _units_of_cells(column, read, declared)
+    values, unstated = read.values.copy(), np.ones(len(column), dtype=bool)
+    for text in [declared] if written is None else set(written):
         if (units := Units.read(text)).is_ratio:
-            values[read.units == text if any(own) else slice(None)] *= units.factor(units.like("%"))
-            stated = True
-    signed = column.dtype.kind in "OU" and any("%" in x for x in column if isinstance(x, str))
-    if not (stated or signed) and _are_fractions(np.abs(values[np.abs(values) > 0])):
+            rows = slice(None) if written is None else written == text
+            values[rows] *= units.factor(units.like("%"))
+            unstated[rows] = False
+    if _are_fractions(np.abs(values[unstated & (np.abs(values) > 0)])):
         table.caution(
             f"{given!r} looks like fractions, as a spreadsheet stores 2 % as 0.02, and is taken as "
             f'per cent. Say which it is, with declare(units={{{given!r}: "1"}}) or "%".'
         )
     return values
+
+
+def _units_of_cells(column: pd.Series, read: cells.Cells, declared: str | None) -> Array:
+    """A cell's own units, or its per cent sign, outrank those of the column."""
+    units = np.where(pd.isna(read.units), np.array(declared, dtype=object), read.units)
+    if column.dtype.kind in "OU" and not hasattr(column.dtype, "units"):
+        units[[isinstance(cell, str) and "%" in cell for cell in column]] = "%"
+    return units
 
 
 def _are_fractions(sizes: Array) -> bool:

@@ -63,9 +63,8 @@ def _wide(table: Table, columns: Columns) -> Layout:
             "activity= and factor=, which are for a long table."
         )
     labels = pd.Index(names, name="year", tupleize_cols=False)
-    as_years = pd.to_numeric(labels.astype(str).str.extract(r"(\d{4})", expand=False))
-    if as_years.is_unique and not as_years.hasnans:
-        labels = labels[np.argsort(as_years)]
+    if (order := _order_of_time(labels)) is not None:
+        labels = labels[order]
     widths = []
     for (given, _, _), argument in zip(columns.errors, ERRORS, strict=True):
         if isinstance(given, list) and len(given) == len(names) != 2:
@@ -82,10 +81,33 @@ def _wide(table: Table, columns: Columns) -> Layout:
     return Layout(table, labels, _base(labels, columns.base), figures, widths)
 
 
+def _order_of_time(labels: pd.Index) -> Array | None:
+    """By the year that each label names, with a "Base year" first. None if that does not tell."""
+    text = labels.astype(str)
+    years = np.array(pd.to_numeric(text.str.extract(r"(\d{4})", expand=False)), dtype=float)
+    years[np.isnan(years) & text.str.match(r"(?i)\s*(base|BY\b)")] = 0
+    return np.argsort(years) if len(set(years[~np.isnan(years)])) == len(years) else None
+
+
+def _years(table: Table, name: Any) -> tuple[Array, pd.Index]:
+    """The distinct years in the order of time, and each row's place among them."""
+    column = table.column(name, "year=")
+    places, distinct = pd.factorize(column)
+    is_text = any(isinstance(label, str) for label in distinct)
+    if not is_text or getattr(column.dtype, "ordered", False):
+        places, distinct = pd.factorize(column, sort=True)
+    elif (order := _order_of_time(pd.Index(distinct))) is not None:
+        places, distinct = np.append(np.argsort(order), -1)[places], distinct[order]
+    elif len(distinct) > 1:
+        table.caution(
+            f"{name!r} does not tell the order of time, which is taken as that of the rows: "
+            f"{listed(distinct)}. Give years as numbers, or as an ordered Categorical."
+        )
+    return places, pd.Index(distinct, name=name)
+
+
 def _long(table: Table, columns: Columns) -> Layout:
-    column = table.column(columns.year, "year=")
-    year, distinct = pd.factorize(column, sort=True)
-    labels = pd.Index(distinct, name=columns.year)
+    year, labels = _years(table, columns.year)
     (figures,) = emissions.figures(table, columns._replace(base=None))
     if (undated := (year < 0) & ~np.isnan(figures.values)).any() or not len(labels):
         raise ValueError(

@@ -162,4 +162,4 @@ def counted_rows(count: int, name: Hashable | None = None) -> Stamps:
 
 
 def in_utc(index: pd.DatetimeIndex | pd.TimedeltaIndex) -> Array:
-    return index.values  # which pandas gives in UTC
+    return (index.tz_convert(None) if getattr(index, "tz", None) else index).to_numpy()

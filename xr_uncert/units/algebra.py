@@ -10,12 +10,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
+from ..errors import warn
 from . import udunits
 from .parsing import FRACTIONS, SUPERSCRIPTS, parse
 from .substances import mass_of
 
 _DECIBELS = re.compile(r"dB ?(\(\w\)|[A-Za-zµμ]{1,3})?(/m)?")
-_TURNS = re.compile(r"revolutions_per_\w+|turn|\w*hertz")
+_TURNS = re.compile(r"revolutions_per_|\bturn\b|hertz")
 # pint gives Gaussian units dimensions of their own, and UDUNITS these sizes.
 _GAUSSIAN = {
     "gauss": (1e-4, "T"), "oersted": (250 / math.pi, "A/m"), "maxwell": (1e-8, "Wb"),
@@ -275,10 +276,21 @@ class Units:
         if self.unit is None or other.unit is None:
             return 1.0
         sides = [units.quantity(1.0) for units in (self, other)]
-        if not any(_TURNS.fullmatch(name) for side in sides for name, _ in side.unit_items()):
+        names = " ".join(name for side in sides for name, _ in side.unit_items())
+        if not _TURNS.search(names) or (radians := _radians(sides[1]) - _radians(sides[0])) == 0:
             return 1.0
-        a, b = (dict(side.to_root_units().unit_items()).get("radian", 0) for side in sides)
-        return math.tau ** (b - a) if self.unit.dimensionality else 1.0
+        dimensions = set(self.unit.dimensionality)
+        if not dimensions:
+            counted = "count" in names or "revolutions_per" in names
+        else:
+            counted = dimensions == {"[time]"} or "hertz" in names
+        # Times a torque, a turn is an angle. Times a length, it may be a radius or a circumference.
+        if dimensions and not counted and not self.measures("W") and not self.measures("J"):
+            warn(
+                f"From {self.text} to {other.text}, a turn counts as 2π radians. To count turns, "
+                'convert the speed with .to("Hz") first; for the angle, with .to("rad/s").'
+            )
+        return math.tau**radians if counted else 1.0
 
     def factor(self, other: Units, what: str = "the values") -> float:
         """The factor for a spread or a difference."""
@@ -348,6 +360,10 @@ def _without_deltas(text: str | None) -> str | None:
     )
 
 
+def _radians(quantity: Any) -> float:
+    return dict(quantity.to_root_units().unit_items()).get("radian", 0)
+
+
 def _in_si(quantity: Any) -> Any:
     for name, power in quantity.unit_items():
         if base := next((base for base in _GAUSSIAN if name.endswith(base)), None):
@@ -382,13 +398,19 @@ def _from_text(text: str, registry: Any) -> Units:
 
 
 def simplified(quantity: Any) -> Any:
-    """mV/V as a plain number, and V/mA in ohms."""
+    """mV/V as a plain number, V/mA in ohms, and rpm times minutes in turns."""
     parts = [type(quantity)(1, name) for name, _ in quantity.unit_items()]
     fractions = [f"{part.units:D}" in FRACTIONS.values() for part in parts]
     if parts and all(fractions) and [power for _, power in quantity.unit_items()] != [1]:
         return quantity.to("")
     if len(parts) < 2:
         return quantity
+    if (
+        quantity.dimensionless
+        and "revolutions_per" in f"{quantity.units:D}"
+        and _radians(quantity) == 1
+    ):
+        return quantity.to("turn")
     named = {type(quantity)(1, name).dimensionality: name for name in _ELECTRICAL}
     if quantity.dimensionality in named and all(part.dimensionality in named for part in parts):
         return quantity.to(named[quantity.dimensionality])

@@ -13,6 +13,7 @@ from ...display.html import as_figure
 
 _SPREADS = ("u", "expanded", "s", "u_a", "u_b")
 _COUNTS = ("k", "dof", "n_eff")
+PRECISION = 6  # pandas' default; a user who sets another wants those digits
 EDGE = 100  # the columns on each side that may be shown, unless pandas is told to show all
 
 
@@ -66,6 +67,8 @@ def sibling(value: Hashable, field: Hashable) -> Hashable:
 def _as_shown(table: pd.DataFrame) -> pd.DataFrame:
     """With text in the cells that pandas may show."""
     shown = pd.DataFrame(table).copy(deep=False)
+    if pd.get_option("display.float_format") or pd.get_option("display.precision") != PRECISION:
+        return shown
     rows = _ends(len(table), pd.get_option("display.max_rows"))
     for name, texts in _rounded(table, rows) if table.columns.is_unique else ():
         column = np.empty(len(table), dtype=object)

@@ -25,7 +25,8 @@ def is_time(values: Any) -> bool:
         return True
     if values.dtype.kind not in "OUS":
         return False
-    some = [value for value in np.asarray(values[:50], dtype=object) if pd.isna(value) is not True]
+    first = values.head(50) if isinstance(values, pd.Series) else values[:50]
+    some = [value for value in np.asarray(first, dtype=object) if pd.isna(value) is not True]
     return bool(some) and sum(map(is_date, some)) > len(some) / 2
 
 

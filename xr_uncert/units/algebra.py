@@ -90,10 +90,10 @@ class Units:
 
     @cached_property
     def symbol(self) -> str:
-        """For print."""
-        return (
-            re.sub(r"\bdaa\b", "decade", f"{self.unit:~P}") if self.fits_pint else self.text or ""
-        )
+        """For print, with the micro sign where some versions of pint write a Greek mu."""
+        if not self.fits_pint:
+            return self.text or ""
+        return re.sub(r"\bdaa\b", "decade", f"{self.unit:~P}").replace("\u03bc", "\u00b5")
 
     @property
     def spread_symbol(self) -> str:

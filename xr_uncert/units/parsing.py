@@ -37,7 +37,7 @@ _MISREAD = {
     "ms**-1", "Mm", "nan", "inf", "R", "cps", "gal", "oz", "nt", "ph", "ua", "thm", "therm",
     "therms", "pica", "picas", "printers_pica", "printers_picas", "printers_point",
     "printers_points", "boiler_horsepower", "boiler_horsepowers", "PM", "dBA", "dBV", "dBZ",
-    "water", "conventional_water", "Hg", "mercury", "conventional_mercury",
+    "water", "conventional_water", "Hg", "mercury", "conventional_mercury", "pond", "ponds",
 }  # fmt: skip
 # The M of Mbbl is a thousand to some and a million to others.
 _NO_PREFIX = re.compile(r"(?!cmil)(da|[pnuµmcdhkMGT]+)(bbl|gal|mil|oz|cps|R)|(kilo|mega)barrels?")

@@ -1,6 +1,7 @@
 """Each reading's own u, and what a file says of its readings."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from pytest import approx
@@ -100,3 +101,13 @@ def test_arm_bit_masks(data):
     assert "flagged" in station.unc["temp_mean"].unc.mean().quality
     mean = station.unc.declare(good=[0]).unc["temp_mean"].unc.mean()
     assert plain(mean.value) == approx(float(station["temp_mean"][100:].mean()))
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
+@pytest.mark.parametrize("rows", [slice(0, 5), slice(3, 9), slice(7, None)])
+def test_some_rows_of_a_column_keep_their_own_u(rows, order):
+    u = np.arange(1.0, 13.0)
+    frame = pd.DataFrame({"x": u**2, "error": u}, pd.date_range("2026", periods=12, freq="h"))
+    part = frame.iloc[order].unc.declare(u="error").unc["x"].iloc[rows]
+    kept = u[order][rows]
+    assert part.unc.mean(of="period").u == approx(np.linalg.norm(kept) / len(kept))

@@ -12,7 +12,7 @@ import xarray as xr
 from ..adapters import conversion, grouping, windows
 from ..adapters.read import is_table, names_as_list, open_container
 from ..calibration.result import Fit, fit
-from ..estimation import correlated_means
+from ..estimation.models import correlated_means
 from ..estimation.request import Request
 from ..gum.estimate import Estimate
 from ..gum.readings import Sampling
@@ -446,8 +446,8 @@ class Accessor(Statistics[Data, Result, Table]):
         >>> round(inventory.level_percent, 2)
         7.07
         """
+        from ..inventory.inputs.table import Columns
         from ..inventory.sheet import read_sheet
-        from ..inventory.table import Columns
 
         if not is_table(self._data):
             raise ValueError(

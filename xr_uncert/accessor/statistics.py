@@ -7,7 +7,8 @@ from typing import Any, Generic, Literal, TypeVar
 
 from ..adapters.read import read_record, read_rows
 from ..diagnostics import checks, curves, limits
-from ..estimation import correlated_means, results
+from ..estimation import results
+from ..estimation.models import correlated_means
 from ..estimation.request import Request
 from ..kernels.estimators import statistics
 from ..readings.groups import UNGROUPED, Grouping

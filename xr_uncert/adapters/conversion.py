@@ -15,8 +15,8 @@ import xarray as xr
 from ..errors import listed, warn
 from ..readings.channels import ChannelSet
 from ..readings.declared import Declared
-from ..readings.metadata import KEY, Entry, reading_results
-from ..readings.results import Evaluation
+from ..readings.stored.metadata import KEY, Entry, reading_results
+from ..readings.stored.results import Evaluation
 from ..readings.time_axis import Stamps
 from .of_pandas.data import PandasData
 from .of_xarray.data import XarrayData

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import listed
-from ..readings.metadata import KEY
+from ..readings.stored.metadata import KEY
 from ..units import NONE, Units, is_quantity
 from .parse_numbers import magnitudes
 from .read import open_container

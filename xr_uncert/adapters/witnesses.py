@@ -10,7 +10,7 @@ from ..errors import warn
 from ..kernels.rows import Array
 from ..readings.channels import ChannelSet
 from ..readings.container import Container
-from ..readings.metadata import Witness
+from ..readings.stored.metadata import Witness
 from ..readings.time_axis import Stamps
 
 WITNESSES = 32

@@ -23,7 +23,7 @@ from ..readings.container import Output
 from ..readings.declared import Component, InTable
 from ..readings.groups import Grouping
 from ..readings.record import Record
-from ..readings.results import Procedure, Row
+from ..readings.stored.results import Procedure, Row
 from ..readings.time_axis import JULIAN_YEAR
 from ..units import Units
 from . import of_a_process, over_period, totals, type_b, weights

@@ -13,7 +13,7 @@ from ..kernels.rows import Array, centred, group_sums
 from ..readings.channels import ChannelSet
 from ..readings.grid import DAY
 from ..readings.record import Record
-from ..readings.results import Procedure
+from ..readings.stored.results import Procedure
 
 LONGEST_SEARCH = 2**16  # readings; of more, a cycle is sought in the first and in block means
 _NATURAL = (3600, DAY / 3, DAY / 2, DAY, 7 * DAY)

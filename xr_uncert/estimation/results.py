@@ -22,7 +22,7 @@ from ..readings.channels import ChannelSet
 from ..readings.groups import Grouping
 from ..readings.own_rates import by_rate
 from ..readings.record import Record
-from ..readings.results import Part, Result, Row
+from ..readings.stored.results import Part, Result, Row
 from ..readings.time_axis import JULIAN_YEAR
 from ..units import Units
 from .evaluate import Evaluated, of_rows, rows_for

@@ -25,7 +25,7 @@ from ..readings.channels import ChannelSet
 from ..readings.companions import check_own_u, resolved
 from ..readings.container import Container, Labelled
 from ..readings.declared import Component, Declared, Link, column_name
-from ..readings.results import Row
+from ..readings.stored.results import Row
 from ..units import NONE, Units
 from .carry_over import as_a_line
 from .evaluate import of_channels

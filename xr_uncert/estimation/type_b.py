@@ -16,7 +16,7 @@ from ..readings import chunked
 from ..readings.channels import ChannelSet
 from ..readings.companions import OWN_U
 from ..readings.declared import Component
-from ..readings.results import Row
+from ..readings.stored.results import Row
 from .request import Request
 
 TYPE_A = Component("", "Type A", 0, None, distribution="student_t")

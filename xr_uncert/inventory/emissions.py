@@ -17,10 +17,10 @@ from ..gum.propagation.linear import inherited_flags
 from ..gum.state import State
 from ..kernels.rows import Array
 from ..units import NONE, Units
-from . import cells, gases
-from .cells import Cells
-from .gases import CO2E, Mass
-from .table import Columns, Table, Text
+from .inputs import cells, gases
+from .inputs.cells import Cells
+from .inputs.gases import CO2E, Mass
+from .inputs.table import Columns, Table, Text
 
 
 class Year(NamedTuple):

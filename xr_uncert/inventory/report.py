@@ -13,8 +13,8 @@ from ..display.html import card, folded_table
 from ..display.text import indented
 from ..gum.state import State
 from . import worksheet
+from .inputs.table import only_counts
 from .sheet import Sheet
-from .table import only_counts
 
 ASYMMETRIC_FROM = 50  # per cent; here the lognormal bounds differ by a third
 MOST_LISTED = 30

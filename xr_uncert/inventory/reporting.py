@@ -14,9 +14,9 @@ from ..display import page
 from ..display.versions import versions
 from ..kernels.rows import Array
 from . import report, worksheet
+from .inputs.table import Text, only_counts
 from .report import Figures
 from .sheet import Sheet
-from .table import Text, only_counts
 
 TEXT, PER_CENT, FINE, WHOLE = "@", "0.0", "0.0000", "0"
 MOST_LABELS = 4  # columns of text that name a row

@@ -18,7 +18,8 @@ from ..gum.propagation import monte_carlo
 from ..gum.propagation.draws import check_count
 from ..gum.state import State
 from ..kernels.rows import Array, quantile
-from . import by_year, gases, report, reporting, simulation, worksheet
+from . import by_year, report, reporting, simulation, worksheet
+from .inputs import gases
 from .report import Figures
 from .sheet import Sheet
 from .simulation import Simulation

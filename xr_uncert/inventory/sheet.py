@@ -15,11 +15,12 @@ from ..gum.estimate import Estimate
 from ..gum.state import State
 from ..kernels.rows import Array
 from ..units import Units
-from . import cells, emissions, subtotals
+from . import emissions
 from .emissions import Year
-from .half_widths import HalfWidths
-from .table import Columns, HasRows, Table, only_counts
-from .years import ERRORS, Layout, laid_out
+from .inputs import cells, subtotals
+from .inputs.half_widths import HalfWidths
+from .inputs.table import Columns, HasRows, Table, only_counts
+from .inputs.years import ERRORS, Layout, laid_out
 
 
 class Error(NamedTuple):

@@ -91,6 +91,7 @@ class _Factors:
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """Normal draws for each group: of the current year, and of the base year."""
+        self._last = (None, None)
         z = rng.standard_normal((self.groups, count))
         if not len(self.fresh):
             return z, z
@@ -185,8 +186,9 @@ class Simulation:
             normal = [kind.draw(rng, count) for kind in alike[0].kinds]
             part = sums[..., start : start + count]
             for places, kinds, is_base, weights in alike:
-                ad, ef = (kind.factors(z[is_base]) for kind, z in zip(kinds, normal, strict=True))
-                factors = ad * ef
+                factors = np.multiply(
+                    *(kind.factors(z[is_base]) for kind, z in zip(kinds, normal, strict=True))
+                )
                 part[places] = (weights @ factors).reshape(len(places), -1, count)
                 for place in places if measured else ():
                     for row in figures[wanted[place]].estimates:

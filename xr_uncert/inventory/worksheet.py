@@ -212,6 +212,7 @@ def table(sums: Sums) -> pd.DataFrame:
     result = pd.DataFrame(
         {name: np.where(sheet.used, values, np.nan) for name, values in columns.items()},
         sheet.table.index,
+        copy=False,
     )
     if sheet.gas is not None:
         result.insert(0, "gas", sheet.gas)

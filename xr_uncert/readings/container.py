@@ -14,8 +14,8 @@ from ..units import NONE, Units
 from .channels import ChannelSet
 from .declared import AxisDeclared, Component, Declared
 from .groups import Labels
-from .metadata import Entry, Witness
-from .results import StoredResult, StoredSettings
+from .stored.metadata import Entry, Witness
+from .stored.results import StoredResult, StoredSettings
 from .time_axis import Stamps
 
 

@@ -83,6 +83,8 @@ class Record:
     @cached_property
     def count(self) -> int:
         """The rows with a reading, in the group that has most."""
+        if len(self.bounds) == 2:
+            return int(np.count_nonzero(self.has_reading[slice(*self.bounds)]))
         unread = np.diff(np.searchsorted(np.flatnonzero(~self.has_reading), self.bounds))
         return int((np.diff(self.bounds) - unread).max(initial=0))
 
@@ -159,7 +161,8 @@ def rows_read(
         values = channels.values[..., part]
         if values.size and not np.isnan(values.min()):
             return ~np.zeros_like(read)
-        read |= (values == values).any(axis=tuple(range(values.ndim - 1)))
+        present, channel_axes = values == values, tuple(range(values.ndim - 1))
+        read |= present.ravel() if present.size == len(read) else present.any(axis=channel_axes)
     return read
 
 

@@ -23,9 +23,9 @@ from ..kernels.rows import Array
 from ..readings.channels import ChannelSet
 from ..readings.container import Container, Output
 from ..readings.groups import UNGROUPED
-from ..readings.metadata import reading_results
 from ..readings.record import Record
-from ..readings.results import Row, StoredResult, StoredSettings
+from ..readings.stored.metadata import reading_results
+from ..readings.stored.results import Row, StoredResult, StoredSettings
 from ..units import read_duration
 
 FIRST_LAGS = 10

@@ -9,7 +9,7 @@ from typing import Any
 from ..adapters.read import open_container
 from ..adapters.witnesses import warn_if_changed, witnessed
 from ..readings.channels import ChannelSet
-from ..readings.metadata import Entry
+from ..readings.stored.metadata import Entry
 from .declare import check_names
 
 _COUNTS = {

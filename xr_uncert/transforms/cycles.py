@@ -18,7 +18,7 @@ from ..kernels.rows import Array
 from ..readings import chunked
 from ..readings.channels import ChannelSet, RowOrder
 from ..readings.declared import Amount, Declared
-from ..readings.metadata import Entry
+from ..readings.stored.metadata import Entry
 from ..readings.time_axis import counted_rows
 from .cycle_places import place_rows
 

@@ -13,7 +13,7 @@ import xarray as xr
 from ..adapters import joining
 from ..adapters.read import open_container
 from ..errors import listed
-from ..estimation.model_arguments import channels_named, names_needed
+from ..estimation.models.model_arguments import channels_named, names_needed
 from ..estimation.row_errors import (
     Opened,
     RowErrors,

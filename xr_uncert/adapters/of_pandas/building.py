@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...readings.container import Labelled
 from ...readings.declared import AxisDeclared, Declared
-from ...readings.metadata import Entry, Metadata
+from ...readings.stored.metadata import Entry, Metadata
 from .printing import sibling
 from .tables import quantified, remembering
 

@@ -19,8 +19,14 @@ from ...readings.channels import ChannelSet
 from ...readings.container import Labelled, Output, Steps
 from ...readings.declared import AxisDeclared, Declared
 from ...readings.groups import Labels
-from ...readings.metadata import Entry, Memory, Metadata, Witness
-from ...readings.results import SPREADS, TABLE_COLUMNS, Evaluation, StoredResult, StoredSettings
+from ...readings.stored.metadata import Entry, Memory, Metadata, Witness
+from ...readings.stored.results import (
+    SPREADS,
+    TABLE_COLUMNS,
+    Evaluation,
+    StoredResult,
+    StoredSettings,
+)
 from ...readings.time_axis import Stamps
 from ...units import NONE, Units
 from ..parse_numbers import are_the_same, as_numbers, magnitudes, masked
@@ -184,7 +190,7 @@ class PandasData(PandasAxis):
             if source.index.equals(index):
                 tables.append(PandasData(source))
             elif source.index.is_unique and source.index.nlevels == index.nlevels:
-                tables.append(PandasData(source.reindex(index)))
+                tables.append(PandasData(_on_rows(source, index)))
         return tables
 
     def _home(
@@ -430,3 +436,14 @@ def _is_value(name: Hashable) -> bool:
 
 def _plain(column: pd.Series) -> Array:
     return magnitudes(column) if hasattr(column.dtype, "units") else column.to_numpy()
+
+
+def _on_rows(frame: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """A run of sorted rows is found by bisection, where `reindex` would hash every label."""
+    own = frame.index
+    plain = own.nlevels == 1 and own.dtype == index.dtype and own.dtype.kind in "iufmM"
+    if plain and len(index) and own.is_monotonic_increasing:
+        start = own.searchsorted(index[:1])[0]
+        if (run := frame.iloc[start : start + len(index)]).index.equals(index):
+            return run
+    return frame.reindex(index)

@@ -15,7 +15,7 @@ from ...kernels.rows import Array
 from ...readings.container import Output, Steps
 from ...readings.declared import AxisDeclared, Declared
 from ...readings.groups import Labels
-from ...readings.metadata import Entry, Memory, Metadata
+from ...readings.stored.metadata import Entry, Memory, Metadata
 from ...readings.time_axis import axis_attrs
 from ...units import NONE, Units
 from .. import by_row

@@ -11,7 +11,7 @@ import xarray as xr
 
 from ...errors import listed
 from ...readings.declared import AxisDeclared
-from ...readings.metadata import Entry
+from ...readings.stored.metadata import Entry
 from ...readings.time_axis import Stamps, counted_rows
 from ...units import Units, is_quantity
 from ..parse_dates import order_of

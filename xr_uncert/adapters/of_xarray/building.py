@@ -9,7 +9,7 @@ import xarray as xr
 
 from ...readings.container import Labelled
 from ...readings.declared import AxisDeclared, Declared
-from ...readings.metadata import Entry, Metadata
+from ...readings.stored.metadata import Entry, Metadata
 from ...units import Units, is_quantity
 from .sources import linked_to, listing, remembering, sibling
 from .tables import LONG_NAMES, refuse_clashes, without

@@ -18,8 +18,8 @@ from ...readings.channels import ChannelSet
 from ...readings.container import Labelled, Output, Steps
 from ...readings.declared import AxisDeclared
 from ...readings.groups import Labels
-from ...readings.metadata import Entry, Memory, Metadata, Witness
-from ...readings.results import Evaluation, StoredResult, StoredSettings
+from ...readings.stored.metadata import Entry, Memory, Metadata, Witness
+from ...readings.stored.results import Evaluation, StoredResult, StoredSettings
 from ...readings.time_axis import Stamps
 from ...units import Units, is_quantity
 from ..parse_numbers import are_the_same, as_numbers, magnitudes, masked

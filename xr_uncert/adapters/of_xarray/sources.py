@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...readings.metadata import KEY, Memory, Metadata
-from ...readings.results import TABLE_COLUMNS
+from ...readings.stored.metadata import KEY, Memory, Metadata
+from ...readings.stored.results import TABLE_COLUMNS
 
 
 def sibling(value: Hashable, field: Hashable) -> Hashable:

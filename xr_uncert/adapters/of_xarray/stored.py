@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ... import json_format
-from ...readings.results import Evaluation, StoredResult
+from ...readings.stored.results import Evaluation, StoredResult
 
 RESULTS = "xr_uncert_results"  # the attribute that marks such a coordinate
 

@@ -14,7 +14,7 @@ from ...errors import listed
 from ...readings.container import Output, Steps
 from ...readings.declared import Declared
 from ...readings.groups import Labels
-from ...readings.metadata import Entry, Metadata
+from ...readings.stored.metadata import Entry, Metadata
 from ...units import Units
 from .sources import listing
 from .stored import RESULTS

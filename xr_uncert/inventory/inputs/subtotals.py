@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.rows import Array
+from ...kernels.rows import Array
 from .table import Table
 
 _TOTAL = re.compile(

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import listed
-from ..kernels.rows import Array
-from . import categories, emissions
+from ...errors import listed
+from ...kernels.rows import Array
+from .. import emissions
+from . import categories
 from .cells import ABSENT, Cells
 from .half_widths import HalfWidths, read_half_widths
 from .table import Columns, Table, only_counts

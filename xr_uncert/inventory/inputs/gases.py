@@ -7,8 +7,8 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ..errors import choice
-from ..units import Units
+from ...errors import choice
+from ...units import Units
 
 CO2E = "CO2e"
 REPORTS = ("SAR", "AR4", "AR5", "AR6")

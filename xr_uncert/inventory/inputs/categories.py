@@ -9,8 +9,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..errors import listed
-from ..kernels.rows import Array
+from ...errors import listed
+from ...kernels.rows import Array
 from .gases import gas_name
 from .table import Columns, Table, Text
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Hashable, Sequence
 from typing import Any
 
-from ..errors import listed
-from ..gum.propagation.model import parameters
-from ..readings.channels import ChannelSet
-from ..readings.container import Container
+from ...errors import listed
+from ...gum.propagation.model import parameters
+from ...readings.channels import ChannelSet
+from ...readings.container import Container
 
 
 def names_needed(

@@ -8,23 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from ..adapters.read import open_container, read_record
-from ..gum.estimate import Estimate, correlation, state_of
-from ..gum.propagation import linear
-from ..gum.propagation.correlation import with_stated
-from ..gum.propagation.model import Model
-from ..gum.source_keys import identity
-from ..gum.sources import Member
-from ..kernels.mean import cleaning, digest, type_a
-from ..readings.channels import ChannelSet
-from ..readings.groups import Grouping
-from ..readings.record import Record
-from ..readings.results import Result
+from ...adapters.read import open_container, read_record
+from ...gum.estimate import Estimate, correlation, state_of
+from ...gum.propagation import linear
+from ...gum.propagation.correlation import with_stated
+from ...gum.propagation.model import Model
+from ...gum.source_keys import identity
+from ...gum.sources import Member
+from ...kernels.mean import cleaning, digest, type_a
+from ...readings.channels import ChannelSet
+from ...readings.groups import Grouping
+from ...readings.record import Record
+from ...readings.stored.results import Result
+from ..evaluate import of_channels
+from ..request import Request
+from ..results import as_state, describe
 from . import propagate_table
-from .evaluate import of_channels
 from .model_arguments import channels_named, names_needed
-from .request import Request
-from .results import as_state, describe
 
 MOST_CHANNELS = 1000  # a matrix takes an evaluation for every pair
 

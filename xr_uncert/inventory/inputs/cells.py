@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import listed
-from ..gum.estimate import Estimate, state_of
-from ..gum.propagation.linear import unwrapped
-from ..kernels.rows import Array
-from ..units import Units, is_quantity
+from ...errors import listed
+from ...gum.estimate import Estimate, state_of
+from ...gum.propagation.linear import unwrapped
+from ...kernels.rows import Array
+from ...units import Units, is_quantity
 
 # With these keys there is nothing to add. With NE and C there is, but its amount is unknown.
 ABSENT = "absent"  # a category that has no row for a year

@@ -9,9 +9,9 @@ from functools import lru_cache
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from .. import json_format
-from ..kernels.rows import Array
-from .declared import AMOUNT, AxisDeclared, Declared
+from ... import json_format
+from ...kernels.rows import Array
+from ..declared import AMOUNT, AxisDeclared, Declared
 from .results import Evaluation
 
 KEY = "xr_uncert"

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..gum import storage
-from ..gum.readings import Sampling
-from ..kernels.estimators.measurands import MEASURANDS, Measurand
-from ..kernels.estimators.statistics import STATISTICS, Statistic
-from ..kernels.totals.fills import Fill
+from ...gum import storage
+from ...gum.readings import Sampling
+from ...kernels.estimators.measurands import MEASURANDS, Measurand
+from ...kernels.estimators.statistics import STATISTICS, Statistic
+from ...kernels.totals.fills import Fill
 
 
 class Row(NamedTuple):

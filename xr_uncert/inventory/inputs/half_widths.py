@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..kernels.rows import Array
-from ..units import Units
+from ...kernels.rows import Array
+from ...units import Units
 from . import cells
 from .table import Table
 

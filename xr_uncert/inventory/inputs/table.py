@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from ..errors import listed, warn
-from ..kernels.rows import Array
+from ...errors import listed, warn
+from ...kernels.rows import Array
 
 
 class HasRows(Protocol):

@@ -8,30 +8,30 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import listed, warn
-from ..gum import sources
-from ..gum.propagation import linear
-from ..gum.propagation.model import Model
-from ..gum.source_keys import identity
-from ..gum.sources import Errors, Source
-from ..gum.state import State
-from ..kernels import batch
-from ..kernels.batch import Fields
-from ..kernels.estimators.statistics import MEAN
-from ..kernels.flags import Flag
-from ..kernels.mean import cleaning
-from ..kernels.mean.combined_series import deviations_in_groups, group_means, shares
-from ..kernels.mean.plain_mean import Settings
-from ..kernels.mean.type_a import Method
-from ..kernels.rows import Array
-from ..readings.channels import ChannelSet
-from ..readings.container import Output
-from ..readings.declared import Component, Declared, InTable
-from ..readings.record import Record
-from .carry_over import as_a_line, declared_with
-from .evaluate import Evaluated, as_output, of_channels
-from .request import Request
-from .type_b import OWN, REPEATABILITY, combined, field_of
+from ...errors import listed, warn
+from ...gum import sources
+from ...gum.propagation import linear
+from ...gum.propagation.model import Model
+from ...gum.source_keys import identity
+from ...gum.sources import Errors, Source
+from ...gum.state import State
+from ...kernels import batch
+from ...kernels.batch import Fields
+from ...kernels.estimators.statistics import MEAN
+from ...kernels.flags import Flag
+from ...kernels.mean import cleaning
+from ...kernels.mean.combined_series import deviations_in_groups, group_means, shares
+from ...kernels.mean.plain_mean import Settings
+from ...kernels.mean.type_a import Method
+from ...kernels.rows import Array
+from ...readings.channels import ChannelSet
+from ...readings.container import Output
+from ...readings.declared import Component, Declared, InTable
+from ...readings.record import Record
+from ..carry_over import as_a_line, declared_with
+from ..evaluate import Evaluated, as_output, of_channels
+from ..request import Request
+from ..type_b import OWN, REPEATABILITY, combined, field_of
 
 MOST_SCALAR_CALLS = 20_000  # of a model that takes no arrays, to compare it over the readings
 _OF_THE_READINGS = (

@@ -24,7 +24,7 @@ KINDS = ("adev", "oadev", "mdev", "tdev", "hdev", "ohdev", "totdev")
 NAMES = ("dev", "lower", "upper", "edf", "alpha", "terms")
 NOISE_NAMES = ("alpha_b1", "alpha_slope", "alpha_lag1", "r1", "b1", "durbin_watson", "points")
 
-PIECE = 2**15  # terms at a time; tuned on the benchmarks to stay in the processor's cache
+PIECE = 2**16  # terms at a time; tuned on the benchmarks to stay in the processor's cache
 # Windows with gaps are used where complete ones give fewer than this many independent terms,
 # if that multiplies the terms by GAIN.
 FEWEST_COMPLETE, GAIN = 8, 4

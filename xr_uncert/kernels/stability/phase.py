@@ -45,6 +45,8 @@ class Phase:
         return self.count is not None
 
     def every(self, m: int) -> Phase:
+        if m == 1:
+            return self
         return Phase(
             self.x[:, ::m],
             None if self.count is None else self.count[:, ::m],
@@ -59,27 +61,32 @@ class Phase:
             return np.nan_to_num(sums), m * (sums == sums)
         return sums, None if self.count is None else np.diff(self.count[:, ::m], axis=1)
 
+    @cached_property
+    def _widest(self) -> Array:
+        """Reflected far enough for every averaging factor up to half the record."""
+        return _mirrored(self.x, self.shape[1] // 2)
+
     def reflected(self, m: int) -> Phase:
         """Extended by m − 1 points at each end, as the total variance asks."""
+        lengths = None if self.lengths is None else self.lengths + 2 * (m - 1)
+        spare = self.shape[1] // 2 - (m - 1)
+        if spare > 0 and not self.holes and not self.gaps:
+            return Phase(self._widest[:, spare:-spare], lengths=lengths)
         last = np.full(len(self.x), self.x.shape[1] - 1)
         if self.holes:
             last = last - np.isnan(self.x[:, ::-1]).argmin(axis=1)
         elif self.count is not None:
             last = (self.count == self.count[:, -1:]).argmax(axis=1)
 
-        def mirrored(array: Array) -> Array:
-            return np.pad(array, ((0, 0), (m - 1, m - 1)), mode="reflect", reflect_type="odd")
-
         def extend(array: Array, beyond: float) -> Array:
-            wide = mirrored(array)
+            wide = _mirrored(array, m - 1)
             for end in np.unique(last[last < array.shape[1] - 1]):  # series that end early
-                short = mirrored(array[last == end, : end + 1])
+                short = _mirrored(array[last == end, : end + 1], m - 1)
                 wide[last == end, : short.shape[1]] = short
                 wide[last == end, short.shape[1] :] = short[:, -1:] + beyond
             return wide
 
         count = None if self.count is None else extend(self.count, 0)
-        lengths = None if self.lengths is None else self.lengths + 2 * (m - 1)
         return Phase(extend(self.x, np.nan if self.holes else 0), count, self.holes, lengths)
 
 
@@ -116,6 +123,10 @@ class Frequency:
             counts = None if held is None else _in_pairs(held, np.min_scalar_type(m))
             self._octaves[m] = _in_pairs(sums, float), counts
         return self._octaves[m]
+
+
+def _mirrored(array: Array, points: int) -> Array:
+    return np.pad(array, ((0, 0), (points, points)), mode="reflect", reflect_type="odd")
 
 
 def _in_windows(lengths: Array | None, m: int) -> Array | None:

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -106,3 +108,15 @@ def test_a_long_record_is_thinned_and_keeps_its_spike(rng):
     line = timed(x).unc.plot().axes[0].lines[0]
     assert len(line.get_ydata()) <= 4000
     assert line.get_ydata().max() == 50
+
+
+@pytest.mark.parametrize("spread", [1e-5, 2e-5, 3e-4, 1])
+def test_the_labels_under_the_histogram_do_not_touch(rng, spread):
+    figure = timed(10 + spread * rng.standard_normal(4000)).unc.plot()
+    figure.draw_without_rendering()
+    ax = next(ax for ax in figure.axes if ax.get_ylabel() == "Number of readings")
+    left, right = ax.get_xlim()
+    shown = [x for x in ax.get_xticklabels() if left <= x.get_position()[0] <= right]
+    boxes = [label.get_window_extent() for label in shown]
+    assert len(boxes) >= 2
+    assert all(a.x1 + 3 < b.x0 for a, b in pairwise(boxes))

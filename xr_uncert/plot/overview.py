@@ -212,7 +212,12 @@ def _histogram(ax: Any, values: Array, x: str) -> None:
         ax.plot(
             grid, normal * len(values) * (edges[1] - edges[0]), color=ACCENT, lw=1, label="normal"
         )
-    ax.locator_params(axis="x", nbins=2 if high - low < 1e-3 * abs(high) else 5, min_n_ticks=2)
+    long_labels = high - low < 1e-3 * abs(high)
+    ax.locator_params(axis="x", nbins=2 if long_labels else 5, min_n_ticks=2)
+    if long_labels:  # a panel has room for two
+        left, right = ax.get_xlim()
+        ticks = [tick for tick in ax.get_xticks() if left <= tick <= right]
+        ax.set_xticks(ticks[:1] + ticks[1:][-1:])
     canvas.finish(ax, x, "Number of readings")
 
 

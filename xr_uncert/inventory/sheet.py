@@ -20,7 +20,7 @@ from .emissions import Year
 from .inputs import cells, subtotals
 from .inputs.half_widths import HalfWidths
 from .inputs.table import Columns, HasRows, Table, only_counts
-from .inputs.years import ERRORS, Layout, laid_out
+from .years import ERRORS, Layout, laid_out
 
 
 class Error(NamedTuple):

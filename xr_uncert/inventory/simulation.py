@@ -91,7 +91,7 @@ class _Factors:
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """Normal draws for each group: of the current year, and of the base year."""
-        self._last = (None, None)
+        self._last = (None, None)  # frees the last batch before the next is drawn
         z = rng.standard_normal((self.groups, count))
         if not len(self.fresh):
             return z, z

@@ -1,4 +1,4 @@
-"""Read a compiler's table: its cells, gases, categories, years, uncertainties and subtotals.
+"""Read a compiler's table: its cells, gases, categories, uncertainties and subtotals.
 
 It imports nothing else of ``inventory``.
 """

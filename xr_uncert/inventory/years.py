@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...errors import listed
-from ...kernels.rows import Array
-from .. import emissions
-from . import categories
-from .cells import ABSENT, Cells
-from .half_widths import HalfWidths, read_half_widths
-from .table import Columns, Table, only_counts
+from ..errors import listed
+from ..kernels.rows import Array
+from . import emissions
+from .inputs import categories
+from .inputs.cells import ABSENT, Cells
+from .inputs.half_widths import HalfWidths, read_half_widths
+from .inputs.table import Columns, Table, only_counts
 
 ERRORS = ("ad", "ef")
 

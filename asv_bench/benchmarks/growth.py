@@ -1,6 +1,7 @@
 """How time and memory grow with the data."""
 
 from functools import partial
+from inspect import Parameter, Signature
 
 import numpy as np
 import pandas as pd
@@ -156,6 +157,70 @@ def step_tenfold(name, measure):
     return large / small
 
 
+def daily_parts(days, lazy=False):
+    """Make a record of minutes for each day, with a calibration of its own."""
+    times = pd.date_range("2026", periods=1440 * days, freq="min")
+    whole = xr.DataArray(ar(len(times)), {"time": times}, ["time"], name="x")
+    if lazy:
+        whole = whole.chunk(time=1440)
+    return [
+        whole[1440 * day : 1440 * (day + 1)].unc.declare(
+            units="V", type_b=[xu.normal(u=0.1, name=f"calibration {day}")]
+        )
+        for day in range(days)
+    ]
+
+
+def mean_of_parts():
+    parts = daily_parts(size(365, 18))
+    return peak_bytes(lambda: xu.concat(parts).unc.mean().u) / sum(part.nbytes for part in parts)
+
+
+def graph_of_parts():
+    """Count the tasks of the mean, which stays lazy where it is a table."""
+
+    def tasks(days):
+        joined = xu.concat(part.to_dataset() for part in daily_parts(days, lazy=True))
+        return len(joined.unc.mean().__dask_graph__())
+
+    tenth = size(36, 18)
+    return tasks(10 * tenth) / tasks(tenth)
+
+
+def table_of_columns(columns):
+    sheet = xu.normal(u=0.4, name="sheet")
+    readings = frame(columns, 240).unc.declare(units="V", type_b=[sheet], shared=False)
+    return readings.unc.resample("1min").mean(of="period")
+
+
+def second_step():
+    tables = (table_of_columns(size(columns, 50)) for columns in (200, 2000))
+    few, many = (seconds(partial(table.unc.mean, of="period")) for table in tables)
+    return many / few
+
+
+def derive_on_inputs(count):
+    """Time the sum of this many columns, each with its own u and its own calibration."""
+    names = [f"x{i}" for i in range(count)]
+    readings = frame(count, size(1e4)).set_axis(names, axis=1)
+    errors = pd.DataFrame(0.1, readings.index, [f"{name}_error" for name in names])
+    readings = pd.concat([readings, errors], axis=1).unc.declare(
+        u=dict(zip(names, errors, strict=True)),
+        type_b={name: [xu.normal(u=0.1, name=f"{name} zero")] for name in names},
+    )
+
+    def model(**columns):
+        return sum(columns.values())
+
+    # derive() finds the columns by the names of the model's arguments.
+    model.__signature__ = Signature([Parameter(name, Parameter.KEYWORD_ONLY) for name in names])
+    return seconds(lambda: readings.unc.derive(model))
+
+
+def more_inputs():
+    return derive_on_inputs(size(100, 5)) / derive_on_inputs(size(10, 5))
+
+
 # By name: the measurement, and the most that it may be.
 CASES = {
     **{f"{m}: time, 1e7 / 1e6 readings": (partial(tenfold, m), 13) for m in METHODS},
@@ -165,6 +230,10 @@ CASES = {
         for what, measure in (("time", seconds), ("memory", peak_bytes))
     },
     "mean: time, 10,000 / 1,000 channels": (more_channels, 13),
+    "mean of 365 daily parts: extra memory / input": (mean_of_parts, 20),
+    "mean of daily parts: dask tasks, 360 / 36 parts": (graph_of_parts, 13),
+    "second step on a table: time, 2,000 / 200 columns": (second_step, 13),
+    "derive: time, 100 / 10 uncertain inputs": (more_inputs, 13),
     **{f"{m}: time, 5 % NaN / none": (partial(with_nan, m), 3) for m in METHODS},
     **{
         f"{m}, 3,000 channels: time, 5 % NaN / none": (partial(channels_with_nan, m), 3)

@@ -73,7 +73,9 @@ class Units:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Units.read, (self.text,)
+        # Not `Units.read`: cloudpickle copies a class method with its globals, among them `NONE`,
+        # which would then be rebuilt by that method before it is whole.
+        return _unpickled, (self.text,)
 
     @property
     def is_label(self) -> bool:
@@ -333,6 +335,10 @@ class Units:
 
 
 NONE = Units()
+
+
+def _unpickled(text: str | None) -> Units:
+    return Units.read(text)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import inspect
 import math
 import warnings
 from collections.abc import Callable, Collection, Hashable, Mapping
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from ...errors import listed, warn
 from ...kernels.rows import Array
 from ...units import Units, application_registry, is_quantity
+from ...units.packing import Packed, pack, unpack
 from ..state import Uncertain
 from .result_units import (
     Conversion,
@@ -24,10 +25,12 @@ from .result_units import (
     warn_of_turns,
     with_degrees_of_difference,
 )
+from .tracing import Tape, value_of
 
 Values = Mapping[str, Any]
 EPSILON = np.finfo(float).eps
 STEPS = 4.0 ** np.arange(-6, 1)  # of the central differences, in units of the input's u
+SAMPLE = 8  # cells, on which a model is checked after it has been sent to another process
 
 
 class Model:
@@ -53,6 +56,41 @@ class Model:
         self._quantities = quantities
         self.outputs: dict[Hashable, Units] = {}
         self._conversions: dict[Hashable, Conversion] = {}
+        self._sample: Values | None = None  # some inputs from the first evaluation
+        self._expected: Array | None = None  # after a pickle: what the sample gave before it
+
+    def __getstate__(self) -> Packed:
+        """Pack the model for a dask worker, which has no access to the user's unit registry."""
+        expected = self._expected
+        if expected is None and self._sample is not None:
+            expected = self.attempt(self._sample)
+        return pack(vars(self) | {"_expected": expected})
+
+    def __setstate__(self, packed: Packed) -> None:
+        vars(self).update(unpack(packed))
+
+    def _check_unpickled(self) -> None:
+        """Refuse to go on if the function's units mean something else in this process.
+
+        Units that it names only in its own code, as in ``x.to("bale")``, did not travel with it.
+        This runs on first use, since dask reports the errors of tasks better than those of pickles.
+        """
+        expected = self._expected  # another thread may clear it
+        if expected is None or self._sample is None:
+            return
+        cause = None
+        try:
+            found = np.array(list(self._evaluate(self._sample).values()))
+            if np.allclose(found, expected, rtol=1e-9, atol=0, equal_nan=True):
+                self._expected = None
+                return
+        except Exception as error:  # whatever the user's code raises
+            cause = error
+        raise RuntimeError(
+            "The model does not give the same results in another process, most likely because it "
+            "uses units from a registry of your own. Pass its quantities as inputs, or compute "
+            'with scheduler="threads".'
+        ) from cause
 
     def nominal(self, values: Values, u: Values, arrays: bool = False) -> dict[Hashable, Array]:
         """The first evaluation, which settles the units of the outputs."""
@@ -64,7 +102,7 @@ class Model:
         }
         self._read_kelvins(values)
         self._read_kelvins_per_unit(values)
-        warn_of_turns([*self.inputs.values(), *self._quantities])
+        warn_of_turns(dict.fromkeys([*self.inputs.values(), *self._quantities]))
         labels = self._split_labels(probe)
         try:
             results = self._raw(values)
@@ -89,18 +127,23 @@ class Model:
         nominal = self._magnitudes(results, shape, real=True)
         if arrays:
             self.check_elementwise(values, nominal)
+            self._sample = {
+                name: np.broadcast_to(x, shape).flat[:SAMPLE] for name, x in probe.items()
+            }
         return nominal
 
     def _settle_outputs(
         self, results: Mapping[Hashable, Any], probe: Values, labels: Mapping[str, str]
     ) -> None:
         kinds = {name: labels.get(name, units.text) for name, units in self.inputs.items()}
-        known = [*self.inputs.values(), *self._quantities]
+        # Each unit and each label once, or many inputs would take quadratic time.
+        known = list(dict.fromkeys([*self.inputs.values(), *self._quantities]))
+        distinct_labels = list(dict.fromkeys(labels.values()))
         for key, result in results.items():
             wanted = self.wanted.get(key) if isinstance(self.wanted, Mapping) else self.wanted
             what = f"the model's result {key or ''}".rstrip()
             degree = partial(self._degree, probe, key, kinds)
-            powers = powers_of_labels(labels.values(), kinds, degree)
+            powers = powers_of_labels(distinct_labels, kinds, degree)
             warn_of_plain_terms(self.inputs, degree)
             self._conversions[key] = settle(result, known, powers, degree, wanted=wanted, what=what)
             self.outputs[key] = self._conversions[key].units
@@ -204,6 +247,10 @@ class Model:
                 )
 
     def __call__(self, values: Values) -> dict[Hashable, Array]:
+        self._check_unpickled()
+        return self._evaluate(values)
+
+    def _evaluate(self, values: Values) -> dict[Hashable, Array]:
         return self._magnitudes(
             self._raw(values), np.broadcast_shapes(*map(np.shape, values.values()))
         )
@@ -215,9 +262,13 @@ class Model:
             raise _no_arrays(values, error) from error
 
     def _raw(self, values: Values) -> dict[Hashable, Any]:
+        # Copies, which the model may change in place.
+        return self._with_units({name: np.array(values[name])[()] for name in self.inputs})
+
+    def _with_units(self, magnitudes: Values) -> dict[Hashable, Any]:
         arguments = dict(self.constants)
         for name, units in self.inputs.items():
-            value = np.array(values[name])[()]  # a copy, which the model may change in place
+            value = magnitudes[name]
             arguments[name] = value if units.unit is None else units.quantity(value)
         with np.errstate(all="ignore"):
             result = self.function(**arguments)
@@ -244,6 +295,7 @@ class Model:
 
     def attempt(self, values: Values) -> Array:
         """The outputs as one array; NaN where the model cannot be evaluated."""
+        self._check_unpickled()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", np.exceptions.ComplexWarning)
@@ -251,6 +303,57 @@ class Model:
         except Exception:  # whatever the user's code raises off its domain, or for complex numbers
             shape = np.broadcast_shapes(*map(np.shape, values.values()))
             return np.full((len(self.outputs), *shape), np.nan)
+
+    def all_slopes(self, values: Values, u: Values) -> dict[str, Array]:
+        """Give what `slopes` gives for each name in ``u``, as (output, *cells), in linear time.
+
+        One traced evaluation serves all inputs. `slopes` takes over for a model that cannot be
+        traced, and in the cells that lie on a kink or whose slope is not finite.
+        """
+        if not u:
+            return {}
+        outputs = self.attempt(values)
+        slopes = self._traced_slopes(values, list(u), outputs)
+        if slopes is None:
+            return {name: self.slopes(values, name, u[name]) for name in u}
+        cells = outputs.shape[1:]
+        # A missing reading leaves no slope to look for.
+        missing = np.isnan(outputs) & reduce(np.logical_or, map(np.isnan, values.values()))
+        for name, slope in slopes.items():
+            slope[missing] = np.nan
+            doubtful = (~np.isfinite(slope) & ~missing).any(axis=0)
+            if doubtful.all():
+                slopes[name] = self.slopes(values, name, u[name])
+            elif doubtful.any():
+                some = {key: np.broadcast_to(x, cells)[doubtful] for key, x in values.items()}
+                slope[:, doubtful] = self.slopes(
+                    some, name, np.broadcast_to(u[name], cells)[doubtful]
+                )
+        return slopes
+
+    def _traced_slopes(
+        self, values: Values, names: list[str], outputs: Array
+    ) -> dict[str, Array] | None:
+        """Differentiate in reverse mode. Give None unless the trace reproduces ``outputs``."""
+        tape = Tape()
+        inputs = {name: tape.record(np.array(values[name], dtype=float)) for name in names}
+        arguments: dict[str, Any] = {
+            name: np.array(x)[()] for name, x in values.items() if name not in inputs
+        }
+        arguments |= {name: x.copy() for name, x in inputs.items()}
+        slopes = np.empty((len(names), *outputs.shape))
+        try:
+            with np.errstate(all="ignore"):
+                results = self._with_units(arguments)
+                for i, (key, plain) in enumerate(zip(self.outputs, outputs, strict=True)):
+                    result = self._conversions[key](results[key])
+                    if not np.allclose(value_of(result), plain, rtol=1e-12, atol=0, equal_nan=True):
+                        return None
+                    for j, slope in enumerate(tape.slopes(result, list(inputs.values()))):
+                        slopes[j, i] = slope
+        except Exception:  # whatever the user's code raises for an array that is not NumPy's
+            return None
+        return dict(zip(names, slopes, strict=True))
 
     def slopes(self, values: Values, name: str, u: Array | float, analytic: bool = False) -> Array:
         """The derivative of each output with respect to one input.
@@ -329,12 +432,13 @@ def parameters(function: Callable[..., Any]) -> tuple[list[str], list[str], bool
 
 def check_arguments(function: Callable[..., Any], given: list[str]) -> None:
     names, needed, any_name = parameters(function)
-    if not any_name and (unknown := [name for name in given if name not in names]):
+    accepted, available = set(names), set(given)
+    if not any_name and (unknown := [name for name in given if name not in accepted]):
         raise ValueError(
             f"The model has no argument {listed(unknown)}; it takes "
             f"{listed(names) or 'none by name'}. Name each input as the model does."
         )
-    if missing := [name for name in needed if name not in given]:
+    if missing := [name for name in needed if name not in available]:
         raise ValueError(
             f"The model needs {listed(missing)}, and the inputs are {listed(given)}. Add what is "
             "missing."

@@ -17,7 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .rows import Array
 from .threads import in_threads
 
-Fields: TypeAlias = dict[str, Any]
+Fields: TypeAlias = dict[str, Array]
 
 # Readings in one batch, or in one piece of a long series: tuned on the benchmarks, between the
 # cost of a NumPy call and the size of the processor's cache.
@@ -170,7 +170,7 @@ def scatter(values: Array, slots: Array, longest_gap: int | None, fill: float = 
 class Kernel:
     """A function of a batch that gives, for each series, ``width`` numbers under each name."""
 
-    function: Callable[[Batch], Fields]
+    function: Callable[[Batch], Mapping[str, object]]  # gives `Fields`, or a TypedDict of arrays
     names: tuple[str, ...]
     width: int = 1
     empty: Mapping[str, float] = field(default_factory=dict)  # for no readings; otherwise NaN
@@ -184,7 +184,7 @@ class Kernel:
         rows = np.array([[fill.get(name, np.nan) for name in self.names] for fill in fills])
         return np.repeat(rows[:, :, None], self.width, axis=2)[infinite.astype(int)]
 
-    def store(self, out: Array, index: Array, fields: Fields) -> None:
+    def store(self, out: Array, index: Array, fields: Mapping[str, object]) -> None:
         block = np.empty((len(index), *out.shape[1:]))
         for position, name in enumerate(self.names):
             column = np.asarray(fields[name])

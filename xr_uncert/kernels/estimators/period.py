@@ -227,7 +227,7 @@ def _scale(fields: Fields, weights: carried.Weights, period: Period) -> None:
         fields["averaging"] = np.sqrt(group_sums(weights.squared, weights.bounds))
         fields["n_eff"] = (fields["s"] * offset / fields["u_a"]) ** 2
     else:
-        fields["u_a"], fields["averaging"] = fields["u_a"] * offset, 0.0
+        fields["u_a"], fields["averaging"] = fields["u_a"] * offset, 0.0  # type: ignore[assignment]
     # A bin without readings is rounded as those that it was filled from.
     most = np.fmax.reduce(fields["rounding"], axis=1, keepdims=True)
     rounding = np.where(fields["n"] > 0, fields["rounding"], most)

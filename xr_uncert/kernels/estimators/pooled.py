@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from .. import acf, circular
-from ..batch import Batch, Fields, Layout, apply, by_name
+from ..batch import Batch, Layout, apply, by_name
 from ..flags import Flag
 from ..mean import type_a
-from ..mean.plain_mean import NAMES, Settings, with_estimate
+from ..mean.plain_mean import NAMES, MeanFields, Settings, with_estimate
 from ..mean.type_a import TypeA
 from ..rows import Array
 from ..stability import allan
@@ -34,8 +35,8 @@ def pooled_means(values: Array, layout: Layout, settings: Settings) -> Array:
     # Removing the record's mean lowered every r by about 1/n_eff.
     r += (1 - r) / np.fmax(n_eff, 2)[:, None]
 
-    def evaluate(batch: Batch) -> Fields:
-        fields = plain.function(batch)
+    def evaluate(batch: Batch) -> MeanFields:
+        fields = cast(MeanFields, plain.function(batch))
         slots = batch.slots()
         reach = min(lags, int(slots[:, -1].max()))
         variance, own = type_a.borrowed(fields["s"] ** 2, slots, r[batch.channel, : reach + 1])
@@ -43,7 +44,7 @@ def pooled_means(values: Array, layout: Layout, settings: Settings) -> Array:
         evaluated = TypeA(variance, 1 / (1 / own + 1 / lent), np.zeros(len(batch), dtype=bool))
         borrowing = with_estimate(fields, fields["value"], evaluated)
         short = (fields["flags"] & Flag.short > 0) & (n[batch.channel] > batch.n)
-        return {name: np.where(short, borrowing[name], fields[name]) for name in NAMES}
+        return _borrowed_where(short, borrowing, fields)
 
     return apply(values, replace(plain, function=evaluate), layout)
 
@@ -69,8 +70,9 @@ def pooled_repeats(values: Array, layout: Layout, settings: Settings) -> Array:
     )
     plain = MEAN.kernel(settings)
 
-    def evaluate(batch: Batch) -> Fields:
-        fields, length = plain.function(batch), batch.slots()[:, -1] + 1
+    def evaluate(batch: Batch) -> MeanFields:
+        fields = cast(MeanFields, plain.function(batch))
+        length = batch.slots()[:, -1] + 1
         position = np.interp(np.log(length), np.log(factors), np.arange(len(factors)), right=np.nan)
         low, high = (np.nan_to_num(f(position)).astype(int) for f in (np.floor, np.ceil))
         dev, dof = (
@@ -81,11 +83,25 @@ def pooled_repeats(values: Array, layout: Layout, settings: Settings) -> Array:
         # Gaps leave more of the noise from reading to reading in a mean.
         variance = dev**2 + curve["dev"][batch.channel, 0] ** 2 * (1 / batch.n - 1 / length)
         known = (dof >= FEWEST_POOLED_DOF) & (variance > 0)
-        borrowing = {"u_a": np.sqrt(variance), "dof_a": dof, "n_eff": fields["s"] ** 2 / variance}
-        borrowing["flags"] = fields["flags"] & ~int(Flag.short)
-        return fields | {name: np.where(known, x, fields[name]) for name, x in borrowing.items()}
+        borrowing: MeanFields = fields | {
+            "u_a": np.sqrt(variance),
+            "dof_a": dof,
+            "n_eff": fields["s"] ** 2 / variance,
+            "flags": fields["flags"] & ~int(Flag.short),
+        }
+        return _borrowed_where(known, borrowing, fields)
 
     return apply(values, replace(plain, function=evaluate), layout)
+
+
+def _borrowed_where(borrows: Array, borrowing: MeanFields, own: MeanFields) -> MeanFields:
+    """Take Type A and the flags from ``borrowing`` for the series that borrow."""
+    return own | {
+        "u_a": np.where(borrows, borrowing["u_a"], own["u_a"]),
+        "dof_a": np.where(borrows, borrowing["dof_a"], own["dof_a"]),
+        "n_eff": np.where(borrows, borrowing["n_eff"], own["n_eff"]),
+        "flags": np.where(borrows, borrowing["flags"], own["flags"]),
+    }
 
 
 def _ladder(layout: Layout) -> Array:

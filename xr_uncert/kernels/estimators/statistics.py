@@ -10,11 +10,12 @@ import numpy as np
 import scipy
 
 from .. import acf, circular
-from ..batch import Batch, Fields, Kernel
+from ..batch import Batch, Kernel
 from ..flags import Flag
 from ..mean import cleaning, digest, resolution, type_a
 from ..mean.long_run_variance import Spectrum
 from ..mean.plain_mean import (
+    MeanFields,
     Settings,
     as_kernel,
     fit_loss,
@@ -34,7 +35,7 @@ class Statistic:
     """All that the rest of the package knows of an estimator."""
 
     name: str  # as it is printed and stored
-    estimator: Callable[..., Fields]  # takes a Batch and ``settings``
+    estimator: Callable[..., MeanFields]  # takes a Batch and ``settings``
     axis_power: int = 0  # its units are those of the readings, times this power of the axis
     is_level: bool = True  # a typical reading: one that moves with an offset, and on a circle
     is_mean: bool = False  # s/√n is its classical uncertainty, and it is linear in the readings
@@ -45,7 +46,7 @@ class Statistic:
         estimator = self._on_a_circle if settings.period else self.estimator
         return as_kernel(partial(estimator, settings=settings))
 
-    def _on_a_circle(self, batch: Batch, settings: Settings) -> Fields:
+    def _on_a_circle(self, batch: Batch, settings: Settings) -> MeanFields:
         assert settings.period
         period = settings.period
         weights = batch.beside("weights") if "weights" in batch.layout.beside else None
@@ -65,8 +66,8 @@ class Statistic:
 
 
 def where_directions_cancel(
-    fields: Fields, readings: Array, period: float, weights: Array | None
-) -> Fields:
+    fields: MeanFields, readings: Array, period: float, weights: Array | None
+) -> MeanFields:
     """If the mean vector may well be zero, its direction may be any: u is that of a full circle."""
     direction, length = circular.resultant(readings, period, weights)
     along = centred(np.cos(2 * np.pi / period * (readings - direction)))
@@ -91,11 +92,11 @@ def _listed(statistic: Statistic) -> Statistic:
     return STATISTICS.setdefault(statistic.name, statistic)
 
 
-def _mean(batch: Batch, settings: Settings) -> Fields:
+def _mean(batch: Batch, settings: Settings) -> MeanFields:
     return (weighted_mean if "weights" in batch.layout.beside else plain_fields)(batch, settings)
 
 
-def _trend(batch: Batch, settings: Settings) -> Fields:
+def _trend(batch: Batch, settings: Settings) -> MeanFields:
     """Cycles are fitted together with the slope, also those that `clean` fitted without it."""
     earlier = settings.cleaning or cleaning.Terms()
     terms = cleaning.Terms(
@@ -132,7 +133,7 @@ def _trend(batch: Batch, settings: Settings) -> Fields:
     return fields | {"offset": np.zeros(len(batch)), "rounding": rounding}
 
 
-def _median(batch: Batch, settings: Settings) -> Fields:
+def _median(batch: Batch, settings: Settings) -> MeanFields:
     """Woodruff's interval: that of the share of readings below the median, read off the sample."""
     ordered = np.sort(batch.values, axis=1)
     value = quantile(ordered, np.full(len(batch), 0.5))
@@ -149,7 +150,7 @@ def _median(batch: Batch, settings: Settings) -> Fields:
     )
 
 
-def _midrange(batch: Batch, settings: Settings) -> Fields:
+def _midrange(batch: Batch, settings: Settings) -> MeanFields:
     """For hard edges, the variance under a uniform law; otherwise that of the record's parts."""
     fields, n = plain_fields(batch, settings), batch.n
     ordered = np.sort(batch.values, axis=1)
@@ -169,7 +170,7 @@ def _midrange(batch: Batch, settings: Settings) -> Fields:
     return _on_a_level(with_estimate(fields, ordered[:, 0] + width / 2, evaluated), batch, settings)
 
 
-def _on_a_level(fields: Fields, batch: Batch, settings: Settings) -> Fields:
+def _on_a_level(fields: MeanFields, batch: Batch, settings: Settings) -> MeanFields:
     """An order statistic is itself rounded, so no noise averages its rounding down."""
     head = batch.values[:, : digest.HEAD]
     if step := settings.resolution:

@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..batch import Batch, Fields
+from ..batch import Batch
 from ..flags import Flag
 from ..mean.long_run_variance import FEWEST_READINGS
-from ..mean.plain_mean import Settings, plain_fields, short_flag, with_estimate
+from ..mean.plain_mean import MeanFields, Settings, plain_fields, short_flag, with_estimate
 from ..mean.type_a import Method, TypeA
 from ..rows import Array, centred, dot
 
 _OF_THE_SCORES = int(Flag.drift | Flag.periodic | Flag.fallback)
 
 
-def weighted_mean(batch: Batch, settings: Settings) -> Fields:
+def weighted_mean(batch: Batch, settings: Settings) -> MeanFields:
     """Its error is the mean of the scores w·(x − m)/mean(w), so Type A is that of their mean."""
     shares = batch.beside("weights")
     shares = shares / shares.sum(axis=1, keepdims=True)
@@ -35,7 +35,7 @@ def weighted_mean(batch: Batch, settings: Settings) -> Fields:
     return fields
 
 
-def _type_a(scored: Fields, shares: Array, residuals: Array, method: Method) -> TypeA:
+def _type_a(scored: MeanFields, shares: Array, residuals: Array, method: Method) -> TypeA:
     n, no = shares.shape[1], np.zeros(len(shares), dtype=bool)
     classical = dot(shares, residuals**2) / (n - 1)  # for weights that are inverse variances
     if method.name == "gum":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import cast
 
 import numpy as np
 import scipy
@@ -12,7 +13,7 @@ from ..batch import Batch, Fields, Kernel, Layout, apply, by_name
 from ..flags import Flag
 from ..rows import Array, centred
 from . import digest, long_run_variance, stationarity
-from .plain_mean import NAMES
+from .plain_mean import NAMES, MeanFields
 
 # A false alarm marks every bin of a record, so it must be rarer than for one mean.
 LEVEL = 1e-3
@@ -22,7 +23,8 @@ FEW_BINS = 32  # with fewer, the test for drift is weak, and their own u are com
 def record_drifts(results: Array, period: float | None) -> Array:
     """From (..., bin, NAMES, 1) to a truth for each channel, shaped to broadcast with that."""
     bins = results.shape[-3]
-    fields = {name: x.reshape(-1, bins) for name, x in by_name(results, NAMES).items()}
+    columns = by_name(results, NAMES)
+    fields = cast(MeanFields, {name: x.reshape(-1, bins) for name, x in columns.items()})
     # A bin that holds only a scrap of the record would stand out by its noise alone.
     levels = np.where(
         2 * fields["n"] >= fields["n"].max(axis=1, keepdims=True), fields["value"], np.nan
@@ -44,7 +46,7 @@ def _wandering(batch: Batch) -> Fields:
     return {"p": stationarity.drift(power, readings)[1]}
 
 
-def _disagreement(fields: Fields, period: float | None) -> Array:
+def _disagreement(fields: MeanFields, period: float | None) -> Array:
     """The p-value of the steps between bins whose u can be trusted, joined by Fisher's method."""
     u = np.where(fields["flags"].astype(int) & Flag.short, np.nan, fields["u_a"])
     steps = np.diff(fields["value"], axis=1)

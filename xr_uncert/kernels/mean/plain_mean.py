@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
+from typing import TypedDict
 
 import numpy as np
 
 from .. import acf, screening
-from ..batch import Batch, Fields, Kernel
+from ..batch import Batch, Kernel
 from ..flags import FEWEST_EFFECTIVE, FEWEST_READINGS, Flag
 from ..rows import Array, centred, dot
 from . import cleaning, digest, long_run_variance, resolution, stationarity, type_a
@@ -17,14 +18,27 @@ from .digest import Digest
 from .long_run_variance import Spectrum
 from .type_a import NO_LOSS, Loss, Method, TypeA
 
-# value, u_a and dof_a are the estimate. `offset` is how far the value moves if every reading
-# moves by one; `rounding` is the term of the declared resolution; `averaging` turns the
-# repeatability of a reading into its term; `signature` tells one series from another. The last
-# two are Type A of a repeat, where `Settings.offers_repeat` and the level drifts.
-NAMES = (
-    "value", "u_a", "dof_a", "n", "n_eff", "s", "flags",
-    "offset", "rounding", "averaging", "signature", "u_repeat", "dof_repeat",
-)  # fmt: skip
+
+class MeanFields(TypedDict):
+    """What an estimator gives for a batch: one number for each series under each name."""
+
+    value: Array
+    u_a: Array
+    dof_a: Array
+    n: Array
+    n_eff: Array
+    s: Array
+    flags: Array
+    offset: Array  # how far the value moves if every reading moves by one
+    rounding: Array  # the term of the declared resolution
+    averaging: Array  # turns the repeatability of a reading into its term
+    signature: Array  # tells one series from another
+    # Type A of a repeat, where `Settings.offers_repeat` and the level drifts.
+    u_repeat: Array
+    dof_repeat: Array
+
+
+NAMES = tuple(MeanFields.__annotations__)
 
 
 @dataclass(frozen=True)
@@ -46,7 +60,7 @@ class Settings:
         return not (self.method.uses_lags or self.period or self.cleaning or self.grid_by_group)
 
 
-def as_kernel(function: Callable[[Batch], Fields]) -> Kernel:
+def as_kernel(function: Callable[[Batch], MeanFields]) -> Kernel:
     return Kernel(function, NAMES, 1, {"n": 0, "flags": Flag.empty}, {"flags": Flag.fill_value})
 
 
@@ -56,7 +70,7 @@ def mean_of_digest(
     batch: Batch | None = None,
     loss: Loss = NO_LOSS,
     spectrum: Spectrum | None = None,
-) -> Fields:
+) -> MeanFields:
     """The plain mean with every flag. Other estimators start from it, and replace what differs."""
     n, spectrum = summary.n, spectrum or Spectrum(summary.series, summary.n, loss.kept)
     by_spectrum = partial(
@@ -153,12 +167,14 @@ def fit_loss(batch: Batch, terms: cleaning.Terms | None, blocks: bool) -> Loss:
     return cleaning.loss(terms, cleaning.shared_times(batch), blocks)
 
 
-def plain_fields(batch: Batch, settings: Settings) -> Fields:
+def plain_fields(batch: Batch, settings: Settings) -> MeanFields:
     loss = fit_loss(batch, settings.cleaning, blocks=True)
     return mean_of_digest(digest.of(batch), settings, batch, loss)
 
 
-def with_estimate(fields: Fields, value: Array, evaluated: TypeA, level: bool = True) -> Fields:
+def with_estimate(
+    fields: MeanFields, value: Array, evaluated: TypeA, level: bool = True
+) -> MeanFields:
     """The fields of another estimator. For a level, n_eff stays s²/u_a²."""
     flags = fields["flags"] | Flag.fallback.where(evaluated.fallback & (fields["s"] > 0))
     n_eff = fields["s"] ** 2 / evaluated.variance if level else fields["n_eff"]

@@ -1,4 +1,4 @@
-"""The figures of one series that the advice on its flags quotes, as text."""
+"""The figures of one series that the advice on its flags quotes, and its circle."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Collection
 import numpy as np
 
 from ..display.spans import describe_span
+from ..gum.readings import Circle
 from ..kernels import screening
 from ..kernels.mean import cleaning, digest, resolution
 from ..kernels.rows import Array, centred, group_sums
@@ -19,6 +20,13 @@ LONGEST_SEARCH = 2**16  # readings; of more, a cycle is sought in the first and 
 _NATURAL = (3600, DAY / 3, DAY / 2, DAY, 7 * DAY)
 
 
+def circle_of(channels: ChannelSet, procedure: Procedure) -> Circle | None:
+    """Give the circle that the result lies on, if it is a direction."""
+    if channels.declared.period and procedure.statistic.is_level:
+        return Circle(float(channels.amount("period") or 0), channels.units.text)
+    return None
+
+
 def facts_of(
     record: Record, channels: ChannelSet, procedure: Procedure, quality: Collection[str]
 ) -> dict[str, str]:
@@ -28,9 +36,6 @@ def facts_of(
             facts["period"] = 'of="period"'
         elif not record.grid.regular and not channels.declared.period:
             facts["period"] = 'of="period", fill="linear"'
-    if channels.declared.period and procedure.statistic.is_level:
-        turn = float(channels.amount("period") or 0)
-        facts["circle"] = f"{turn!r} {channels.units.text or ''}".strip()
     if "wraps" in quality:
         facts["turn"] = f"{channels.units.turn or 360:.7g}"
     if (

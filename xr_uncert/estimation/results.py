@@ -26,7 +26,7 @@ from ..readings.stored.results import Part, Result, Row
 from ..readings.time_axis import JULIAN_YEAR
 from ..units import Units
 from .evaluate import Evaluated, of_rows, rows_for
-from .facts import facts_of
+from .facts import circle_of, facts_of
 from .request import Request
 from .type_b import field_of
 
@@ -90,6 +90,7 @@ def describe(
         procedure=procedure,
         repeat=None if math.isnan(row["repeat"]) else row["repeat"],
         facts=facts_of(record, channels, procedure, flags.words(row["quality"])) or None,
+        circle=circle_of(channels, procedure),
     )
 
 
@@ -177,6 +178,7 @@ def as_state(
         units=reading_units,
         repeat=result.repeat,
         facts=result.facts,
+        circle=result.circle,
         **details,
     )
     return State(

@@ -54,8 +54,11 @@ def rows(inputs: Mapping[str, State], slopes: Mapping[str, float]) -> tuple[Inpu
             budget.append(state.as_input(name)._replace(sensitivity=slopes[name]))
             continue
         for i, row in enumerate(state.inputs):
-            label = name if i == 0 else f"{name}: {row.name}"
-            budget.append(row._replace(name=label, sensitivity=row.sensitivity * slopes[name]))
+            scaled = row._replace(sensitivity=row.sensitivity * slopes[name])
+            if i == 0:  # Type A
+                budget.append(scaled._replace(name=name))
+            else:
+                budget.append(scaled._replace(name=f"{name}: {row.name}", component=row.name))
     return merged(budget, everything=False)
 
 
@@ -66,11 +69,12 @@ def merged(inputs: list[Input], everything: bool) -> tuple[Input, ...]:
         terms = tuple(
             (key, round(term / row.u, 9)) for key, term in row.errors.terms.items() if row.u
         )
-        key = terms if terms and (everything or ": " in row.name) else position
+        key = terms if terms and (everything or row.component is not None) else position
         if first := by_error.get(key):
             slope = first.sensitivity + row.sensitivity * row.u / first.u
-            name = row.name if row.name == first.name else row.name.split(": ", 1)[-1]
-            row = first._replace(name=name, sensitivity=slope)
+            # A component that several means share goes by its own name.
+            name = row.name if row.name == first.name else row.component or row.name
+            row = first._replace(name=name, sensitivity=slope, component=row.component)
         by_error[key] = row
     return tuple(by_error.values())
 

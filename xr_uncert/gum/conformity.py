@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..units import read_amount
+from ..units import Units, read_amount
 from .readings import probabilities
 from .sources import Source
 from .state import State, Uncertain
@@ -26,7 +26,7 @@ def probability_within(state: State, lower: Any, upper: Any) -> float:
         raise ValueError("conformity() needs a limit. Give lower=, upper= or both.")
     low = -math.inf if lower is None else _limit(state, lower, "lower")
     high = math.inf if upper is None else _limit(state, upper, "upper")
-    circle = (state.readings.facts or {}).get("circle") if state.readings else None
+    circle = state.readings.circle if state.readings else None
     if circle and not math.isfinite(high - low):
         raise ValueError("A direction has no one-sided limit. Give a sector, as lower= and upper=.")
     if not (circle or low <= high):
@@ -37,7 +37,7 @@ def probability_within(state: State, lower: Any, upper: Any) -> float:
         )
     if not circle:
         return _between(state, low, high)
-    turn = _limit(state, circle, "period")
+    turn = _converted(state, circle.turn, state.units.like(circle.units), "period")
     if high - low >= turn:
         return 1.0
     width, start = (high - low) % turn, state.value - (state.value - low) % turn
@@ -58,6 +58,11 @@ def _limit(state: State, given: Any, argument: str) -> float:
             f"limit).conformity({argument}=0)."
         )
     size, units = read_amount(given, argument, state.units.registry)
+    return _converted(state, size, units, argument)
+
+
+def _converted(state: State, size: float, units: Units, argument: str) -> float:
+    """Express an amount in the units of the estimate."""
     if units.text is None:
         return size
     own = units.difference if state.units.is_difference else units

@@ -78,9 +78,9 @@ class Estimate(Uncertain):
     def u(self) -> Any:
         """The combined standard uncertainty."""
         content = content_of(self)
-        return self._spread(
-            self._state.u if isinstance(content, Step) and content.delicate else content.u
-        )
+        if isinstance(content, Step) and content.needs_correlation_check:
+            return self._spread(self._state.u)
+        return self._spread(content.u)
 
     @property
     def dof(self) -> float:

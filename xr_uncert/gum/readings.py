@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,6 +68,13 @@ class Sampling:
         )
 
 
+class Circle(NamedTuple):
+    """The period of a direction, in the units that its readings had."""
+
+    turn: float
+    units: str | None
+
+
 @dataclass(frozen=True)
 class Readings:
     statistic: str
@@ -84,7 +91,8 @@ class Readings:
     acf: dict[str, list[float]] | None = None
     allan: dict[str, list[float]] | None = None
     repeat: float | None = None  # the expanded uncertainty of a repeat, if the level drifts
-    facts: dict[str, str] | None = None  # what the advice quotes, and a direction's circle
+    facts: dict[str, str] | None = None  # what the advice quotes
+    circle: Circle | None = None
 
 
 @cache

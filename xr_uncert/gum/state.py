@@ -35,6 +35,7 @@ class Input(NamedTuple):
     distribution: str
     errors: Errors
     sensitivity: float = 1.0
+    component: str | None = None  # its own name, if the row is a declared component of a mean
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from .. import json_format
 from ..kernels.flags import Flag
 from ..kernels.mean.type_a import Loss, Method
 from ..units import Units
-from .readings import Readings, Sampling, Simulation, probabilities
+from .readings import Circle, Readings, Sampling, Simulation, probabilities
 from .sources import Errors, Member, Source, combine
 from .state import LOST, Input, State
 
@@ -30,7 +30,7 @@ def encode(state: State) -> dict[str, Any]:
         (1.0, errors) for errors in [state.errors, *(row.errors for row in state.inputs)]
     )
     plain = state.name is None or isinstance(state.name, str | int | float)
-    content = {
+    content: dict[str, Any] = {
         "value": state.value,
         "u": state.u,
         "dof": state.dof,
@@ -45,23 +45,36 @@ def encode(state: State) -> dict[str, Any]:
         "terms": dict(state.errors.terms),
         "sources": {key: encode_source(source) for key, source in merged.sources.items()},
         "correlations": [[*keys, r] for keys, r in sorted(merged.stated.items())],
-        "inputs": [
-            row._asdict() | {"units": row.units.text, "errors": dict(row.errors.terms)}
-            for row in state.inputs
-        ],
+        "inputs": [_encode_input(row) for row in state.inputs],
     }
+    # Earlier releases refuse a new key in a row, and pass over one here.
+    if any(row.component != _component_in(row.name) for row in state.inputs):
+        content["components"] = [row.component for row in state.inputs]
     if readings := state.readings:
         content["readings"] = {
             field.name: getattr(readings, field.name) for field in fields(readings)
         } | {
             "units": readings.units.text,
             "sampling": encode_sampling(readings.sampling),
+            "facts": encode_facts(readings.facts, readings.circle),
         }
+        del content["readings"]["circle"]
     if simulation := state.simulation:
         content["simulation"] = {
             field.name: getattr(simulation, field.name) for field in fields(simulation)
         }
     return content
+
+
+def _encode_input(row: Input) -> dict[str, Any]:
+    content = row._asdict() | {"units": row.units.text, "errors": dict(row.errors.terms)}
+    del content["component"]
+    return content
+
+
+def _component_in(name: str) -> str | None:
+    """Read the stored name "mean: component", which holds unless ``components`` is stored."""
+    return name.partition(": ")[2] or None
 
 
 def encode_source(source: Source) -> dict[str, Any]:
@@ -86,13 +99,16 @@ def decode(content: dict[str, Any]) -> State:
         numbers = {key: float(term) for key, term in terms.items()}
         return Errors(numbers, {key: sources[key] for key in terms}, stated)
 
+    rows = content["inputs"]
+    components = content.get("components") or [_component_in(row["name"]) for row in rows]
     inputs = tuple(
         Input(
             **row
             | {name: float(row[name]) for name in ("value", "u", "dof", "sensitivity")}
-            | {"units": Units.read(row["units"]), "errors": errors(row["errors"])}
+            | {"units": Units.read(row["units"]), "errors": errors(row["errors"])},
+            component=component,
         )
-        for row in content["inputs"]
+        for row, component in zip(rows, components, strict=True)
     )
     if float(content["u"]) < 0 or float(content["dof"]) <= 0 or not 0 < content["p"] < 1:
         raise ValueError("u, dof or p is out of range")
@@ -183,8 +199,22 @@ def decode_sampling(item: list[Any] | None) -> Sampling | None:
     )
 
 
+def encode_facts(facts: dict[str, str] | None, circle: Circle | None) -> dict[str, str] | None:
+    """Store a direction's circle among the facts, as in "360.0 degree"."""
+    if circle is None:
+        return facts
+    return (facts or {}) | {"circle": f"{circle.turn!r} {circle.units or ''}".strip()}
+
+
 def decode_facts(item: dict[str, Any] | None) -> dict[str, str] | None:
-    return {name: str(text) for name, text in item.items()} if item else None
+    return {name: str(text) for name, text in (item or {}).items() if name != "circle"} or None
+
+
+def decode_circle(facts: dict[str, Any] | None) -> Circle | None:
+    if not facts or "circle" not in facts:
+        return None
+    turn, _, units = facts["circle"].partition(" ")
+    return Circle(float(turn), units or None)
 
 
 def _decode_readings(item: dict[str, Any]) -> Readings:
@@ -195,6 +225,7 @@ def _decode_readings(item: dict[str, Any]) -> Readings:
         "quality": tuple(item["quality"]),
         "repeat": item.get("repeat") and float(item["repeat"]),
         "facts": decode_facts(item.get("facts")),
+        "circle": decode_circle(item.get("facts")),
         "units": Units.read(item["units"]),
         "sampling": decode_sampling(item["sampling"]),
         "acf": decode_curve(item["acf"], ACF_COLUMNS),

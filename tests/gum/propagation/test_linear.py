@@ -239,3 +239,11 @@ def test_an_estimate_keeps_nothing_that_its_maker_can_change():
     before = figures()
     value[()], stated["a", "b"], inputs["a"] = 9, -0.5, xu.normal(9, u=1)
     assert figures() == before
+
+
+@pytest.mark.parametrize("trip", [lambda e: e, lambda e: xu.Estimate.from_json(e.to_json())])
+def test_a_colon_in_a_name_changes_no_budget(trip):
+    x = xu.normal(1, u=0.1, name="lab: offset")
+    both = xu.propagate(lambda **c: sum(c.values()), {"a: 1": x, "a: 2": x})
+    assert list(trip(both).budget().index) == ["a: 1", "a: 2"]
+    assert (trip(2 * x) + xu.normal(0, u=1, name="b") + x).budget().index[0] == "lab: offset"

@@ -58,16 +58,18 @@ def _step(function: Callable[..., Any], operands: tuple[Any, ...]) -> Step | Non
     parts: list[Any] = []
     kinds: list[Any] = []
     values = []
-    depth, delicate = 1, 0
+    depth = 1
+    to_check = 0  # the operands whose correlations need a check
     for operand in operands:
         if type(operand) is Estimate:
             part = content_of(operand)
             if isinstance(part, Step):
-                depth, delicate = max(depth, part.depth + 1), delicate + part.delicate
+                depth = max(depth, part.depth + 1)
+                to_check += part.needs_correlation_check
             elif part.simulation or part.u != part.u or (part.relative and not part.value):
                 return None
             else:
-                delicate += bool(part.errors.stated) or any(
+                to_check += bool(part.errors.stated) or any(
                     s.span for s in part.errors.sources.values()
                 )
             parts.append(part)
@@ -93,8 +95,8 @@ def _step(function: Callable[..., Any], operands: tuple[Any, ...]) -> Step | Non
     ):
         return None
     step = Step(rule, tuple(parts), value, tuple(map(operator.mul, slopes, rule.scales)), depth)
-    step.delicate = bool(delicate)
-    if delicate > 1 and depth <= AT_ONCE:  # so that a warning points at the line that caused it
+    step.needs_correlation_check = bool(to_check)
+    if to_check > 1 and depth <= AT_ONCE:  # so that a warning points at the line that caused it
         worked_out(step)
     return step
 

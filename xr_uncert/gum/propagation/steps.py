@@ -45,8 +45,8 @@ class Step:
 
     __slots__ = (
         "_spread",
-        "delicate",
         "depth",
+        "needs_correlation_check",
         "operands",
         "rule",
         "slopes",
@@ -65,7 +65,8 @@ class Step:
     ) -> None:
         self.rule, self.operands, self.units = rule, operands, rule.units
         self.value, self.slopes, self.depth = value, slopes, depth
-        self.delicate = False  # whether it rests on means in time, or on stated correlations
+        # Whether it rests on a source with a span in time, or on stated correlations.
+        self.needs_correlation_check = False
         self.state: State | None = None  # once it is worked out
         self._spread: tuple[float, float] | None = None
 

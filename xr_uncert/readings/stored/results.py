@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ...gum import storage
-from ...gum.readings import Sampling
+from ...gum.readings import Circle, Sampling
 from ...kernels.estimators.measurands import MEASURANDS, Measurand
 from ...kernels.estimators.statistics import STATISTICS, Statistic
 from ...kernels.totals.fills import Fill
@@ -73,6 +73,7 @@ class Result:
     procedure: Procedure
     repeat: float | None = None  # the expanded uncertainty of a repeat, if the level drifts
     facts: dict[str, str] | None = None  # what the advice on the flags quotes
+    circle: Circle | None = None
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,7 @@ class StoredResult:
 
     def encode(self) -> dict[str, Any]:
         result = self.result
+        facts = storage.encode_facts(result.facts, result.circle)
         return {
             "columns": result.row,
             "parts": [result.type_a, *result.type_b],
@@ -97,7 +99,7 @@ class StoredResult:
             "notes": result.notes,
             **result.procedure._replace(fill=None).as_attrs(),
             **({} if result.repeat is None else {"repeat": result.repeat}),
-            **({"facts": result.facts} if result.facts else {}),
+            **({"facts": facts} if facts else {}),
             "fingerprint": self.fingerprint,
             "range": self.range,
             "sampling": storage.encode_sampling(self.sampling),
@@ -127,6 +129,7 @@ class StoredResult:
             Procedure(*asked, str(content["method"]), content["p"]),
             float(content["repeat"]) if "repeat" in content else None,
             storage.decode_facts(content.get("facts")),
+            storage.decode_circle(content.get("facts")),
         )
         return cls(
             result,

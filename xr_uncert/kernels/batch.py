@@ -182,14 +182,18 @@ class Kernel:
         """The results of series that the function will not see."""
         fills = (self.empty, {**self.empty, **self.infinite})
         rows = np.array([[fill.get(name, np.nan) for name in self.names] for fill in fills])
-        return np.repeat(rows[:, :, None], self.width, axis=2)[infinite.astype(int)]
+        return rows[:, :, None].repeat(self.width, axis=2)[infinite.astype(int)]
 
     def store(self, out: Array, index: Array, fields: Mapping[str, object]) -> None:
-        block = np.empty((len(index), *out.shape[1:]))
+        out[index] = self.stacked(fields, len(index))
+
+    def stacked(self, fields: Mapping[str, object], count: int) -> Array:
+        """Put the results of ``count`` series in one array, as (series, name, width)."""
+        block = np.empty((count, len(self.names), self.width))
+        columns = block.transpose(1, 2, 0)  # so that one number for each series broadcasts
         for position, name in enumerate(self.names):
-            column = np.asarray(fields[name])
-            block[:, position] = column[:, None] if column.ndim == 1 else column
-        out[index] = block
+            columns[position] = np.asarray(fields[name]).T
+        return block
 
     def after(self, change: Callable[[Batch], Array]) -> Kernel:
         """The same kernel, on readings that are changed first."""
@@ -205,6 +209,9 @@ def apply(values: Array, kernel: Kernel, layout: Layout) -> Array:
     channels = math.prod(values.shape[:-1])
     flat = values.reshape(channels, values.shape[-1])
     counts = usable_readings(flat, layout.bounds)
+    if counts.size == 1 and counts[0, 0] > 0:  # one series needs no plan and no threads
+        block = _of_one_series(flat, kernel, layout, int(counts[0, 0]))
+        return block.reshape(*values.shape[:-1], *block.shape)
     out = kernel.blank(counts.ravel() < 0)
 
     def evaluate(batch: Batch) -> None:
@@ -214,6 +221,14 @@ def apply(values: Array, kernel: Kernel, layout: Layout) -> Array:
         counts = np.where(counts < np.diff(layout.bounds), np.minimum(counts, 1), counts)
     for_each_batch(flat, layout, evaluate, counts)
     return out.reshape(*values.shape[:-1], layout.groups, *out.shape[1:])
+
+
+def _of_one_series(values: Array, kernel: Kernel, layout: Layout, n: int) -> Array:
+    first, stop = layout.bounds.tolist()
+    raw = np.ascontiguousarray(values[:, first:stop], dtype=float)
+    zero = np.zeros(1, dtype=int)
+    with np.errstate(all="ignore"):
+        return kernel.stacked(kernel.function(Batch(raw, n, layout, zero + first, zero, zero)), 1)
 
 
 def by_name(results: Any, names: Sequence[str]) -> Fields:
@@ -254,7 +269,8 @@ def count_readings(values: Array, bounds: Array) -> Array:
 def usable_readings(values: Array, bounds: Array) -> Array:
     """The same, but -1 where one of them is infinite."""
     counts = (bounds[1:] - bounds[:-1])[None].repeat(len(values), axis=0)
-    if not (finite := np.isfinite(values)).all():
+    finite = np.isfinite(values)
+    if np.count_nonzero(finite) < finite.size:
         counts -= _count(~finite, bounds)
         if (infinite := np.isinf(values)).any():
             counts[_count(infinite, bounds) > 0] = -1

@@ -10,6 +10,7 @@ Array: TypeAlias = np.ndarray[Any, Any]
 
 # For more multiplications than these, OpenBLAS starts threads of its own, which stall ours.
 UNTHREADED_DOT, UNTHREADED_PRODUCT = 2**13, 2**18
+EPSILON = float(np.finfo(float).eps)
 
 
 def group_sums(values: Array, bounds: Array) -> Array:
@@ -28,6 +29,8 @@ def dot(a: Array, b: Array) -> Array:
         return a @ b
     if length < 64 or a.dtype != float or b.dtype != float:
         return np.einsum("...i,...i->...", a, b)
+    if length < UNTHREADED_DOT:
+        return (a[..., None, :] @ b[..., None])[..., 0, 0]
     whole, total = length - length % UNTHREADED_DOT, np.zeros(())
     if whole < length:
         total = (a[..., None, whole:] @ b[..., whole:, None])[..., 0, 0]
@@ -75,4 +78,4 @@ def quantile(ordered: Array, probability: Array) -> Array:
 
 def is_constant(low: Array, high: Array) -> Array:
     """Whether readings in this range differ by no more than their last binary digit or two."""
-    return high - low <= 2 * np.finfo(float).eps * np.abs(high)
+    return high - low <= 2 * EPSILON * np.abs(high)

@@ -55,7 +55,7 @@ def extremes(values: Array) -> Array:
     high = np.fmax.reduce(values, axis=1, initial=-np.inf)
     ends = np.array([-low, high, -low, high]).T
     largest = np.maximum(-low, high)
-    if not (largest >= SMALLEST).any():
+    if not np.count_nonzero(largest >= SMALLEST):
         return ends
     # Readings that are all vast, such as hertz or molecules, are not searched.
     vast = (largest >= VAST) & (largest < np.inf) & (np.minimum(-low, high) > -largest / DWARFS)
@@ -71,9 +71,16 @@ def extremes(values: Array) -> Array:
     return ends
 
 
+def has_fill_value(ends: Array) -> Array | bool:
+    """Tell which rows of `extremes` hold a likely fill value."""
+    if not np.count_nonzero(ends[:, :2] != ends[:, 2:]):  # no extreme is suspect
+        return False
+    return ~np.isnan(fill_value(ends))
+
+
 def fill_value(ends: Array) -> Array:
     """The likely fill value of each row of `extremes`, or NaN."""
-    if (ends[:, :2] == ends[:, 2:]).all():  # no extreme is suspect
+    if (ends[:, :2] == ends[:, 2:]).all():
         return np.full(len(ends), np.nan)
     low, high, inner_low, inner_high = -ends[:, 0], ends[:, 1], -ends[:, 2], ends[:, 3]
     width = inner_high - inner_low
@@ -110,7 +117,7 @@ def wraps(head: Array, low: Array, high: Array, turn: float | None) -> Array:
     """
     full = turn or 360.0
     wrapping = high - low > full / 2
-    if not wrapping.any():
+    if not np.count_nonzero(wrapping):
         return wrapping
     rows = np.flatnonzero(
         wrapping & (high - low <= 1.001 * full) & (low >= -full / 2) & (high <= full)

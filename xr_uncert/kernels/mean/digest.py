@@ -169,7 +169,7 @@ def _whole(values: Array, gaps: Array, ends: Array | None = None) -> Digest:
     deviations = values - values[:, :1]
     shift = np.einsum("ij->i", deviations) / values.shape[1]
     deviations -= shift[:, None]
-    n, mean = np.full(len(values), values.shape[1]), values[:, 0] + shift
+    n, mean = np.array([values.shape[1]]).repeat(len(values)), values[:, 0] + shift
     ends = screening.extremes(values) if ends is None else ends
     variance = _variance(deviations, dot(deviations, deviations), n, ends)
     return Digest(n, mean, variance, ends, gaps, values, deviations)
@@ -189,5 +189,7 @@ def _long(summary: Array, total: Array, origin: Array) -> Digest:
 def _variance(series: Array, squares: Array, n: Array, ends: Array) -> Array:
     """Readings that differ by rounding alone have none, and their series is set to zero."""
     constant = is_constant(-ends[:, 0], ends[:, 1])
-    series[constant] = 0
-    return np.where(constant, 0, np.maximum(squares, 0)) / (n - 1)
+    squares = np.maximum(squares, 0.0)
+    if np.count_nonzero(constant):
+        series[constant] = squares[constant] = 0
+    return squares / (n - 1)

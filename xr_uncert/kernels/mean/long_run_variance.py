@@ -9,6 +9,7 @@ The series lie along the last axis here, because sums along a short last axis ar
 
 from __future__ import annotations
 
+import math
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
@@ -74,6 +75,8 @@ class Spectrum:
         if repeat not in self._posteriors:
             self._posteriors[repeat] = _posterior(self.power, self.readings, self.kept, repeat)
         posterior = self._posteriors[repeat]
+        if len(posterior.rows) == len(self.series):
+            return Fit(*_averaged(posterior, target), posterior.whiteness)
         variance, dof = np.ones((2, len(self.series)))
         if len(posterior.rows):
             own = target if target is None or len(target) == 1 else target[posterior.rows]
@@ -87,12 +90,18 @@ class _Counts(NamedTuple):
     counts: Array  # (band, series), or one column for all
     half: Array  # (cut, series): half of those below each cut-off
     constant: Array  # (shape, cut, series): the rest of ln(likelihood × prior)
+    # (band, series): a free band has the log likelihood free_constant − free_half·ln(power).
+    free_half: Array
+    free_constant: Array
 
     @classmethod
     def of(cls, counts: Array, spectra: Spectra) -> _Counts:
         half = np.maximum(spectra.use @ counts / 2, 1e-3)
         logs = product(spectra.log, counts).reshape(len(spectra.log_prior), *half.shape)
-        return cls(counts, half, scipy.special.gammaln(half) - logs + spectra.log_prior)
+        constant = scipy.special.gammaln(half) - logs + spectra.log_prior
+        free_half = np.maximum(counts / 2, 0.25)
+        free_constant = scipy.special.gammaln(free_half) + free_half * np.log(2)
+        return cls(counts, half, constant, free_half, free_constant)
 
 
 @lru_cache(maxsize=256)
@@ -111,7 +120,8 @@ class _Posterior(NamedTuple):
     whiteness: Array
     rows: Array
     scale: Array
-    observed: Array  # (band, series): the mean power, over that scale
+    bands: Array  # (band, series): the power, over that scale
+    counts: Array
     half: Array
     log_sum: Array  # (shape, cut, series): ln(Σ power/spectrum / 2)
     weight: Array  # the same shape; not normalised
@@ -129,43 +139,45 @@ def _posterior(power: Array, readings: Array, kept: Array | None, repeat: bool) 
     log_sum, weight = _evidence(bands, model.kept, below)
     by_cut, total = _weigh(weight)
     # A repeat must stay free to follow a mixture of power laws at the low end.
-    growth = 0.0 if repeat else COST_PER_E_FOLD
-    cost = SCALE_COST + growth * np.log(np.maximum(readings / SETTLES_FROM, 1))
+    cost: Array | float = SCALE_COST
+    if not repeat and np.count_nonzero(readings > SETTLES_FROM):
+        cost += COST_PER_E_FOLD * np.log(np.maximum(readings / SETTLES_FROM, 1))
     by_cut += _evidence_above(bands, above, model, cost)
     by_cut = np.exp(by_cut - by_cut.max(axis=0))
     by_cut /= by_cut.sum(axis=0)
     whiteness = _whiteness(by_cut * weight[0] / total, n, repeat)
-    rows = np.flatnonzero(whiteness != 1)
+    rows = (whiteness != 1).nonzero()[0]
     arrays = (
         scale,
-        bands / np.maximum(below.counts, 1e-3),
+        bands,
+        below.counts,
         below.half,
         log_sum,
         weight,
         by_cut,
         total,
     )
-    some = len(rows) < len(scale)
+    if len(rows) == len(scale):
+        return _Posterior(model, whiteness, rows, *arrays)
     return _Posterior(
-        model,
-        whiteness,
-        rows,
-        *(x.take(rows, -1) if some and x.shape[-1] > 1 else x for x in arrays),
+        model, whiteness, rows, *(x.take(rows, -1) if x.shape[-1] > 1 else x for x in arrays)
     )
 
 
 def _averaged(posterior: _Posterior, target: Array | None) -> tuple[Array, Array]:
     """The moments of the log variance: over the shapes at each cut-off, then over the cut-offs."""
-    model, _, _, scale, observed, half, log_sum, weight, by_cut, total = posterior
+    model, _, _, scale, bands, counts, half, log_sum, weight, by_cut, total = posterior
     offset = scipy.special.digamma(half)
     if target is None:
         logs = log_sum + np.log(model.at_zero)[:, None, None]
     else:
+        observed = bands / np.maximum(counts, 1e-3)
         logs, offset = _log_target(log_sum - offset, observed, target.T, model), 0
     means = np.einsum("scb,scb->cb", weight, logs) / total
     within = np.einsum("scb,scb,scb->cb", weight, logs, logs) / total - means**2
-    mean = (by_cut * (means - offset)).sum(axis=0)
-    spread = within + scipy.special.zeta(2, half) + (means - offset - mean) ** 2
+    means -= offset
+    mean = (by_cut * means).sum(axis=0)
+    spread = within + scipy.special.zeta(2, half) + (means - mean) ** 2
     # A variance that goes as 1/χ²(dof) has a logarithm of this mean and spread.
     half_dof = _inverse_trigamma((by_cut * spread).sum(axis=0))
     return scale * np.exp(mean + scipy.special.digamma(half_dof)) / half_dof, 2 * half_dof
@@ -174,7 +186,7 @@ def _averaged(posterior: _Posterior, target: Array | None) -> tuple[Array, Array
 def _whiteness(flat: Array, n: int, repeat: bool) -> Array:
     """From the posterior weight of the flat spectrum at each cut-off."""
     least, growth = FLAT_FOR_A_REPEAT if repeat else FLAT_AT_LOW_END
-    ratio = flat.sum(axis=0) / (least + growth * np.log(n))
+    ratio = flat.sum(axis=0) / (least + growth * math.log(n))
     if not repeat:
         return ((ratio > 1) & (flat[-1] > FLAT_THROUGHOUT)).astype(float)
     fading = np.clip((ratio - FADES_UNTIL) / (1 - FADES_UNTIL), 0, 1)
@@ -206,13 +218,13 @@ def _weigh(evidence: Array) -> tuple[Array, Array]:
     return top + np.log(total), total
 
 
-def _evidence_above(bands: Array, counted: _Counts, model: Candidates, cost: Array) -> Array:
+def _evidence_above(
+    bands: Array, counted: _Counts, model: Candidates, cost: Array | float
+) -> Array:
     """The log likelihood of the bands above each cut-off: each free, or under a second shape."""
     first = model.cuts[0]
-    counts = counted.counts[first:]
-    half = np.maximum(counts / 2, 0.25)
-    each = scipy.special.gammaln(half) - half * np.log(bands[first:] / 2) - cost
-    evidence = (1 - model.below[first:].T) @ np.where(counts > 0.5, each, 0)
+    each = counted.free_constant[first:] - counted.free_half[first:] * np.log(bands[first:]) - cost
+    evidence = model.above[:, first:] @ np.where(counted.counts[first:] > 0.5, each, 0.0)
     if len(model.cuts) > 1:
         shaped = _weigh(_evidence(bands, model.second, counted)[1])[0] - cost
         evidence[:-1] = np.logaddexp(evidence[:-1], shaped)
@@ -226,7 +238,7 @@ def _log_target(log_level: Array, observed: Array, target: Array, model: Candida
     fitted += model.at_zero[:, None, None] * target[0]
     sums = np.exp(log_level, out=log_level)
     sums *= fitted
-    sums += (1 - model.below.T) @ (target[1:] * observed)
+    sums += model.above @ (target[1:] * observed)
     return np.log(sums, out=sums)
 
 

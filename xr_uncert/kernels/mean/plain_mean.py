@@ -82,17 +82,17 @@ def mean_of_digest(
         evaluated = type_a.of_mean(series, n, summary.variance, settings.method, slots, loss=loss)
     else:
         evaluated = by_spectrum(settings.method)
-    free = np.where(n - loss.removed > 1.5, n - 1 - loss.removed, np.nan)
-    variance = summary.variance * (n - 1) / free
+    variance = type_a.after_loss(summary.variance, n, loss)[0]
     u_a, n_eff = np.sqrt(evaluated.variance), variance / evaluated.variance
     flags = _flags(summary, settings, batch) | short_flag(n, n_eff)
     if settings.tests_stationarity:
         flags |= _stationarity_flags(summary, spectrum.power, loss)
-    flags |= Flag.fallback.where(evaluated.fallback & (summary.variance > 0))
+    if settings.method.uses_lags:  # no other method can fail
+        flags |= Flag.fallback.where(evaluated.fallback & (summary.variance > 0))
     if settings.resolution is None:
         flags |= Flag.coarse.where(resolution.limits(summary.head, summary.mean, variance, u_a))
     repeat = np.full((2, len(n)), np.nan)
-    if settings.offers_repeat and (drifts := flags & int(Flag.drift) > 0).any():
+    if settings.offers_repeat and np.count_nonzero(drifts := flags & int(Flag.drift)):
         repeat = np.where(drifts, by_spectrum(Method(repeat=True))[:2], np.nan)
     return {
         "value": summary.mean,
@@ -135,10 +135,10 @@ def _flags(summary: Digest, settings: Settings, batch: Batch | None) -> Array:
     if settings.grid_by_group and batch is not None:
         irregular, gaps = screening.own_grid(batch.times())
     flags = (
-        np.where(irregular, int(Flag.irregular), Flag.gaps.where(gaps))
-        | Flag.constant.where((summary.variance == 0) & (summary.n > 1))
-        | Flag.fill_value.where(~np.isnan(screening.fill_value(summary.ends)))
+        Flag.fill_value.where(screening.has_fill_value(summary.ends))
         | Flag.cleaned.where(settings.cleaning is not None)
+        | np.where(irregular, int(Flag.irregular), Flag.gaps.where(gaps))
+        | Flag.constant.where(summary.variance == 0)  # that of one reading is NaN
     )
     if not settings.period and settings.turn != 0:
         wraps = screening.wraps(summary.head, summary.low, summary.high, settings.turn)

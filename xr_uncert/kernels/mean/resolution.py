@@ -115,7 +115,7 @@ def limits(head: Array, mean: Array, variance: Array, u_a: Array) -> Array:
     """Whether a step found in the readings adds 10 % or more to the uncertainty of their mean."""
     some = head[:, :: max(1, head.shape[1] // 32)]
     few = np.sort(some[:, :9], axis=1)
-    if (few[:, 1:] > few[:, :-1]).all():  # as is usual, too many levels
+    if not np.count_nonzero(few[:, 1:] == few[:, :-1]):  # as is usual, too many levels
         return np.zeros(len(head), dtype=bool)
     some = np.sort(some, axis=1)
     distinct = 1 + np.count_nonzero(np.diff(some, axis=1), axis=1)

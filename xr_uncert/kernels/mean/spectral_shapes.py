@@ -49,6 +49,7 @@ class Candidates(NamedTuple):
     edges: Array
     cuts: Array
     below: Array  # (band, cut): the bands that a cut-off keeps
+    above: Array  # (cut, band): the others
     shapes: Array  # (band, shape)
     at_zero: Array  # n times the variance that is asked for, under each shape
     kept: Spectra
@@ -85,7 +86,8 @@ def candidates(n: int, repeat: bool) -> Candidates:
         prior = prior * (1 - sum(family.prior.sum() for family in wandering))
         families = zip((shapes, at_zero, prior), *wandering, strict=True)
         shapes, at_zero, prior = map(np.hstack, families)
-    return Candidates(edges, cuts, below, shapes, at_zero, Spectra.of(below, shapes, prior), above)
+    kept = Spectra.of(below, shapes, prior)
+    return Candidates(edges, cuts, below, 1 - below.T, shapes, at_zero, kept, above)
 
 
 def _stationary(edges: Array, repeat: bool) -> _Family:

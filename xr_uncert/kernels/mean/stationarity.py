@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import scipy
@@ -28,22 +29,25 @@ def drift(power: Array, n: int, kept: Array | None = None) -> tuple[Array, Array
     coefficients. Those that a fitted trend took are passed over.
     """
     count = min(max(n // READINGS_PER_COEFFICIENT, COEFFICIENTS[0]), COEFFICIENTS[1])
+    low, enough = power[:, 1 : count + 1], power.shape[1] >= 2 * count
+    if enough and kept is None:
+        return _drift_from(0, low)
     statistic, p = np.full((2, len(power)), np.nan)
-    if power.shape[1] < 2 * count:
+    if not enough or kept is None:
         return statistic, p
-    low = power[:, 1 : count + 1]
-    skipped = (
-        [0]
-        if kept is None
-        else np.cumprod(kept[:, 1 : count + 1] < 0.5, axis=1).sum(axis=1).tolist()
-    )
+    skipped = np.cumprod(kept[:, 1 : count + 1] < 0.5, axis=1).sum(axis=1).tolist()
     for first in {first for first in skipped if first < count - 2}:
         rows = slice(None) if len(skipped) == 1 else np.equal(skipped, first)
-        damping, grid, tail = _null_distribution(first, count)
-        used = low[rows, first:]
-        statistic[rows] = np.einsum("ij->i", used) / (used @ damping)
-        p[rows] = np.exp(np.interp(statistic[rows], grid, tail))
+        statistic[rows], p[rows] = _drift_from(first, low[rows])
     return statistic, p
+
+
+def _drift_from(first: int, low: Array) -> tuple[Array, Array]:
+    """Test the lowest coefficients, (series, coefficient), from this one on."""
+    damping, grid, tail = _null_distribution(first, low.shape[1])
+    used = low[:, first:]
+    statistic = np.einsum("ij->i", used) / (used @ damping)
+    return statistic, np.exp(np.interp(statistic, grid, tail))
 
 
 @lru_cache(maxsize=256)
@@ -81,19 +85,42 @@ def peak(power: Array) -> tuple[Array, Array, Array]:
         nothing = np.full(len(power), np.nan)
         return nothing, nothing, nothing
     cosine = _cosines(n)
-    r = (dot(power, cosine) / np.einsum("ij->i", power)).clip(-0.9, 1)[:, None]
+    r = np.maximum(dot(power, cosine) / np.einsum("ij->i", power), -0.9)[:, None]
     padded = np.zeros(power.size + 1)  # reduceat takes no index beyond the end
     level = np.multiply(cosine, -2 * r, out=padded[:-1].reshape(power.shape))
     level += 1 + r**2
     level *= power
     at = (level[:, 5:-1] + level[:, 6:]).argmax(axis=1) + 5
+    if len(power) == 1:  # NumPy is several times faster on numbers than on arrays of one
+        return _line_of_one(level[0], int(at[0]))
     starts = np.arange(0, power.size, n)
     edges = np.minimum(np.maximum(at[:, None] + _SIDES, 1), n)
     on_left, on_right = edges[:, 1] - edges[:, 0], edges[:, 3] - edges[:, 2]
     sums = np.add.reduceat(padded, (edges + starts[:, None]).ravel())
     left, right = sums[::4], sums[2::4] * (on_right > 0)
-    dof = on_left + on_right
-    background = np.maximum((left + right) / dof, left / on_left)
-    height = (padded[starts + at] + padded[starts + at + 1]) / 2 / background
+    line = padded[starts + at] + padded[starts + at + 1]
+    return (at + 0.5) / 2, *_significance(line, (left, right), (on_left, on_right), n)
+
+
+def _line_of_one(level: Array, at: int) -> tuple[Array, Array, Array]:
+    """Give what `peak` gives, for one levelled spectrum whose line is at ``at`` and ``at + 1``."""
+    left = level[max(at + 1 - GUARD - NEIGHBOURS, 1) : at + 1 - GUARD]
+    right = level[at + 1 + GUARD : at + 1 + GUARD + NEIGHBOURS]
+    height, p = _significance(
+        level[at] + level[at + 1], (left.sum(), right.sum()), (len(left), len(right)), len(level)
+    )
+    return np.array([(at + 0.5) / 2]), np.array([height]), np.array([p])
+
+
+def _significance(
+    line: Any, sums: tuple[Any, Any], counts: tuple[Any, Any], n: int
+) -> tuple[Any, Any]:
+    """Give a line's height over its background, and the chance of that among n coefficients.
+
+    ``line`` is the sum of two coefficients; ``sums`` and ``counts`` are of those on either side.
+    """
+    dof = counts[0] + counts[1]
+    background = np.maximum((sums[0] + sums[1]) / dof, sums[0] / counts[0])
+    height = line / 2 / background
     single = (1 + 2 * height / dof) ** (-dof / 2)  # the tail of F(2, dof)
-    return (at + 0.5) / 2, height, np.minimum(single * n, 1)
+    return height, np.minimum(single * n, 1)

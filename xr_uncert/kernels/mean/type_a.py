@@ -80,7 +80,18 @@ def of_mean(
 ) -> TypeA:
     """``series`` holds the deviations of the readings; for ``auto`` it may hold block means."""
     plain = _by_method(_Sample(series, n, variance, slots, loss), method, None, spectrum)
+    if loss is NO_LOSS:
+        return plain
     return plain._replace(variance=plain.variance * loss.inflation)
+
+
+def after_loss(variance: Array, n: Array, loss: Loss) -> tuple[Array, Array]:
+    """Give s²·(n − 1)/dof and dof = n − 1 − removed. Both are NaN where no dof is left."""
+    free = n - (1.0 + loss.removed)
+    free[~(free > 0.5)] = np.nan
+    if loss is NO_LOSS:  # the variance of one reading is NaN already
+        return variance, free
+    return variance * (n - 1) / free, free
 
 
 def of_sum(
@@ -101,9 +112,8 @@ def _by_method(
     sample: _Sample, method: Method, target: Sum | None, spectrum: Spectrum | None
 ) -> TypeA:
     series, n, variance, slots, loss = sample
-    free = np.where(n - 1 - loss.removed > 0.5, n - 1 - loss.removed, np.nan)
-    variance = variance * (n - 1) / free
-    white = variance * (1 / n if target is None else dot(target.weights, target.weights))
+    variance, free = after_loss(variance, n, loss)
+    white = variance / n if target is None else variance * dot(target.weights, target.weights)
     length = series.shape[1]
     no = np.zeros(len(series), dtype=bool)
     if method.name == "gum" or length < 2:
@@ -122,9 +132,8 @@ def _by_method(
     if length < long_run_variance.FEWEST_READINGS:
         return TypeA(white, free, no)
     spectrum = spectrum or Spectrum(series, n, loss.kept)
-    return _by_spectrum(
-        sample._replace(variance=variance), TypeA(white, free, no), spectrum, target, method.repeat
-    )
+    corrected = _Sample(series, n, variance, slots, loss)
+    return _by_spectrum(corrected, TypeA(white, free, no), spectrum, target, method.repeat)
 
 
 def _by_spectrum(
@@ -153,8 +162,11 @@ def _by_spectrum(
     if repeat:
         variance = fitted * (plain / fitted) ** whiteness
         dof = 1 / (whiteness / free + (1 - whiteness) / dof)
-    variance, dof = np.where(whiteness == 1, plain, variance), np.where(whiteness == 1, free, dof)
-    return TypeA(np.where(unfit, white.variance, variance), np.where(unfit, white.dof, dof), no)
+    if np.count_nonzero(is_white := whiteness == 1):
+        variance, dof = np.where(is_white, plain, variance), np.where(is_white, free, dof)
+    if np.count_nonzero(unfit):
+        variance, dof = np.where(unfit, white.variance, variance), np.where(unfit, white.dof, dof)
+    return TypeA(variance, dof, no)
 
 
 def _less_the_next(n: int, slots: Array | None) -> Sum:

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-VERSION = 2  # the highest that can be read
+VERSION = 3  # the highest that can be read
+OF_RESULTS = 2  # the version that Estimates, Fits and stored results are written in
 
 
 def to_text(content: dict[str, Any], *, version: int = 1) -> str:

@@ -3,6 +3,7 @@
 import json
 import pickle
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -101,7 +102,9 @@ def test_propagated_tables_are_matched_by_label_and_shared_sources_cancel(kind, 
     readings = minutes(rng, type_b={"x": [OFFSET]})
     later = minutes(rng, type_b={"x": [OFFSET]})[288:]
     a, b = (binned(as_kind(x, kind), "1D").mean() for x in (readings, later))
-    change = xu.propagate(lambda a, b: b - a, {"a": a, "b": b})
+    # Lazy readings under one name and at the same times may be one record.
+    with pytest.warns(xu.UncertaintyWarning, match="lazy") if kind == "dask" else nullcontext():
+        change = xu.propagate(lambda a, b: b - a, {"a": a, "b": b})
     assert field(change, "value")[-3:] == approx(field(b, "value") - field(a, "value")[1:])
     assert field(change, "u")[-3:] == approx(np.hypot(field(b, "u_a"), field(a, "u_a")[1:]))
     assert "separate" in field(change, "quality")[-1]

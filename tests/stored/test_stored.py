@@ -11,7 +11,6 @@ from stored import write_pickles
 from stored.write import figures
 
 import xr_uncert as xu
-from xr_uncert.json_format import VERSION
 
 READERS = {
     "frame.parquet": pd.read_parquet,
@@ -20,7 +19,7 @@ READERS = {
 }
 
 
-@pytest.fixture(params=range(1, VERSION + 1))
+@pytest.fixture(params=[1, 2])
 def folder(request):
     return Path(__file__).parent / f"version_{request.param}"
 

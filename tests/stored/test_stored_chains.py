@@ -1,8 +1,10 @@
 """A further step on a stored result gives what it gave in the release that wrote the file."""
 
 import json
+import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
 from stored.write_chains import CASES, ESTIMATES, OF_FILES, READERS, figures, fit_figures, line
 
@@ -42,7 +44,15 @@ def test_every_case_has_a_file_and_a_pickle():
 )
 def test_a_further_step_gives_what_it_gave(name, step):
     case = Path(name).stem
-    assert figures(CASES[case][1][step](opened(name))) == close(THEN[case][step])
+    then = dict(THEN[case][step])
+    with warnings.catch_warnings():
+        if case.startswith("rolling"):  # a short table's overlap is too rough to go unmentioned
+            warnings.filterwarnings("ignore", "These rows have errors in common")
+        now = figures(CASES[case][1][step](opened(name)))
+    if case.startswith("outage"):
+        # Version 2 counted the rows of one outage as separate estimates of its error.
+        assert (np.nan_to_num(now.pop("dof")) <= np.nan_to_num(then.pop("dof"))).all()
+    assert now == close(then)
 
 
 @pytest.mark.parametrize("name", SAVED)

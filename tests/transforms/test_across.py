@@ -1,5 +1,7 @@
 """Channels combined into one."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,11 +32,20 @@ def test_type_b_is_the_same_in_either_order(kind, count, shared, rng):
         else data
     )
     data = data.unc.declare(units="K", type_b=[xu.normal(u=0.4)], shared=shared)
+
+    def unless_seen():
+        """Only readings in memory can show that the channels are uncorrelated."""
+        lazy = kind == "dask"
+        return pytest.warns(xu.UncertaintyWarning, match="across") if lazy else nullcontext()
+
     u_b = 0.4 if shared else 0.4 / count**0.5
     with never_computed():
-        combined, hourly = data.unc.across().mean(), binned(data, "20s").mean().unc.across().mean()
+        combined = data.unc.across().mean()
+    with never_computed(), unless_seen():
+        hourly = binned(data, "20s").mean().unc.across().mean()
     assert plain(combined.unc.mean().u_b) == approx(u_b)
-    assert field(data.unc.mean().unc.across().mean(), "u_b") == approx(u_b)
+    with unless_seen():
+        assert field(data.unc.mean().unc.across().mean(), "u_b") == approx(u_b)
     assert field(hourly, "u_b") == approx(u_b)
     assert plain(hourly.unc.mean().u_b) == approx(u_b)
     assert plain(data.unc.across().sum().unc.mean().u_b) == approx(u_b * count)

@@ -13,7 +13,6 @@ from ..estimation.request import Request
 from ..kernels.estimators import statistics
 from ..readings.groups import UNGROUPED, Grouping
 from ..readings.record import Record
-from ..transforms import attached_results
 from ..transforms.clean import clean
 
 Data = TypeVar("Data")  # the type of the data itself
@@ -44,9 +43,7 @@ class Statistics(Generic[Data, Result, Table]):
         return record.table(outputs, steps, attrs)
 
     def _estimate(self, dim: Hashable | None, request: Request) -> Result:
-        rows, result = results.estimate(self._data, dim, self._grouping, request)
-        attached_results.warn_if_transformed(rows.container, rows.channel_sets)
-        return result
+        return results.estimate(self._data, dim, self._grouping, request)
 
     def mean(
         self,

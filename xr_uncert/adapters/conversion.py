@@ -18,29 +18,30 @@ from ..readings.declared import Declared
 from ..readings.stored.metadata import KEY, Entry, reading_results
 from ..readings.stored.results import Evaluation
 from ..readings.time_axis import Stamps
+from .memory import finished, remembered_by
 from .of_pandas.data import PandasData
 from .of_xarray.data import XarrayData
 from .of_xarray.sources import listing
 from .read import open_container
-from .witnesses import warn_if_changed, witnessed
+from .witnesses import warn_if_changed
 
 
-def _keeping_witnesses(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """The readings are checked against their witnesses, and the copy gets its own."""
+def _keeping_memory(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Check the readings against their witnesses, and give the copy its own, and their errors."""
 
     @wraps(convert)
     def converted(data: Any) -> Any:
-        container = open_container(data)
-        if not container.has_axis() or not any(map(container.witnesses, container.names)):
-            return convert(data)
-        for channels in container.declarable().values():
-            warn_if_changed(container, channels, container.stamps())
-        return witnessed(open_container(convert(data)))
+        container, errors = open_container(data), remembered_by(data)
+        if container.has_axis() and any(map(container.witnesses, container.names)):
+            for channels in container.declarable().values():
+                warn_if_changed(container, channels, container.stamps())
+            return finished(convert(data), errors)
+        return open_container(convert(data)).with_remembered(errors) if errors else convert(data)
 
     return converted
 
 
-@_keeping_witnesses
+@_keeping_memory
 def to_xarray(data: Any) -> Any:
     if isinstance(data, xr.DataArray | xr.Dataset):
         return data.copy()
@@ -92,7 +93,7 @@ def _names_columns(declared: Declared) -> bool:
 
 
 def to_frame(data: Any) -> pd.DataFrame:
-    return PandasData(to_pandas(data)).as_frame()
+    return PandasData(PandasData(to_pandas(data)).as_frame()).with_remembered(remembered_by(data))
 
 
 def to_dataset(data: Any) -> xr.Dataset:
@@ -156,7 +157,7 @@ def _zone_name(zone: Any) -> str | None:
     return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
 
 
-@_keeping_witnesses
+@_keeping_memory
 def to_pandas(data: Any) -> Any:
     if isinstance(data, pd.Series | pd.DataFrame):
         return data.copy()

@@ -107,6 +107,10 @@ def joined(parts: Sequence[Any], linked: Collection[Hashable]) -> Any:
             first.stamps().kind == "rows" and parts[0].index.dtype.kind in "iu"
         )
         whole = pd.concat(parts, ignore_index=counted)
+        if isinstance(whole, pd.DataFrame):
+            whole = whole.drop(
+                columns=[x for x in linked if x in whole and not all(x in y for y in parts)]
+            )
         whole.attrs = {key: x[:] if key == KEY else x for key, x in parts[0].attrs.items()}
         return whole.rename(parts[0].name) if isinstance(whole, pd.Series) else whole
     odd = [

@@ -14,13 +14,15 @@ from ..kernels.rows import Array
 from ..units import Units
 from .parse_dates import is_date
 
-ROW_OF_UNITS = "a row of units under the header"
-
 _TO_ASCII = str.maketrans("０１２３４５６７８９．－−", "0123456789.--")
 _NUMBER_LIKE = re.compile(
     r"\s*[<>~(]?\s*[-+−]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?"
     r"\s*[^\W\d]{0,4}[%°]?[CF]?[-)]?\s*$"
 )
+
+
+class RowOfUnits(str):
+    """The problem of a column whose first rows hold its units."""
 
 
 def as_numbers(
@@ -54,8 +56,9 @@ def as_numbers(
         len(unread) and unread.index[-1] < 3 and not np.isfinite(numbers[: unread.index[-1]]).any()
     )
     if heading and np.isfinite(numbers).any() and not any(map(_NUMBER_LIKE.match, unread)):
-        return None, (
-            f"{label} starts with {unread.iloc[0]!r}, which looks like {ROW_OF_UNITS}. Skip it "
+        return None, RowOfUnits(
+            f"{label} starts with {unread.iloc[0]!r}, which looks like a row of units under the "
+            "header. Skip it "
             f"with read_csv(..., skiprows={list(range(1, unread.index[-1] + 2))}), and give the "
             "units to declare(). "
             f"If it is the header itself, below a title, use skiprows={unread.index[-1] + 1}; if "

@@ -10,17 +10,19 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import warn
+from ..gum import source_keys
 from ..kernels import screening
-from ..readings import companions
 from ..readings.arrange import Rows, axis_of
+from ..readings.cell_labels import ROWS
 from ..readings.channels import ChannelSet
 from ..readings.container import Container
+from ..readings.errors import with_errors
 from ..readings.groups import UNGROUPED, Grouping
 from ..readings.record import Record
+from ..readings.stored.components import coordinate_for
 from .of_pandas.data import PandasData
-from .of_pandas.tables import ROWS
 from .of_xarray.data import XarrayData
-from .parse_numbers import ROW_OF_UNITS
+from .parse_numbers import RowOfUnits
 from .witnesses import warn_if_changed
 
 
@@ -79,23 +81,23 @@ def read_rows(
             "this was read from a file, check sep=, decimal= and the header."
         )
     _refuse_a_row_of_units(channel_sets)
-    axis = axis_dimension(container)
+    batch = source_keys.fresh()
     for i, channels in enumerate(channel_sets):
-        channels = channel_sets[i] = companions.resolved(container, channels, stamps, axis)
+        channels = channel_sets[i] = with_errors(container, channels, stamps, batch)
         if screen:
             warn_if_changed(container, channels, stamps)
-            _warn_if_reduced(channels, axis)
+            _warn_if_reduced(container, channels)
         if channels.problem and (container.one_name or only is not None):
             raise ValueError(channels.problem)
         if channels.problem and screen:
             warn(f"{channels.problem} Its results are left empty.")
         elif screen and not channels.lazy and channels.values.size:
             channel_sets[i] = _screened(channels, strict=container.single)
-    return Rows(container, channel_sets, stamps, interval)
+    return Rows(container, channel_sets, stamps, interval, batch)
 
 
 def _refuse_a_row_of_units(channel_sets: Sequence[ChannelSet]) -> None:
-    faults = [x.problem for x in channel_sets if x.problem and ROW_OF_UNITS in x.problem]
+    faults = [x.problem for x in channel_sets if isinstance(x.problem, RowOfUnits)]
     if faults and all(np.isnan(x.values[..., 0]).all() for x in channel_sets):
         raise ValueError(faults[0])
 
@@ -104,9 +106,10 @@ def axis_dimension(container: Container) -> Hashable:
     return container.time if isinstance(container, XarrayData) else ROWS
 
 
-def _warn_if_reduced(channels: ChannelSet, axis: Hashable) -> None:
-    for part in channels.declared.type_b:
-        if gone := [dim for dim in part.per if dim != axis and not channels.has_label(dim)]:
+def _warn_if_reduced(container: Container, channels: ChannelSet) -> None:
+    for part in (part for part in channels.declared.type_b if part.per):
+        labels = container.cell_labels(channels)
+        if gone := [dim for dim in part.per if coordinate_for(dim, labels) is None]:
             warn(
                 f"Each {gone[0]!r} of {channels.label()} had its own error {part.name!r}, and that "
                 "dimension is gone. If it was averaged, the error is kept in full though it should "

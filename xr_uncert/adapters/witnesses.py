@@ -1,7 +1,11 @@
-"""Notice that declared readings were changed, by a few of them that ride along in memory."""
+"""Notice that declared readings were changed.
+
+A few of them ride along in memory as witnesses, and a stored result knows their range.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +14,8 @@ from ..errors import warn
 from ..kernels.rows import Array
 from ..readings.channels import ChannelSet
 from ..readings.container import Container
-from ..readings.stored.metadata import Witness
+from ..readings.stored.metadata import Witness, reading_results
+from ..readings.stored.results import StoredResult
 from ..readings.time_axis import Stamps
 
 WITNESSES = 32
@@ -58,6 +63,33 @@ def warn_if_changed(container: Container, channels: ChannelSet, stamps: Stamps) 
                 f"{channels.label(i)} was transformed since it was declared, so its units and Type "
                 "B may no longer hold. Convert with unc.to(), calculate with unc.derive(), or "
                 "declare it again."
+            )
+            return
+    if not channels.lazy and any(container.entry(name).evaluation for name in channels.names):
+        with reading_results():
+            warn_if_out_of_range(channels, container.stored_results(channels))
+
+
+def warn_if_out_of_range(channels: ChannelSet, results: Sequence[StoredResult | None]) -> None:
+    """Slices and means stay within the range of their source."""
+    for channel, (values, kept) in enumerate(zip(channels.flat, results, strict=True)):
+        if not (kept and kept.range) or kept.cleaning != channels.declared.removed:
+            continue
+        try:
+            factor, shift = channels.units.like(kept.result.reading_units).to(channels.units)
+        except ValueError:
+            continue  # the user has declared other units, and so knows
+        low, high = (end * factor + shift for end in kept.range)
+        slack = 4 * np.finfo(np.float32).eps * max(abs(low), abs(high), abs(shift))
+        if (
+            np.fmin.reduce(values, initial=low) < low - slack
+            or np.fmax.reduce(values, initial=high) > high + slack
+        ):
+            warn(
+                f"{channels.label(channel)} has values outside the range of the record that it "
+                f"came from ({low:.6g} to {high:.6g}), so it was transformed, and its units and "
+                "declarations may no longer hold. Convert with unc.to(), calculate with "
+                "unc.propagate(), or declare and evaluate again."
             )
             return
 

@@ -5,20 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from ..adapters.read import open_container
+from ..arrays import core
+from ..arrays.bases.stated import Named
+from ..arrays.terms import Term
 from ..errors import listed
-from ..estimation.row_errors import (
-    Opened,
-    RowErrors,
-    add_shared,
-    calculated,
-    independent_sum,
-    shared_sum,
-    written,
-)
-from ..readings.declared import Component
+from ..transforms.operands import Opened, Operand, broadcast, common_companions, inherited
+from ..transforms.writing import written
 from .curve import Curve
 from .points import read_columns
 
@@ -28,45 +22,35 @@ MOST_OUTSIDE, FURTHEST = 0.05, 0.1
 
 def applied(curve: Curve, data: Any) -> Any:
     opened, columns = _read(curve, data)
-    xs = [x.values.variable for x in columns]
+    template, columns = broadcast(columns)
+    xs = [x.values for x in columns]
     for j, readings in enumerate(xs):
-        _check_range(curve, j, readings.data)
-    template = xr.broadcast(*(x.values for x in columns))[0]
-    values = curve.basis.at(curve.coefficients, xs).set_dims(template.sizes)
-    terms = [(curve.basis.slope(curve.coefficients, xs, j), x) for j, x in enumerate(columns)]
-    shared = shared_sum(terms)
-    for source, moves in curve.errors:
-        add_shared(shared, Component.of(source), curve.basis.at(moves, xs))
-    # A component of x that was in the calibration too has cancelled, but for rounding.
-    shared = {
-        key: (
-            part,
-            error.where(
-                abs(error) > 1e-12 * abs(values - curve.coefficients[0]) + 1e-14 * abs(values),
-                0 * error,
-            ),
-        )
-        for key, (part, error) in shared.items()
-    }
-    result = RowErrors(
-        xr.DataArray(values, template.coords),
-        curve.units[0],
-        calculated(columns),
-        shared,
-        independent_sum(terms),
+        _check_range(curve, j, readings)
+    values = np.broadcast_to(curve.basis.at(curve.coefficients, xs), template.shape)
+    of_the_curve = tuple(
+        Term.shared(Named([source]), curve.basis.at(moves, xs), template.ndim)
+        for source, moves in curve.errors
+    )
+    parts = [(curve.basis.slope(curve.coefficients, xs, j), x.array) for j, x in enumerate(columns)]
+    parts.append((1.0, core.UncertainArray(values, curve.units[0], of_the_curve)))
+    result = Operand(
+        template,
+        core.linear(values.copy(), curve.units[0], parts),
+        inherited(columns),
+        common_companions([x.beside for x in columns]),
         any(x.quantified for x in columns),
     )
-    return written(opened.container, {curve.names[0]: result}, data)
+    return written(opened.container, {curve.names[0]: result}, data, opened.positions)
 
 
-def _read(curve: Curve, data: Any) -> tuple[Opened, list[RowErrors]]:
+def _read(curve: Curve, data: Any) -> tuple[Opened, list[Operand]]:
     """Each x in the units of the calibration. Readings without units are taken to be in those."""
     names = curve.names[1:]
     if not open_container(data).quantities().one_name:
         opened, columns = read_columns(data, names)
     elif len(names) == 1:
         opened = Opened.of(data)
-        columns = [opened.errors(opened.channel_sets[0])]
+        columns = [opened.operand(opened.channel_sets[0])]
     else:
         raise ValueError(
             f"The fit needs {listed(names)}. Apply it to a DataFrame or a Dataset that has them."

@@ -15,14 +15,13 @@ from ..gum.sources import Errors, Member, Source
 from ..kernels import flags, screening
 from ..kernels.batch import Batch
 from ..kernels.fits import least_squares
-from ..kernels.fits.basis import Basis
+from ..kernels.fits.basis import HIGHEST_DEGREE, Basis
 from ..kernels.fits.least_squares import BothAxes, Solution
 from ..kernels.flags import FEWEST_READINGS, Flag
 from ..kernels.mean import digest, type_a
 from ..kernels.mean.plain_mean import Settings, plain_fields
 from ..kernels.mean.type_a import Method
 from ..kernels.rows import Array
-from ..transforms.clean import HIGHEST_DEGREE
 from .curve import Curve, Statistics
 from .points import Points
 
@@ -149,10 +148,10 @@ def _why_dependent(points: Points, basis: Basis, xs: list[Array], term: int) -> 
 
 def _stated_dof(points: Points) -> float:
     """Infinite, unless the points are Estimates with few degrees of freedom."""
-    y = points.columns[0].beside
-    if "spread" not in y or not (spread := points.of(y["spread"]).sum()):
-        return math.inf
-    return float((points.of(y["u"]) ** 2).sum() ** 2 / spread)
+    stated = points.own_variance(0)
+    assert stated is not None
+    fourths = points.of(stated.variance**2 * stated.inverse_dof).sum()
+    return float(points.of(stated.variance).sum() ** 2 / fourths) if fourths else math.inf
 
 
 def _from_scores(solution: Solution, at_least_stated: bool) -> _TypeA:
@@ -240,10 +239,11 @@ def _declared(
     points: Points, basis: Basis, solution: Solution, xs: list[Array]
 ) -> list[tuple[Source, Array]]:
     """An error of y moves the curve with it, and one of x moves it along the axis."""
-    moves: dict[str, tuple[Source, Array]] = {}
+    errors: list[list[Errors]] = [[] for _ in solution.coefficients]
     for column in range(len(points.names)):
-        for part, error in points.components(column):
-            slope = -basis.slope(solution.coefficients, xs, column - 1) if column else 1.0
-            source, earlier = moves.get(part.key, (part.source, np.zeros(1)))
-            moves[part.key] = (source, earlier + solution.response(slope * error))
-    return list(moves.values())
+        shared, pairs = points.shared_errors(column)
+        slope = -basis.slope(solution.coefficients, xs, column - 1) if column else 1.0
+        for source, error in shared:
+            for own, move in zip(errors, solution.response(slope * error), strict=True):
+                own.append(Errors({source.key: float(move)}, {source.key: source}, pairs))
+    return sources.independent([sources.combine((1.0, part) for part in own) for own in errors])

@@ -7,15 +7,20 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from ..adapters.parse_numbers import magnitudes
 from ..adapters.read import computed, is_table, open_container
+from ..arrays.bases.stated import Pairs
+from ..arrays.core import UncertainArray
+from ..arrays.terms import Kind
+from ..arrays.variance import Variance, variance_of
 from ..errors import listed
-from ..estimation.row_errors import Opened, RowErrors
+from ..gum.sources import Source
 from ..kernels.rows import Array
 from ..readings.container import Labelled
-from ..readings.declared import Component, Declared
+from ..readings.declared import Declared
+from ..readings.stored.encoding import encode
+from ..transforms.operands import Opened, Operand
 from ..units import Units
 
 
@@ -24,29 +29,51 @@ class Points(NamedTuple):
 
     opened: Opened
     names: list[Hashable]
-    columns: list[RowErrors]
+    columns: list[Operand]
     rows: Array | slice  # of the data
 
-    def of(self, numbers: xr.Variable) -> Array:
-        return np.broadcast_to(np.asarray(numbers.data), self.columns[0].values.shape)[self.rows]
+    def of(self, numbers: Any) -> Array:
+        return np.broadcast_to(numbers, self.columns[0].template.shape)[self.rows]
 
     def values(self, column: int) -> Array:
-        return self.of(self.columns[column].values.variable)
+        return self.of(self.columns[column].values)
+
+    def own_variance(self, column: int) -> Variance | None:
+        """Get what is stated for each point. A table's own u is too uncertain to weigh by."""
+        x = self.columns[column]
+        own = [term for term in x.array.terms if term.kind is Kind.OWN]
+        return variance_of(own) if own and not x.declared.table else None
 
     def u(self, column: int) -> Array | None:
-        """As stated for each point. That of a table's rows is too uncertain itself to weigh by."""
-        x = self.columns[column]
-        return self.of(x.beside["u"]) if "u" in x.beside and not x.declared.table else None
+        stated = self.own_variance(column)
+        return None if stated is None else self.of(np.sqrt(stated.variance))
 
-    def components(self, column: int) -> list[tuple[Component, Array]]:
-        """Those that the points share. An error that each has of its own is in their scatter."""
+    def shared_errors(self, column: int) -> tuple[list[tuple[Source, Array]], Pairs]:
+        """List the sources that the points share, and their stated correlations.
+
+        An error that each point has of its own is in their scatter.
+        """
         x = self.columns[column]
-        shared = (pair for pair in x.shared.values() if not set(pair[0].per) & set(x.values.dims))
-        return [(part, self.of(error)) for part, error in shared]
+        shared = replace(x.array, terms=tuple(t for t in x.array.terms if t.kind is Kind.TYPE_B))
+        encoded = encode(
+            shared, self.opened.container.labels_of(x.template), positions=self.opened.positions
+        )
+        found = []
+        for part, error in encoded.shares:
+            if part.during and (at := self.opened.positions) is not None:
+                error = error * ((at >= part.during[0]) & (at <= part.during[1]))
+            labels = self.opened.container.labels_of(x.template)
+            coordinates = [labels.find(dim) for dim in part.per]
+            if all(own and len(own.labels) == 1 for own in coordinates):
+                label = ",".join(str(own.labels.to_numpy()[0]) for own in coordinates if own)
+                found.append(
+                    ((part.of_channel(label) if part.per else part).source, self.of(error))
+                )
+        return found, {(a, b): r for a, b, r in encoded.correlations}
 
     def labelled(self, numbers: Array, name: str, units: Units) -> Any:
         """One number for each point, as a series on the data's own axis."""
-        template = self.columns[0].values
+        template = self.columns[0].template
         whole = np.full(template.shape, np.nan)
         whole[self.rows] = numbers
         series = Labelled(template.copy(data=whole).rename(name), Declared(units.text), {})
@@ -61,17 +88,17 @@ def read_points(data: Any, y: Hashable, xs: Sequence[Hashable]) -> Points:
         raise ValueError(f"x= and y= must name different columns, and name {listed(names)}.")
     opened, columns = read_columns(data, names, load=True)
     for name, column in zip(names, columns, strict=True):
-        if column.values.dims != columns[0].values.dims or column.values.ndim != 1:
+        if column.template.dims != columns[0].template.dims or column.values.ndim != 1:
             raise ValueError(
                 f"fit() takes series along one axis, and {name!r} has the dimensions "
-                f"{listed(column.values.dims)}. Select one channel with .sel(), or use .stack()."
+                f"{listed(column.template.dims)}. Select one channel with .sel(), or use .stack()."
             )
-        if column.declared.period or np.isinf(column.values.data).any():
+        if column.declared.period or np.isinf(column.values).any():
             raise ValueError(
                 f"{name!r} is a direction, or has infinite readings, and no polynomial fits those. "
                 "Fit its components, or use declare(missing=[np.inf, -np.inf])."
             )
-    complete = np.logical_and.reduce([~np.isnan(x.values.data) for x in columns])
+    complete = np.logical_and.reduce([~np.isnan(x.values) for x in columns])
     rows = slice(None) if complete.all() else np.flatnonzero(complete)
     ticks = opened.rows.stamps.ticks[rows] if opened.rows else np.zeros(0)
     if (ticks[1:] < ticks[:-1]).any():
@@ -81,7 +108,7 @@ def read_points(data: Any, y: Hashable, xs: Sequence[Hashable]) -> Points:
 
 def read_columns(
     data: Any, names: Sequence[Hashable], load: bool = False
-) -> tuple[Opened, list[RowErrors]]:
+) -> tuple[Opened, list[Operand]]:
     """Channels by name. The axis, or a coordinate, may be among them."""
     container = open_container(data).quantities()
     axis = container.axis_name() if container.has_axis() else None
@@ -95,13 +122,14 @@ def read_columns(
     columns = {}
     for name, own in channels.items():
         own = own.loaded() if load else own
-        declared = replace(own.declared, repeatability=None) if load else own.declared
-        columns[name] = opened.errors(replace(own, declared=declared))
-    template = next(iter(columns.values())).values
+        if load and own.declared.repeatability and not (own.declared.u or own.holds_estimates):
+            own = replace(own, terms=tuple(t for t in own.terms if t.kind is not Kind.OWN))
+        columns[name] = opened.operand(own)
+    template = next(iter(columns.values())).template
     for name in (name for name in names if name not in columns):
         numbers, units = _along_the_axis(opened, name, axis)
-        values = xr.DataArray(numbers, dims=template.dims[-1:]).broadcast_like(template)
-        columns[name] = RowErrors(values, units, Declared(units.text), {}, {})
+        values = np.broadcast_to(numbers, template.shape)
+        columns[name] = Operand(template, UncertainArray(values, units), Declared(units.text))
     return opened, [columns[name] for name in names]
 
 

@@ -12,17 +12,19 @@ import numpy as np
 
 from ..adapters.joining import is_labelled
 from ..adapters.read import by_label, names_as_list
+from ..arrays.terms import Kind
+from ..arrays.variance import variance_of
 from ..display import page
 from ..errors import choice, listed
 from ..estimation.request import Request
 from ..estimation.results import estimate
-from ..estimation.row_errors import Opened
 from ..gum.estimate import Estimate, state_of
 from ..gum.propagation.linear import unwrapped
 from ..gum.sources import Errors
 from ..gum.state import State
 from ..kernels.rows import Array
 from ..readings.groups import UNGROUPED
+from ..transforms.operands import Opened
 from ..units import Units, read_amount
 from . import storage, wording
 from .applying import applied
@@ -188,7 +190,7 @@ def _as_state(given: Any, units: Units, name: Hashable) -> State:
 
 def _mean_of_sample(readings: Any, units: Units, name: Hashable) -> tuple[State, int]:
     if is_labelled(readings):
-        mean = estimate(readings, None, UNGROUPED, Request(method="gum"))[1]
+        mean = estimate(readings, None, UNGROUPED, Request(method="gum"))
         if not isinstance(mean, Estimate):
             raise ValueError("invert() takes the readings of one sample. Select one series.")
         state = replace(state_of(mean), u=0.0)  # of its budget, only Type B will be used
@@ -207,10 +209,9 @@ def _mean_of_sample(readings: Any, units: Units, name: Hashable) -> tuple[State,
 def _declared_u_of_mean(readings: Any, units: Units) -> float:
     """From the u of each of several readings. That of a single one is in its Type B."""
     opened = Opened.of(readings)
-    sample = opened.errors(opened.channel_sets[0].loaded())
-    if "u" not in sample.beside:
-        return 0.0
+    sample = opened.operand(opened.channel_sets[0].loaded())
     sample = sample.to(units, "the sample") if sample.units.text and units.text else sample
-    values, u = np.broadcast_arrays(sample.values.data, sample.beside["u"].data)
+    own = [term for term in sample.array.terms if term.kind is Kind.OWN]
+    values, u = np.broadcast_arrays(sample.values, np.sqrt(variance_of(own).variance))
     u = u[~np.isnan(values)]
     return math.sqrt(u @ u) / len(u)

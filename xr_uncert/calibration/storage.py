@@ -23,7 +23,7 @@ def dumps(curve: Curve) -> str:
         "errors": [[s.key, encode_source(s), moves] for s, moves in curve.errors],
         "statistics": curve.statistics._asdict(),
     }
-    return json_format.to_text({"fit": content}, version=json_format.VERSION)
+    return json_format.to_text({"fit": content}, version=json_format.OF_RESULTS)
 
 
 def loads(text: str) -> Curve:

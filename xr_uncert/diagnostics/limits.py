@@ -63,7 +63,7 @@ def n_eff(data: Any, dim: Hashable | None, grouping: Grouping, request: Request)
     if record.single:
         return float(np.asarray(evaluated[0].fields["n_eff"]).item())
     table = record.table(
-        [Output(part.channels, {"n_eff": part.fields["n_eff"]}) for part in evaluated]
+        [Output(part.channels, {"n_eff": part.fields["n_eff"][..., None]}) for part in evaluated]
     )
     return record.container.one_field(table, "n_eff")
 

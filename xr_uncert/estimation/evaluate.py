@@ -2,80 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..adapters.read import read_rows
-from ..kernels import flags
+from ..arrays.doubts import Doubt, doubts, warn_of_new_doubts
+from ..arrays.loading import loaded
+from ..arrays.ranges import Ranges
+from ..arrays.shapes import times
+from ..arrays.terms import Kind, Term, merged
+from ..errors import warn
 from ..kernels.batch import Fields
-from ..kernels.estimators import carried, period
+from ..kernels.estimators import period
+from ..kernels.estimators.statistics import Statistic
+from ..kernels.flags import Flag
+from ..kernels.mean import plain_mean
 from ..kernels.mean.drifting_bins import record_drifts
-from ..kernels.mean.plain_mean import Settings
 from ..readings import chunked
 from ..readings.arrange import Rows
 from ..readings.channels import ChannelSet
-from ..readings.companions import check_own_u
-from ..readings.container import Output
-from ..readings.declared import Component, InTable
+from ..readings.errors import OWN_U, sample_of
 from ..readings.groups import Grouping
 from ..readings.record import Record
-from ..readings.stored.results import Procedure, Row
+from ..readings.stored.results import Procedure
 from ..readings.time_axis import JULIAN_YEAR
 from ..units import Units
-from . import of_a_process, over_period, totals, type_b, weights
-from .carry_over import declared_with, errors_of
+from . import carrying, of_a_process, over_period, totals, weights
+from .evaluated import Evaluated
+from .own_errors import is_in_the_scatter, replaces_the_scatter, rounding_term, type_a_term
 from .request import Request, settings
 from .totals import Stream
 
-_SPREADS = ("u", "expanded", "u_a", "u_b")
-
-
-@dataclass(frozen=True)
-class Evaluated:
-    """The estimates of a set of channels: a table's columns and each part's contribution."""
-
-    channels: ChannelSet
-    procedure: Procedure
-    units: Units
-    parts: tuple[Component, ...]  # Type A first; the keys of those that are the series' own are ""
-    fields: Fields  # each is (*channels, group, 1)
-
-    def computed(self) -> Evaluated:
-        return replace(self, fields=chunked.in_memory(self.fields))
-
-    def output(self, record: Record) -> Output:
-        statistic, over_period = self.procedure.statistic, self.procedure.fill is not None
-        output = as_output(self.channels, self.fields, self.units, self.channels.units)
-        shown = ("filled", "duration", "r_next", "birge") if record.labels else ("filled", "birge")
-        fields = output.fields | {name: self.fields[name] for name in shown if name in self.fields}
-        errors = errors_of(self.channels, statistic, self.units, self.fields)
-        table = InTable(over_period, record.windows.overlap if record.windows else 1.0)
-        before = (
-            self.channels.declared
-            if statistic.is_level
-            else replace(self.channels.declared, period=None)
-        )
-        declared, columns = declared_with(before, self.units, errors, table)
-        units = {**output.units, **dict.fromkeys(columns, self.units.difference)}
-        if "duration" in fields:
-            units["duration"] = record.stamps.units.difference
-        return Output(self.channels, fields | columns, units, declared, errors, statistic.is_level)
-
-
-def as_output(channels: ChannelSet, fields: Fields, units: Units, of_readings: Units) -> Output:
-    columns = {name: fields[name] for name in Row._fields}
-    columns["n"] = columns["n"].astype(int)
-    columns["quality"] = flags.as_text(columns["quality"])
-    described = {
-        "value": units,
-        **dict.fromkeys(_SPREADS, units.difference),
-        "s": of_readings.difference,
-    }
-    return Output(channels, columns, described)
+_IN_UNITS = ("value", "u_a", "offset", "rounding")  # the fields in the units of the result
 
 
 def evaluate(
@@ -89,8 +51,8 @@ def rows_for(data: Any, dim: Hashable | None, grouping: Grouping, request: Reque
     if isinstance(request.weights, str):
         grouping = replace(grouping, keys=(*grouping.keys, request.weights))
     rows = read_rows(data, dim, grouping)
-    for channels in rows.channel_sets:
-        check_own_u(channels, rows.stamps)
+    sampled = [replace(x, sample=sample_of(x, rows.stamps, rows.batch)) for x in rows.channel_sets]
+    rows = replace(rows, channel_sets=sampled)
     if request.weights is not None:
         rows = weights.with_weights(rows, request.weights)
     elif request.statistic.is_mean and not request.over_period and not request.pooled:
@@ -114,67 +76,173 @@ def of_rows(rows: Rows, grouping: Grouping, request: Request) -> tuple[Record, l
     )
     evaluated = []
     for i, channels in enumerate(record.channel_sets):
-        part = of_channels(record, channels, request, partial(over_period.results, streams, i))
+        part = of_channels(record, channels, request, streams, i)
         if partial_bins is not None:
-            part.fields["quality"] = _with_flags(part.fields, partial_bins)
+            part = part.with_flags(partial_bins[:, 0])
         if request.min_coverage is not None:
-            part = _blanked(part, over_period.coverage(streams, i) < request.min_coverage - 1e-9)
+            observed = over_period.coverage(streams, i)[..., 0]
+            part = part.blanked(observed < request.min_coverage - 1e-9, Flag.gaps)
         if record.windows:
-            part = _blanked(part, part.fields["n"] < record.windows.fewest, flags.Flag.short)
+            part = part.blanked(part.found["n"] < record.windows.fewest, Flag.short)
         evaluated.append(part)
     return record, evaluated
-
-
-def _with_flags(fields: Fields, bits: Any) -> Any:
-    """The quality, with these flags wherever there are readings."""
-    return (fields["quality"].astype(int) | bits * (fields["n"] > 0)).astype(float)
-
-
-def _blanked(evaluated: Evaluated, poor: Any, flag: flags.Flag = flags.Flag.gaps) -> Evaluated:
-    """Without the results of groups that were observed for too little of their time."""
-    kept = ("n", "quality", "filled", "duration")
-    fields = {
-        name: x if name in kept else np.where(poor, np.nan, x)
-        for name, x in evaluated.fields.items()
-    }
-    unexplained = fields["quality"].astype(int) & int(flags.Flag.partial) == 0
-    fields["quality"] = _with_flags(fields, poor * unexplained * int(flag))
-    return replace(evaluated, fields=fields)
 
 
 def of_channels(
     record: Record,
     channels: ChannelSet,
     request: Request,
-    of_period: Callable[[Request, Settings], Any] | None = None,
+    streams: Sequence[Stream] = (),
+    index: int = 0,
 ) -> Evaluated:
-    """``of_period`` gives the kernel's results, for a request that is over a period."""
+    """A request over a period needs the record's ``streams``, and the channels' place in them."""
     method, (units, factor) = request.resolve(record), _units(record, channels, request)
-    statistic, measurand = request.statistic, request.measurand
-    if "weights" in channels.beside:
+    statistic = request.statistic
+    if channels.beside.weights is not None:
         channels = weights.checked(record, channels)
-    type_b.warn_if_lost(channels, request)
-    if request.over_period and of_period:
-        raw, names = (
-            of_period(request, settings(record, channels, method)),
-            period.NAMES + carried.names(channels.beside),
-        )
-        parts, fields = type_b.with_declared(raw, names, channels, request, factor)
-    else:
-        raw = of_a_process.type_a(record, channels, request, method)
-        parts, fields = type_b.with_declared(
-            *of_a_process.with_carried(raw, record, channels, request), channels, request, factor
-        )
+    warn_if_lost(channels, request)
     if request.over_period:
-        over_period.warn_if_unseen(channels, fields["quality"])
-    elif record.bins and len(record.bounds) > 2 and statistic.is_level:
+        options = settings(record, channels, method)
+        raw, names = over_period.results(streams, index, request, options), period.NAMES
+    else:
+        options = of_a_process.settings_for(record, channels, request, method)
+        raw, names = of_a_process.results(record, channels, request, options), plain_mean.NAMES
+    found = _found(raw, names, record, channels, request)
+    found |= {name: found[name] * factor for name in _IN_UNITS if factor != 1}
+
+    scatter_may_not_count = channels.varies_by_row and _may_replace_scatter(
+        record, channels, found, request
+    )
+
+    def is_summed(term: Term) -> bool:
+        if is_in_the_scatter(term):
+            return scatter_may_not_count or not channels.varies_by_row
+        return not carrying.is_a_line(term)
+
+    summed: Sequence[Term] = ()
+    if wanted := tuple(filter(is_summed, channels.terms)):
+        if request.over_period:
+            summed = carrying.through_a_period(record, streams, index, request, options, is_summed)
+        else:
+            summed = carrying.through_a_statistic(
+                record, replace(channels, terms=wanted), statistic, options
+            )
+        summed = [term.times(factor) for term in summed] if factor != 1 else summed
+    if record.single and channels.lazy:
+        found, summed = loaded(found, summed)
+    if summed:
+        found, summed = _beside_the_scatter(found, summed, channels, request)
+
+    lines = [term for term in channels.terms if carrying.is_a_line(term)]
+    carried = [*(_of_a_line(term, found, statistic) for term in lines), *summed]
+    plain = (term for term in carried[: len(lines)] if _stays_a_line(term, statistic))
+    if request.over_period:
+        over_period.warn_if_unseen(channels, found["flags"])
+    fill = request.filling if request.over_period else None
+    rounding = None
+    if channels.declared.resolution:
+        rounding = rounding_term(
+            channels, found["rounding"], channels.result_labels(len(record.bounds) - 1)
+        )
+    return Evaluated(
+        channels,
+        Procedure(statistic, request.measurand, method.name, request.p, fill),
+        units,
+        found,
+        type_a_term(record, channels, request, found),
+        merged(carried),
+        rounding,
+        frozenset({term.basis.uid for term in plain} - {term.basis.uid for term in summed}),
+    )
+
+
+def _found(
+    raw: Any, names: Sequence[str], record: Record, channels: ChannelSet, request: Request
+) -> Fields:
+    """Name the kernels' results, and add what needs all groups or the readings' companions."""
+    found = {name: raw[..., i, 0] for i, name in enumerate(names)}
+    bits = found["flags"].astype(int)
+    if (
+        record.bins
+        and len(record.bounds) > 2
+        and request.statistic.is_level
+        and not request.over_period
+    ):
         drifts = chunked.across_groups(
             raw, partial(record_drifts, period=channels.amount("period"))
         )
-        fields["quality"] = _with_flags(fields, drifts[..., 0] * int(flags.Flag.drift))
-    fill = request.filling if request.over_period else None
-    procedure = Procedure(statistic, measurand, method.name, request.p, fill)
-    return Evaluated(channels, procedure, units, parts, fields)
+        bits = bits | drifts[..., 0, 0] * int(Flag.drift) * (found["n"] > 0)
+    if channels.beside.flagged is not None:
+        marked = (channels.beside.flagged > 0) & (channels.values == channels.values)
+        bits = bits | Flag.flagged.where(Ranges.between(record.bounds).sums(marked * 1.0) > 0)
+    if channels.beside.precision is not None:
+        found["birge"] = weights.birge_ratio(
+            channels, found["value"], Ranges.between(record.bounds)
+        )
+    return found | {"flags": bits}
+
+
+def _may_replace_scatter(
+    record: Record, channels: ChannelSet, found: Fields, request: Request
+) -> bool:
+    """Most means of a process have no use for each reading's own error, and need not sum it."""
+    if request.measurand.is_observed or request.by_inverse_variance:
+        return True
+    own = [term for term in channels.terms if is_in_the_scatter(term)]
+    of_channels = not record.stamps.dated and any(term.kind is Kind.TYPE_A for term in own)
+    overlapping = any(term.basis.overlapping for term in own)
+    return channels.lazy or of_channels or overlapping or bool((found["n"] == 1).any())
+
+
+def _beside_the_scatter(
+    found: Fields, summed: Sequence[Term], channels: ChannelSet, request: Request
+) -> tuple[Fields, list[Term]]:
+    """Count each reading's own error, or else the scatter that includes it, and never both."""
+    stated = [term for term in summed if is_in_the_scatter(term)]
+    if request.over_period and request.measurand.is_observed:  # Type A is that of the gaps alone
+        warn_of_new_doubts(summed, [channels.terms])
+        return found, list(summed)
+    counts: Any = False
+    if stated:
+        counts = replaces_the_scatter(stated, found, request) & (not request.over_period)
+        found = found | {
+            "u_a": np.where(counts, 0, found["u_a"]),
+            "dof_a": np.where(counts, np.inf, found["dof_a"]),
+        }
+    kept = [term.times(counts * 1.0) if term in stated else term for term in summed]
+    kept = [term for term in kept if not (is_in_the_scatter(term) and term.is_zero)]
+    # The scatter between channels cannot show the error that they have in common.
+    if any(doubt is Doubt.CHANNELS for doubt, _ in doubts(stated) - doubts(channels.terms)):
+        warn(Doubt.CHANNELS.value)
+    else:
+        warn_of_new_doubts(kept, [channels.terms])
+    return found, kept
+
+
+def _of_a_line(term: Term, found: Fields, statistic: Statistic) -> Term:
+    """An offset moves the result as one unit on every reading does, and a gain scales it."""
+    if statistic.is_level or (not term.is_lazy and not term.size.any()):
+        return term
+    return replace(
+        term, size=times(0.0 if statistic.cancels_offsets else found["offset"], term.size)
+    )
+
+
+def _stays_a_line(term: Term, statistic: Statistic) -> bool:
+    sizes = [term.size, *([] if term.gain is None else [term.gain])]
+    uniform = not term.is_lazy and all(x.size == 1 for x in sizes)
+    return uniform and not (statistic.is_total and term.size.any())
+
+
+def warn_if_lost(channels: ChannelSet, request: Request) -> None:
+    matters = [what for what in channels.lost if what is not OWN_U or request.measurand.is_observed]
+    if matters:
+        warn(
+            f"{channels.label()} has lost {' and '.join(matters)}: the column that held it is not "
+            "here, or no longer matches the values. u leaves it out, or takes a typical size. Keep "
+            "the whole table, save a column with unc.to_frame() or unc.to_dataset(), and average "
+            "with unc.resample()."
+        )
 
 
 def _units(record: Record, channels: ChannelSet, request: Request) -> tuple[Units, float]:

@@ -31,7 +31,7 @@ def facts_of(
     record: Record, channels: ChannelSet, procedure: Procedure, quality: Collection[str]
 ) -> dict[str, str]:
     facts = {}
-    if procedure.statistic.is_mean and not procedure.fill and "weights" not in channels.beside:
+    if procedure.statistic.is_mean and not procedure.fill and channels.beside.weights is None:
         if record.grid.regular and "drift" in quality:
             facts["period"] = 'of="period"'
         elif not record.grid.regular and not channels.declared.period:

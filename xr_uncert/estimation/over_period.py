@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..errors import warn
-from ..kernels.estimators import carried, period
+from ..kernels.estimators import period
 from ..kernels.estimators.filling import Period
 from ..kernels.flags import Flag
 from ..kernels.mean.plain_mean import Settings
@@ -26,27 +26,30 @@ from .totals import Stream
 def results(streams: Sequence[Stream], index: int, request: Request, settings: Settings) -> Any:
     """(..., group, period.NAMES, 1) for one set of channels, lazily for lazy readings."""
     parts = []
-    for channel_sets, timeline, cycle in streams:
-        channels = channel_sets[index]
+    for stream in streams:
+        channels = stream.channel_sets[index]
         if settings.period and request.filling.bridge:
             raise ValueError(
                 f'{channels.label()} is declared as a direction, whose gaps only fill="mean" can '
                 "fill."
             )
-        overlap = channels.declared.table.overlap if channels.declared.table else 1.0
-        asked = Period(
-            timeline,
-            settings,
-            request.statistic,
-            request.measurand,
-            request.filling,
-            overlap,
-            cycle,
-        )
-        shape = (len(timeline.bounds) - 1, len(period.NAMES + carried.names(channels.beside)), 1)
-        run = partial(period.of_period, period=asked)
-        parts.append(chunked.on_series_beside(channels.values, channels.beside, run, shape))
+        shape = (len(stream.timeline.bounds) - 1, len(period.NAMES), 1)
+        run = partial(period.of_period, period=period_of(stream, request, settings))
+        beside = kernel_companions(channels, ["duration", "filled"])
+        parts.append(chunked.on_series_beside(channels.values, beside, run, shape))
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-3)
+
+
+def period_of(stream: Stream, request: Request, settings: Settings) -> Period:
+    asked = (request.statistic, request.measurand, request.filling)
+    return Period(stream.timeline, settings, *asked, stream.cycle)
+
+
+def kernel_companions(channels: ChannelSet, names: Iterable[str]) -> dict[str, Any]:
+    table = channels.declared.table
+    if table and table.overlap > 1:  # a moving window stands for its step, not for all its time
+        names = set(names) - {"duration"}
+    return {name: x for name, x in channels.beside.present().items() if name in names}
 
 
 def coverage(streams: Sequence[Stream], index: int) -> Any:
@@ -55,7 +58,7 @@ def coverage(streams: Sequence[Stream], index: int) -> Any:
         chunked.on_series(
             sets[index].values, partial(_observed, timeline=timeline), (len(timeline.bounds) - 1, 1)
         )
-        for sets, timeline, _ in streams
+        for sets, timeline, *_ in streams
     ]
     return np.concatenate(parts, axis=-2)
 

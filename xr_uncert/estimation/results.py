@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..arrays.estimates import OWN_NAME, as_source, budget_rows
+from ..arrays.terms import Kind
 from ..display import rounding
 from ..display.spans import describe_span
 from ..gum import source_keys, sources
@@ -17,7 +19,6 @@ from ..gum.readings import Readings
 from ..gum.sources import Errors, Member, Source
 from ..gum.state import Input, State
 from ..kernels import flags
-from ..readings.arrange import Rows
 from ..readings.channels import ChannelSet
 from ..readings.groups import Grouping
 from ..readings.own_rates import by_rate
@@ -25,31 +26,31 @@ from ..readings.record import Record
 from ..readings.stored.results import Part, Result, Row
 from ..readings.time_axis import JULIAN_YEAR
 from ..units import Units
-from .evaluate import Evaluated, of_rows, rows_for
+from .evaluate import of_rows, rows_for
+from .evaluated import Evaluated
 from .facts import circle_of, facts_of
+from .own_errors import RESOLUTION
 from .request import Request
-from .type_b import field_of
 
 # Two instruments may well give the same few readings; so short a series is known by its name too.
 FEWEST_UNIQUE = 20
+TYPE_A, REPEATABILITY = "Type A", "repeatability"
 
 
-def estimate(
-    data: Any, dim: Hashable | None, grouping: Grouping, request: Request
-) -> tuple[Rows, Any]:
-    """The readings, and an Estimate for one series or a table for many."""
+def estimate(data: Any, dim: Hashable | None, grouping: Grouping, request: Request) -> Any:
+    """Evaluate to an Estimate for one series or a table for many."""
     rows, outputs = rows_for(data, dim, grouping, request), []
     for at_one_rate in by_rate(rows):
         record, evaluated = of_rows(at_one_rate.rows, grouping, request)
         if record.single:
-            return rows, Estimate(of_series(record, evaluated[0]))
+            return Estimate(of_series(record, evaluated[0]))
         outputs += [part.output(record) for part in evaluated]
-    return rows, record.table(outputs, attrs=evaluated[0].procedure.as_attrs())
+    return record.table(outputs, attrs=evaluated[0].procedure.as_attrs())
 
 
 def of_series(record: Record, evaluated: Evaluated) -> State:
     channels = evaluated.channels
-    return as_state(describe(record, evaluated.computed()), channels.names[0], channels.units)
+    return as_state(describe(record, evaluated), channels.names[0], channels.units)
 
 
 def describe(
@@ -67,22 +68,12 @@ def describe(
         span and list(span),
         row["n"] < FEWEST_UNIQUE and name,
     )
-    parts = []
-    for part in evaluated.parts:
-        key = part.key or source_keys.own(series, part.name)
-        if part.per and f"each {part.key}" in channels.beside:
-            key = source_keys.of_channel(key, series)
-        elif part.per:
-            key = source_keys.of_channel(
-                key, channels.key_along(channel, part.per) or (series if label is None else label)
-            )
-        parts.append(
-            Part(key, part.name, row[field_of(part)], part.dof, part.distribution, part.shape)
-        )
+    inputs = _budget(evaluated, channel, series, span)
     return Result(
         row=Row(*(row[key] for key in Row._fields)),
-        type_a=parts[0]._replace(dof=row["dof_a"]),
-        type_b=tuple(parts[1:]),
+        type_a=_as_parts(inputs[:1])[0],
+        type_b=_as_parts(inputs[1:]),
+        inputs=inputs,
         span=span,
         units=evaluated.units.text,
         reading_units=channels.units.text,
@@ -92,6 +83,59 @@ def describe(
         facts=facts_of(record, channels, procedure, flags.words(row["quality"])) or None,
         circle=circle_of(channels, procedure),
     )
+
+
+def _budget(
+    evaluated: Evaluated, channel: int, series: str, span: tuple[str, float, float] | None
+) -> tuple[Input, ...]:
+    """List one channel's errors, Type A first. ``series`` begins the keys of its own ones."""
+    array, declared = evaluated.array, evaluated.channels.declared
+    cell = array.moved(lambda x: x[np.unravel_index(channel, array.shape)])
+    terms, units = cell.explicit_terms, array.units.difference
+    rounding = terms.pop() if evaluated.rounding else None
+    type_a = [term for term in terms if term.kind is Kind.TYPE_A]
+    errors = as_source(type_a, TYPE_A, source_keys.own(series, TYPE_A), "student_t", span)
+    ((source, u),) = zip(errors.sources.values(), errors.terms.values(), strict=True)
+    if u == type_a[0].size or math.isnan(u):
+        dof = float(evaluated.found["dof_a"].flat[channel])
+        source = replace(source, dof=dof if dof > 0 else math.inf)
+    rows = [_input(source, u, float(cell.values), array.units)]
+    own_name = REPEATABILITY if declared.repeatability and not declared.u else OWN_NAME
+    rows += budget_rows([t for t in terms if t.kind is Kind.TYPE_B], units)
+    if rounding and rounding.size:  # it is listed only where something is left of it
+        source = replace(RESOLUTION.source, key=source_keys.own(series, RESOLUTION.name))
+        rows.append(_input(source, float(rounding.size), 0.0, units))
+    return (*rows, *budget_rows([t for t in terms if t.kind is Kind.OWN], units, series, own_name))
+
+
+def _as_parts(inputs: Sequence[Input]) -> tuple[Part, ...]:
+    """Give the rows the form that is stored, in which no two sources are correlated."""
+    if any(row.errors.stated for row in inputs):
+        whole = sources.combine((1.0, row.errors) for row in inputs)
+        found = [(source, float(size[0])) for source, size in sources.independent([whole])]
+    else:
+        found = [
+            (row.errors.sources[key], u) for row in inputs for key, u in row.errors.terms.items()
+        ]
+    return tuple(Part(s.key, s.name, u, s.dof, s.distribution, s.shape) for s, u in found)
+
+
+def _stored_budget(result: Result, units: Units) -> list[Input]:
+    def source_of(part: Part, **about: Any) -> Source:
+        dof = part.dof if part.dof > 0 else math.inf
+        return Source(part.key, part.name, dof, part.distribution, part.shape, **about)
+
+    rows = [
+        _input(source_of(result.type_a, span=result.span), result.type_a.u, result.row.value, units)
+    ]
+    for part in result.type_b:
+        of_readings = any(source_keys.is_own(part.key, name) for name in (OWN_NAME, REPEATABILITY))
+        about = (
+            {"span": result.span, "origins": frozenset([sources.ANY_ORIGIN])} if of_readings else {}
+        )
+        if part.u or not source_keys.is_own(part.key, part.name):
+            rows.append(_input(source_of(part, **about), part.u, 0.0, units.difference))
+    return rows
 
 
 def _span(record: Record, channels: ChannelSet, channel: int) -> tuple[str, float, float]:
@@ -158,13 +202,11 @@ def as_state(
     )
     statistic = procedure.statistic.name
     title = statistic if name is None else f"{statistic} of {name}"
-    inputs = [_input(result.type_a, row.value, units, name=title, span=result.span, member=member)]
-    # The series' own resolution or repeatability is listed only where something is left of it.
-    inputs += [
-        _input(part, 0.0, units.difference)
-        for part in result.type_b
-        if part.u or not source_keys.is_own(part.key, part.name)
-    ]
+    inputs = list(result.inputs) or _stored_budget(result, units)
+    (source,) = inputs[0].errors.sources.values()
+    # Means that were read together are correlated through their ensemble alone.
+    source = replace(source, name=title, member=member, row=None if member else source.row)
+    inputs[0] = inputs[0]._replace(errors=Errors.of(source, result.type_a.u))
     readings = Readings(
         statistic=statistic,
         of=procedure.measurand.name,
@@ -196,8 +238,7 @@ def as_state(
     )
 
 
-def _input(part: Part, value: float, units: Units, **about: Any) -> Input:
-    dof = part.dof if part.dof > 0 else math.inf
-    source = replace(Source(part.key, part.name, dof, part.distribution, part.shape), **about)
-    errors = Errors.of(source, part.u)
-    return Input(part.name, value, units, abs(part.u), dof, part.distribution, errors)
+def _input(source: Source, u: float, value: float, units: Units) -> Input:
+    return Input(
+        source.name, value, units, abs(u), source.dof, source.distribution, Errors.of(source, u)
+    )

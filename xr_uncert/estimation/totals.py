@@ -34,6 +34,8 @@ class Stream(NamedTuple):
     channel_sets: list[ChannelSet]  # by cell
     timeline: Timeline
     cycle: float | None
+    axis: str  # its kind
+    starts: Array  # the position of each cell on it
 
 
 def over_period(rows: Rows, grouping: Grouping, request: Request) -> tuple[Record, list[Stream]]:
@@ -113,7 +115,9 @@ def _stream(
     unmoved = np.array_equal(cells.rows, np.arange(len(record.times)))
     order = RowOrder() if unmoved else RowOrder(cells.rows, holes=True)
     channel_sets = [channels.in_order(order) for channels in record.channel_sets]
-    return Stream(channel_sets, timeline, None if instants else _cycle(record, timeline, request))
+    cycle = None if instants else _cycle(record, timeline, request)
+    starts = record.stamps.positions(slice(1)).sum() + cells.starts
+    return Stream(channel_sets, timeline, cycle, record.stamps.kind, starts)
 
 
 def _cells(record: Record, request: Request) -> tuple[Cells, bool]:

@@ -7,6 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays.ranges import Ranges
+from ..arrays.shapes import ratio, times
+from ..arrays.terms import Kind
+from ..arrays.variance import variance_of
 from ..readings.arrange import Rows
 from ..readings.channels import ChannelSet
 from ..readings.record import Record
@@ -32,16 +36,21 @@ def with_weights(rows: Rows, weights: Any) -> Rows:
 
 def _by_inverse_variance(channels: ChannelSet) -> ChannelSet:
     """Only errors that are independent between readings count."""
+    array = channels.array
     errors = [
-        x for name, x in channels.beside.items() if name in ("u", "u_a") or name.startswith("each ")
+        term
+        for term in array.explicit_terms
+        if term.varies_along(-1) and term.uses_nodes_once(array.shape, -1) and not term.is_baseline
     ]
+    if array.shape[-1] == 1:
+        errors = [term for term in array.terms if term.kind is not Kind.TYPE_B]
     if not errors:
         raise ValueError(
             f'weights="inverse_variance" needs the u of each reading, and {channels.label()} has '
             "none. "
             "Name its column with declare(u=...)."
         )
-    variance = sum(error**2 for error in errors)
+    variance = np.broadcast_to(variance_of(errors).variance, array.shape)
     if (
         not channels.lazy
         and (exact := (np.asarray(variance) == 0) & (channels.values == channels.values)).any()
@@ -58,15 +67,15 @@ def _by_inverse_variance(channels: ChannelSet) -> ChannelSet:
 def of_a_table(channels: ChannelSet) -> ChannelSet:
     """The rows of a table weigh by the time that they stand for, or by their readings."""
     table = channels.declared.table
-    weights = channels.beside.get("duration" if table and table.over_period else "n")
-    if weights is None or "weights" in channels.beside:
+    weights = channels.beside.duration if table and table.over_period else channels.beside.n
+    if weights is None or channels.beside.weights is not None:
         return channels
     return channels.with_beside(weights=np.nan_to_num(weights))
 
 
 def checked(record: Record, channels: ChannelSet) -> ChannelSet:
     """Without the readings that have no weight: they are no part of n, s or the flags."""
-    weights = channels.beside["weights"]
+    weights = channels.beside.weights
     if not isinstance(weights, np.ndarray):
         return replace(channels, values=np.where(weights == 0, np.nan, channels.values))
     read = True if channels.lazy else channels.values == channels.values
@@ -80,3 +89,11 @@ def checked(record: Record, channels: ChannelSet) -> ChannelSet:
     if (weights == 0).any():
         return replace(channels, values=np.where(weights == 0, np.nan, channels.values))
     return channels
+
+
+def birge_ratio(channels: ChannelSet, means: Any, ranges: Ranges) -> Any:
+    """Compare the scatter of the readings with what their u predict: √(χ²/(n − 1)), by group."""
+    read = (channels.values == channels.values).astype(float)
+    squares = channels.beside.precision * (channels.values - means[..., ranges.cells()[1]]) ** 2
+    n = ranges.sums(read)
+    return np.where(n > 1, np.sqrt(ratio(ranges.sums(times(read, squares)), abs(n - 1))), np.nan)

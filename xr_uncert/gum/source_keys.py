@@ -55,6 +55,15 @@ def in_family(family: str, part: object) -> str:
     return f"fit#{family.removeprefix('fit#')}#{part}"
 
 
+def is_fitted(key: str) -> bool:
+    return key.startswith("fit#")
+
+
 def family(key: str) -> str:
-    """The key itself, for an error that is in none."""
-    return key[: key.index("#", 4)] if key.startswith("fit#") else key
+    """Get the key of the errors that share their dof with this one: a fit's, or a data sheet's.
+
+    For an error that is in no family, this is its own key.
+    """
+    if is_fitted(key):
+        return key[: key.index("#", 4)]
+    return key if has_id(key) else key.partition("/")[0]

@@ -8,32 +8,26 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import scipy
 
-from ..kernels.batch import CELLS
-from ..kernels.mean import type_a
-from ..kernels.rows import Array, dot, product
-from ..kernels.threads import in_threads
+from ..kernels.mean.ensemble import Member, of_combinations
+from ..kernels.rows import Array, dot
 from .source_keys import family, identity
 
+# Among the origins of a source, this says that they are not known.
+ANY_ORIGIN = "*"
 
-@dataclass(frozen=True, eq=False)
-class Member:
-    """What lets a mean be combined with others that were read at the same times."""
 
-    ensemble: str
-    position: int
-    series: Array  # its deviations or their block means, over its own u
-    covariance: Array  # of its readings with those of each member, in the same scale
-    n: int
-    method: type_a.Method
-    slots: Array | None
-    loss: type_a.Loss
+class Row(Protocol):
+    """The cell of an array that a source stands for. It lives in memory alone."""
+
+    def correlation(self, other: Source) -> float | None:
+        """Compute the correlation with another source. None if it cannot be known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +39,12 @@ class Source:
     shape: float = 0.0  # u/value, for a lognormal
     span: tuple[str, float, float] | None = None  # the kind of axis, and first and last time
     member: Member | None = None
+    # The channels or components whose errors it sums up. None for Type A, and for a stated source.
+    origins: frozenset[str] | None = None
+    row: Row | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: x for name, x in vars(self).items() if name != "row"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +70,10 @@ def combine(parts: Iterable[tuple[float, Errors]]) -> Errors:
     for sensitivity, errors in parts:
         for key, term in errors.terms.items():
             terms[key] += sensitivity * term
-            if key not in sources or (errors.sources[key].member and not sources[key].member):
-                sources[key] = errors.sources[key]
+            source = errors.sources[key]
+            known = sources.setdefault(key, source)
+            if known is not source and not known.member and (source.member or not known.row):
+                sources[key] = source
         for keys, r in errors.stated.items():
             if abs(stated.setdefault(keys, r) - r) > 1e-9:
                 a, b = (errors.sources[key].name if key in errors.sources else key for key in keys)
@@ -79,7 +81,45 @@ def combine(parts: Iterable[tuple[float, Errors]]) -> Errors:
                     f"The correlation of {a!r} and {b!r} was stated as {stated[keys]:g} for one "
                     f"result and as {r:g} for another. Use one value for both."
                 )
+    if any(source.row for source in sources.values()):
+        for first, second in _may_overlap(sources.values()):
+            keys = pair(first.key, second.key)
+            if keys not in stated and (found := _overlap(first, second)):
+                stated[keys] = found
     return Errors(dict(terms), sources, stated)
+
+
+def _may_overlap(several: Collection[Source]) -> Iterator[tuple[Source, Source]]:
+    """List the pairs that may rest on the same readings, or on the same stated sources."""
+    timed = sorted((s for s in several if s.span), key=lambda source: source.span or ())
+    for i, a in enumerate(timed):
+        for b in map(timed.__getitem__, range(i + 1, len(timed))):
+            assert a.span and b.span
+            if b.span[0] != a.span[0] or b.span[1] > a.span[2]:
+                break
+            if a.origins is None or b.origins is None:
+                if a.origins is b.origins:
+                    yield a, b
+            elif (a.row and b.row) or _share_origins(a.origins, b.origins):
+                yield a, b
+    for blend in (s for s in several if s.origins and not s.span):
+        assert blend.origins
+        for other in several:
+            theirs = other.origins or frozenset([family(other.key)])
+            comparable = other.origins or ANY_ORIGIN not in blend.origins
+            if other is not blend and comparable and _share_origins(blend.origins, theirs):
+                yield blend, other
+
+
+def _share_origins(first: frozenset[str], second: frozenset[str]) -> bool:
+    return ANY_ORIGIN in first | second or not first.isdisjoint(second)
+
+
+def _overlap(a: Source, b: Source) -> float | None:
+    """Ask the arrays that two sources came from for their correlation. None if it is unknown."""
+    if a.row and (b.row or not (b.span or b.origins)):
+        return a.row.correlation(b)
+    return None
 
 
 def u_and_dof(errors: Errors) -> tuple[float, float]:
@@ -108,13 +148,14 @@ def u_and_dof(errors: Errors) -> tuple[float, float]:
     between: dict[tuple[str, str], float] = defaultdict(float)
     with_result = dict(variance)
     for (a, b), r in errors.stated.items():
-        if a in terms and b in terms and component[a] != component[b]:
+        if a in terms and b in terms and not _read_together(errors.sources[a], errors.sources[b]):
             covariance = r * terms[a] * terms[b]
-            between[pair(component[a], component[b])] += covariance
+            if component[a] != component[b]:
+                between[pair(component[a], component[b])] += covariance
             with_result[component[a]] += covariance
             with_result[component[b]] += covariance
     total = math.fsum(with_result.values())
-    if total <= 1e-15 * sum(variance.values()):
+    if total <= 1e-14 * sum(variance.values()):
         return 0.0, min(dof.values())
     position = {name: i for i, name in enumerate(with_result)}
     cross = [
@@ -128,15 +169,6 @@ def u_and_dof(errors: Errors) -> tuple[float, float]:
     effective = float(effective_dof(shares, [dof[name] for name in with_result], cross))
     # Rounding leaves one source's 9 not quite 9, and users compare with n − 1.
     return scale * math.sqrt(total), float(f"{effective:.13g}") if effective > 0 else math.inf
-
-
-def by_family(parts: Iterable[tuple[str, Any, Any]]) -> list[tuple[Any, Any]]:
-    """The variance and dof of each family, from the key, contribution and dof of each source."""
-    families: dict[Any, tuple[Any, Any]] = {}
-    for position, (key, term, dof) in enumerate(parts):
-        name = family(key) or position
-        families[name] = (families.get(name, (0,))[0] + term**2, dof)
-    return list(families.values())
 
 
 def effective_dof(
@@ -157,6 +189,8 @@ def effective_dof(
 
 
 def coverage_factor(dof: Array | float, p: float) -> Array:
+    if hasattr(dof, "map_blocks"):
+        return dof.map_blocks(coverage_factor, p, dtype=float)
     if np.size(dof) < 16:
         return scipy.special.stdtrit(np.minimum(dof, 1e20), (1 + p) / 2)
     distinct, which = np.unique(dof, return_inverse=True)
@@ -219,7 +253,9 @@ def correlation_matrix(several: Sequence[Errors]) -> Array:
         alone[:, columns] = 0
     covariance += alone @ alone.T
     links = [
-        (column[a], column[b], r) for (a, b), r in merged.stated.items() if {a, b} <= column.keys()
+        (column[a], column[b], r)
+        for (a, b), r in merged.stated.items()
+        if {a, b} <= column.keys() and not _read_together(merged.sources[a], merged.sources[b])
     ]
     if links:
         first, second, r = map(np.array, zip(*links, strict=True))
@@ -252,35 +288,13 @@ def ensembles(sources: Mapping[str, Source]) -> dict[str, list[Source]]:
     return {name: members for name, members in groups.items() if len(members) > 1}
 
 
+def _read_together(a: Source, b: Source) -> bool:
+    return bool(a.member and b.member and a.member.ensemble == b.member.ensemble)
+
+
 def together(sources: Sequence[Source], terms: Array) -> tuple[Array, Array]:
-    """The variance and dof of each row's combination of means: those of the combined series."""
-    members = [source.member for source in sources if source.member]
-    first = members[0]
-    series = np.array([member.series for member in members])
-    covariance = np.array([m.covariance[[other.position for other in members]] for m in members])
-    largest = np.abs(series).max(axis=1)
-
-    def evaluate(part: Array) -> type_a.TypeA:
-        combined = product(part, series)
-        variance = dot(combined, combined) / (first.n - 1)
-        cancelled = (
-            variance * (first.n - 1) <= series.shape[1] * (np.abs(part) @ largest * 1e-13) ** 2 / 4
-        )
-        combined[cancelled] = variance[cancelled] = 0
-        if series.shape[1] < first.n:
-            variance = np.where(
-                variance > 0, np.maximum(dot(product(part, covariance), part), variance / 1e9), 0
-            )
-        slots = None if first.slots is None else np.broadcast_to(first.slots, combined.shape)
-        return type_a.of_mean(
-            combined, np.full(len(part), first.n), variance, first.method, slots, loss=first.loss
-        )
-
-    parts = np.array_split(
-        terms, max(1, min(len(terms), len(terms) * series.shape[1] // (4 * CELLS)))
-    )
-    results = in_threads(evaluate, parts)
-    variance, dof, _ = map(np.concatenate, zip(*results, strict=True))
+    """Compute the variance and dof of each row's combination of means that were read together."""
+    variance, dof = of_combinations([source.member for source in sources if source.member], terms)
     single = np.count_nonzero(terms, axis=1) == 1
     own = np.array([source.dof for source in sources])[np.abs(terms).argmax(axis=1)]
     return np.where(single, dot(terms, terms), variance), np.where(single, own, dof)
@@ -299,22 +313,12 @@ def _covariance_together(members: Sequence[Source], terms: Array) -> Array:
     return nearest_valid(matrix) * np.outer(u, u)
 
 
-def taken_apart(errors: Errors, earlier: Iterable[Errors]) -> tuple[str, str] | None:
-    """Two means that meet here for the first time, overlap in time, and were not read together."""
-    timed = [s for s in errors.sources.values() if s.span and errors.terms[s.key]]
-    if len(timed) < 2:
-        return None
+def taken_apart(errors: Errors, earlier: Iterable[Errors]) -> tuple[Source, Source] | None:
+    """Find two sources that meet here for the first time, and whose correlation is not known."""
+    present = [source for source in errors.sources.values() if errors.terms[source.key]]
     met = [part.sources.keys() for part in earlier if len(part.sources) > 1]
-    timed.sort(key=lambda source: source.span or ())
-    for i, a in enumerate(timed):
-        for b in map(timed.__getitem__, range(i + 1, len(timed))):
-            assert a.span and b.span
-            if b.span[0] != a.span[0] or b.span[1] > a.span[2]:
-                break
-            joint = a.member and b.member and a.member.ensemble == b.member.ensemble
-            known = pair(a.key, b.key) in errors.stated or any(
-                {a.key, b.key} <= keys for keys in met
-            )
-            if not (joint or known):
-                return a.name, b.name
+    for a, b in _may_overlap(present):
+        known = _read_together(a, b) or pair(a.key, b.key) in errors.stated
+        if not (known or any({a.key, b.key} <= keys for keys in met)) and _overlap(a, b) is None:
+            return a, b
     return None

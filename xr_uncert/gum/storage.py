@@ -17,7 +17,7 @@ from .state import LOST, Input, State
 
 
 def dumps(state: State) -> str:
-    return json_format.to_text(encode(state), version=json_format.VERSION)
+    return json_format.to_text(encode(state), version=json_format.OF_RESULTS)
 
 
 def loads(text: str) -> State:
@@ -84,6 +84,8 @@ def encode_source(source: Source) -> dict[str, Any]:
         "distribution": source.distribution,
     }
     content |= {name: getattr(source, name) for name in ("shape", "span") if getattr(source, name)}
+    if source.origins is not None:
+        content["origins"] = sorted(source.origins)
     if m := source.member:
         content["member"] = {field.name: getattr(m, field.name) for field in fields(m)} | {
             "method": astuple(m.method)
@@ -158,6 +160,7 @@ def decode_source(key: str, item: dict[str, Any]) -> Source:
         float(item.get("shape", 0)),
         span and (str(span[0]), float(span[1]), float(span[2])),
         member,
+        frozenset(map(str, item["origins"])) if "origins" in item else None,
     )
 
 

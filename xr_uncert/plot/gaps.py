@@ -22,7 +22,7 @@ from .overview import one_series, time_axis
 def filled(data: Any, dim: Hashable | None, ax: Any, fill: str, cycle: Any) -> Any:
     one_series(data, dim, "plot.gaps()", 2, screen=False)
     request = Request(of="period", fill=fill, cycle=cycle)
-    record, ((sets, timeline, length),) = over_period(read_rows(data, dim), UNGROUPED, request)
+    record, ((sets, timeline, length, *_),) = over_period(read_rows(data, dim), UNGROUPED, request)
     channels, cells = sets[0], np.asarray(sets[0].flat, dtype=float)
     covered = Covered.by(np.isfinite(cells), timeline)
     known, gaps = covered.spread(cells)[0], (covered.inside & ~covered.known)[0]

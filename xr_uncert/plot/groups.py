@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import pandas as pd
 from ..display import canvas
 from ..estimation.evaluate import evaluate
 from ..estimation.request import Request
+from ..readings import chunked
+from ..readings.container import Output
 from ..readings.groups import Grouping
 from ..readings.record import Record
 from ..readings.time_axis import in_utc
@@ -23,7 +26,7 @@ def means(data: Any, grouping: Grouping, ax: Any, options: dict[str, Any]) -> An
     record, evaluated = evaluate(data, options.get("dim"), grouping, request)
     curves.check_count(record)
     y, several = curves.named(
-        [part.computed().output(record) for part in evaluated], "value", "Mean"
+        [_computed(part.output(record)) for part in evaluated], "value", "Mean"
     )
     ax = canvas.axes(ax, (7.5, 4))
     x, label = _positions(record, ax)
@@ -66,3 +69,8 @@ def _positions(record: Record, ax: Any) -> tuple[Any, str]:
         x[every], text, rotation=30 * (len(text) > 5), ha="right" if len(text) > 5 else "center"
     )
     return x, canvas.literal(name or "Group")
+
+
+def _computed(output: Output) -> Output:
+    drawn = {name: output.fields[name] for name in ("value", "expanded")}
+    return replace(output, fields=chunked.in_memory(drawn))

@@ -64,18 +64,18 @@ def _each_channel(rows: Rows) -> list[ChannelSet]:
     """In the order of the data, each as a series of its own."""
     position, each = {name: i for i, name in enumerate(rows.container.names)}, []
     for channels in (x.loaded() for x in rows.channel_sets):
-        shape = (channels.count, channels.values.shape[-1])
-        beside = {
-            name: np.broadcast_to(x, channels.values.shape).reshape(shape)
-            for name, x in channels.beside.items()
-        }
         for i in range(channels.count):
+            own = channels.picked(
+                tuple(slice(j, j + 1) for j in np.unravel_index(i, channels.values.shape[:-1]))
+            )
+            own = own.mapped(lambda x: x.reshape(1, -1))
             one = ChannelSet(
                 [channels.title(i) or None],
                 channels.flat[i : i + 1],
                 channels.units,
                 channels.declared,
-                beside={name: x[i : i + 1] for name, x in beside.items()},
+                beside=own.beside,
+                terms=own.terms,
                 lost=channels.lost,
             )
             each.append((position.get(channels.name_of(i), 0), one))

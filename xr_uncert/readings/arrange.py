@@ -34,6 +34,7 @@ class Rows:
     channel_sets: list[ChannelSet]
     stamps: Stamps
     interval: float | None  # as declared, in the units of the stamps
+    batch: str = ""  # tells the channels of this reading of the data from those of any other
 
     def arranged(self, grouping: Grouping = UNGROUPED, keep_empty: bool = False) -> Record:
         """``keep_empty`` keeps the rows that have a stamp and no reading."""

@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
+from ..arrays.bases.sample import Sample, Titles
+from ..arrays.core import UncertainArray, summed_terms
+from ..arrays.ranges import Ranges
+from ..arrays.shapes import compact, ratio, with_ndim
+from ..arrays.summing import taken
+from ..arrays.terms import Term
 from ..kernels.mean.combined_series import group_means
 from ..kernels.rows import Array
 from ..units import Units
 from . import chunked
+from .cell_labels import COLUMNS, ROWS, CellLabels
+from .companions import NO_COMPANIONS, Companions
 from .declared import Declared
 
 
@@ -38,6 +46,19 @@ class RowOrder:
         taken = np.asarray(values[:, self.rows], dtype=float)
         taken[:, np.asarray(self.rows) < 0] = np.nan
         return taken
+
+    def after(self, earlier: Array | slice, length: int) -> Array | slice:
+        """Trace these rows back through an earlier selection. A hole stands on the row before."""
+        if isinstance(self.rows, slice):
+            if isinstance(earlier, np.ndarray):
+                return earlier[self.rows]
+            kept = range(length)[earlier][self.rows]
+            return slice(kept.start, kept.stop, kept.step)
+        rows = self.rows
+        if self.holes:
+            places = np.where(rows >= 0, np.arange(len(rows)), 0)
+            rows = np.maximum(rows[np.maximum.accumulate(places)], 0)
+        return (np.arange(length)[earlier] if isinstance(earlier, slice) else earlier)[rows]
 
     def undo(self, values: Any, size: int) -> Any:
         """Numbers for the rows in this order, at the ``size`` rows that they came from, or NaN."""
@@ -73,8 +94,15 @@ class ChannelSet:
     quantified: bool = False
     problem: str | None = None  # why the values could not be read, and are all NaN
     undeclared: bool = False  # its frame has declarations, but none under this name
-    # What goes with each reading, such as its weight: along time alone, or shaped as the values.
-    beside: Mapping[str, Any] = field(default_factory=dict)
+    # By the key of a component: its error in each reading, where the file has a form of its own.
+    scales: Mapping[str, Any] = field(default_factory=dict)
+    holds_estimates: bool = False  # in its cells
+    beside: Companions = NO_COMPANIONS
+    # The errors of the readings as they came, and which of those rows the values now have. Errors
+    # are moved only when a statistic needs them.
+    terms: tuple[Term, ...] = ()
+    rows: Array | slice = field(default_factory=lambda: slice(None))
+    sample: Sample | None = None  # by which its Type A is known to be that of this record
     lost: tuple[str, ...] = ()  # what the declarations name, and is not here
     extremes: Array | None = field(default=None, init=False)  # see `screened`
 
@@ -96,12 +124,23 @@ class ChannelSet:
         amount = getattr(self.declared, name)
         return amount and amount.within(self.units, f"the {name} of {self.label()}")
 
+    @property
+    def array(self) -> UncertainArray:
+        """The readings with their errors."""
+        terms = tuple(term.map(partial(taken, self.rows)) for term in self.terms)
+        return UncertainArray(self.values, self.units, terms)
+
+    def mapped(self, change: Callable[[Any], Any], **changes: Any) -> Self:
+        """Apply a change that leaves the rows in place to all that goes with the readings."""
+        terms = tuple(term.map(change) for term in self.terms)
+        changes.setdefault("sample", None)
+        return replace(self, beside=self.beside.map(change), terms=terms, **changes)
+
     def loaded(self) -> Self:
-        beside = {name: np.asarray(array) for name, array in self.beside.items()}
-        return replace(self, values=np.asarray(self.values), beside=beside)
+        return self.mapped(np.asarray, values=np.asarray(self.values), sample=self.sample)
 
     def with_beside(self, **arrays: Any) -> Self:
-        return replace(self, beside={**self.beside, **arrays})
+        return replace(self, beside=replace(self.beside, **arrays))
 
     def screened(self, extremes: Array | None) -> Self:
         """A copy that knows its `screening.extremes`. Any copy of that one forgets them."""
@@ -110,17 +149,52 @@ class ChannelSet:
         return copy
 
     def in_order(self, order: RowOrder) -> Self:
-        """With its rows rearranged, and with them all that lies beside the values."""
+        """With its rows rearranged, and with them all that goes with the readings."""
         period = None if order.merged is None else self.amount("period")
-        beside = {name: order.apply(array) for name, array in self.beside.items()}
-        return replace(self, values=order.apply(self.values, period), beside=beside)
+        length = max([self.values.shape[-1], *(term.shape[-1] for term in self.terms)])
+        moved = replace(
+            self,
+            values=order.apply(self.values, period),
+            beside=self.beside.map(order.apply),
+            rows=order.after(self.rows, length) if self.varies_by_row else self.rows,
+        )
+        if order.merged is None or not self.varies_by_row:
+            return moved
+        # The errors of readings with one stamp are averaged as the readings are.
+        before, ranges = (
+            replace(moved, values=self.values[..., order.rows]),
+            Ranges.between(order.merged),
+        )
+        read = (before.values == before.values).astype(float)
+        weights = ratio(read, ranges.sums(read)[..., ranges.cells()[1]])
+        terms: list[Term] = []
+        for term in before.array.terms:
+            plain = term.shape[-1] == 1
+            terms += (
+                [term] if plain else summed_terms([term.explicit(before.values)], ranges, weights)
+            )
+        return replace(moved, terms=tuple(terms), rows=slice(None))
+
+    @property
+    def varies_by_row(self) -> bool:
+        return any(term.shape[-1] != 1 for term in self.terms)
 
     def picked(self, which: Any, **changes: Any) -> Self:
         """Some of the channels, by an index of the leading axes."""
-        beside = {
-            name: a[which] if a.ndim == self.values.ndim else a for name, a in self.beside.items()
-        }
-        return replace(self, **{"values": self.values[which], "beside": beside, **changes})
+        leading = self.values.shape[:-1]
+
+        def pick(numbers: Any) -> Any:
+            numbers = with_ndim(numbers, len(leading) + 1)
+            return compact(np.broadcast_to(numbers, (*leading, numbers.shape[-1]))[which])
+
+        return self.mapped(pick, **{"values": self.values[which], **changes})
+
+    def result_labels(self, groups: int) -> CellLabels:
+        """Label the results of these channels, whose groups have no labels yet."""
+        return CellLabels((COLUMNS, ROWS), (self.count, groups), lambda name: None)
+
+    def titles(self) -> Titles:
+        return Titles((), (self.names,))
 
     def some(self, channels: Array) -> ChannelSet:
         """Those at these places in `flat`. Of a variable, only their numbers can then be used."""
@@ -156,10 +230,6 @@ class ChannelSet:
     def position(self, channel: int) -> dict[Hashable, Any]:
         """A channel's label along each of `dims`."""
         return {}
-
-    def key_along(self, channel: int, dims: Sequence[str]) -> str | None:
-        """A channel's labels along these dimensions as one text, if it has them all."""
-        return None
 
     def find(self, labels: Mapping[Hashable, Any]) -> int | None:
         """The channel of one name that has this `position`, if it is still here."""

@@ -120,14 +120,6 @@ def _reshaping(
     )
 
 
-def on_results(results: Any, function: Callable[[Array], Array], size: int) -> Any:
-    """``function`` turns the names of (..., group, name, width) into ``size`` others."""
-    if isinstance(results, np.ndarray):
-        return function(results)
-    chunks = (*results.chunks[:-2], (size,), results.chunks[-1])
-    return results.map_blocks(function, chunks=chunks, meta=np.empty((0,) * results.ndim))
-
-
 def across_groups(results: Any, function: Callable[[Array], Array]) -> Any:
     """``function`` sees all groups of (..., group, name, width), and gives (..., 1, 1, 1)."""
     if isinstance(results, np.ndarray):
@@ -224,7 +216,7 @@ def _finish(settings: plain_mean.Settings, merged: Array) -> Array:
 
 
 def in_memory(fields: Mapping[str, Any]) -> dict[str, Array]:
-    """Lazy fields are computed together, so that the data is read once."""
+    """Compute lazy fields together, so that the data is read once."""
     if all(isinstance(x, np.ndarray) for x in fields.values()):
         return dict(fields)
     return dict(zip(fields, np.asarray(np.stack(list(fields.values()))), strict=True))

@@ -9,11 +9,14 @@ from typing import Any, NamedTuple, Protocol
 import pandas as pd
 import xarray as xr
 
+from ..arrays.core import UncertainArray
 from ..kernels.rows import Array
 from ..units import NONE, Units
+from .cell_labels import CellLabels
 from .channels import ChannelSet
 from .declared import AxisDeclared, Component, Declared
 from .groups import Labels
+from .remembered import Remembered
 from .stored.metadata import Entry, Witness
 from .stored.results import StoredResult, StoredSettings
 from .time_axis import Stamps
@@ -36,6 +39,7 @@ class Output:
     carried_over: Declared | None = None  # the declarations of ``value``
     # Each component's contribution, for a table whose rows are channels with their own.
     errors: Sequence[tuple[Component, Any]] = ()
+    array: UncertainArray | None = None  # (*channels, group): the values with their errors
     is_level: bool = False  # whether ``value`` is the same kind of quantity as the readings
 
 
@@ -108,6 +112,18 @@ class Container(Protocol):
 
     def quantities(self) -> Container:
         """One of our tables as its values alone; other data as it is."""
+
+    def cell_labels(self, channels: ChannelSet) -> CellLabels:
+        """Get the labels of the channels' readings, before any rows are moved."""
+
+    def labels_of(self, template: xr.DataArray) -> CellLabels:
+        """Get the labels that `from_labelled` will give a result. It has one axis at least."""
+
+    def remembered(self, name: Hashable) -> Mapping[Hashable, Remembered]:
+        """Get the errors of the results that a column or variable may have come from."""
+
+    def with_remembered(self, errors: Mapping[Hashable, Remembered]) -> Any:
+        """Let the data, which must be a copy of our own, remember these."""
 
     def witnesses(self, name: Hashable) -> Witness | None: ...
 

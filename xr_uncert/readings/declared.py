@@ -51,17 +51,19 @@ class Component:
     scale: str | None = None
     typical: float | None = None
     during: tuple[float, float] | None = None  # the positions on the axis between which it applies
+    blends: tuple[str, ...] = ()  # the keys of the components whose many sources it stands for
 
     @classmethod
     def of(cls, source: Source, units: str | None = None) -> Component:
         """An estimate's source, as a component whose size is yet to be given."""
-        return cls(
-            source.key, source.name, 1.0, units, source.dof, source.distribution, source.shape
-        )
+        law = (source.dof, source.distribution, source.shape)
+        blends = tuple(sorted(source.origins or ()))
+        return cls(source.key, source.name, 1.0, units, *law, blends=blends)
 
     @property
     def source(self) -> Source:
-        return Source(self.key, self.name, self.dof, self.distribution, self.shape)
+        law = (self.dof, self.distribution, self.shape)
+        return Source(self.key, self.name, *law, origins=frozenset(self.blends) or None)
 
     @property
     def varies(self) -> bool:
@@ -197,9 +199,9 @@ def _component(item: Any, who: str) -> Component:
 
 
 def _encode_component(part: Component) -> dict[str, Any]:
-    """Without the fields of version 2 that it does not use."""
-    later = ("scale", "typical", "during")
-    return {name: x for name, x in asdict(part).items() if x is not None or name not in later}
+    """Leave out the fields of later versions that it does not use."""
+    later = ("scale", "typical", "during", "blends")
+    return {name: x for name, x in vars(part).items() if x not in (None, ()) or name not in later}
 
 
 def _decode_component(item: dict[str, Any]) -> Component:
@@ -209,6 +211,7 @@ def _decode_component(item: dict[str, Any]) -> Component:
     if item.get("typical") is not None:
         sizes["typical"] = float(item["typical"])
     sizes |= {"units": _text(item["units"]), "per": tuple(item["per"])}
+    sizes["blends"] = tuple(map(str, item.get("blends", ())))
     return Component(**item | sizes)
 
 
@@ -243,6 +246,7 @@ LINK = Kind(
     parse=lambda given, option, who: Link(given),
     bind=lambda link, units: Link(link.name, link.units or units),
 )
+CORRELATIONS = Kind(lambda items: tuple((str(a), str(b), float(r)) for a, b, r in items))
 
 
 class Declaration(NamedTuple):
@@ -272,18 +276,29 @@ class Declared:
     table: InTable | None = _declaration(
         None, Kind(lambda item: InTable(bool(item[0]), float(item[1]))), since=2
     )
+    # Between components, by their keys: those that the user stated for the inputs of a model.
+    correlations: tuple[tuple[str, str, float], ...] = _declaration((), CORRELATIONS, since=3)
+    # The channels whose own errors the u of these calculated readings came from.
+    origins: tuple[str, ...] = _declaration((), Kind(lambda x: tuple(map(str, x))), since=3)
+    # The cells have errors in common that the components do not hold.
+    entangled: bool = _declaration(False, Kind(bool), since=3)
 
     @property
     def version(self) -> int:
         """The oldest format that holds it."""
-        varies = any(part.varies for part in self.type_b)
-        return max([2 if varies else 1, *(DECLARATIONS[name].since for name in self.stated())])
+        of_components = (3 if part.blends else 2 if part.varies else 1 for part in self.type_b)
+        return max([1, *of_components, *(DECLARATIONS[name].since for name in self.stated())])
 
     @property
     def columns(self) -> list[Hashable]:
         """Those that go with the readings, and are no readings themselves."""
         scales = [part.scale for part in self.type_b if part.scale]
         return [*scales, *([self.u.name] if self.u else [])]
+
+    @property
+    def removed(self) -> list[float] | None:
+        """The degree and the periods that `clean` took out."""
+        return [self.cleaning.degree, *self.cleaning.periods] if self.cleaning else None
 
     def stated(self) -> dict[str, Any]:
         return {name: value for name in DECLARATIONS if (value := getattr(self, name))}

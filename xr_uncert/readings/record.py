@@ -48,7 +48,7 @@ class Record:
 
     def layout(self, channels: ChannelSet | None = None, times: bool = False) -> Layout:
         """With ``channels``, it has their extremes, and their weights if all have the same."""
-        weights = channels.beside.get("weights") if channels else None
+        weights = channels.beside.weights if channels else None
         beside = (
             {"weights": weights} if isinstance(weights, np.ndarray) and weights.ndim == 1 else {}
         )

@@ -3,37 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ..adapters import joining
 from ..adapters.read import axis_dimension
+from ..arrays import core
+from ..arrays.ranges import Ranges
+from ..arrays.shapes import is_lazy, stretched
+from ..arrays.terms import Kind
 from ..errors import listed
-from ..estimation.row_errors import (
-    Opened,
-    RowErrors,
-    Shared,
-    add_shared,
-    calculated,
-    independent_sum,
-    times,
-    written,
-)
-from ..gum.source_keys import has_id, identity
 from ..kernels.flags import Flag
-from ..readings.declared import Component
+from ..readings.companions import Companions
 from ..units import Units
+from .operands import Opened, Operand, broadcast, inherited, with_dims
+from .writing import written
 
-# More channels' own errors than this become one source, and no longer correlate with each channel.
-MOST_SEPARATE = 50
-
-Term = tuple[xr.Variable, RowErrors]
+_CHANNELS = "channels to combine"  # a dimension that no data has
 
 
 def across(data: Any, dims: Any, weights: Any, statistic: Literal["mean", "sum"]) -> Any:
@@ -44,7 +35,7 @@ def across(data: Any, dims: Any, weights: Any, statistic: Literal["mean", "sum"]
         if (numbers := opened.container.companion(weights)) is None:
             raise ValueError(f"weights={weights!r} names no variable or coordinate.")
         named.pop(weights, None)
-    readings = {name: opened.errors(channels) for name, channels in named.items()}
+    readings = {name: opened.operand(channels) for name, channels in named.items()}
     if directions := [name for name, x in readings.items() if x.declared.period]:
         raise ValueError(
             f"{listed(directions)} is declared as a direction. Take its components with derive(), "
@@ -54,25 +45,21 @@ def across(data: Any, dims: Any, weights: Any, statistic: Literal["mean", "sum"]
     results = {}
     if along:
         for name, x in readings.items():
-            own = [dim for dim in along if dim in x.values.dims]
-            w, units = joining.weights_along(numbers, x.values, own, opened.container.data)
-            results[name] = _combined([(w, x)], own, statistic, units) if own else x
+            own = [dim for dim in along if dim in x.template.dims]
+            w, units = joining.weights_along(numbers, x.template, own, opened.container.data)
+            results[name] = _combined(x, w, own, statistic, units) if own else x
     else:
         first = next(iter(readings.values())).units
         by_name, units = joining.weights_by_name(numbers, list(readings))
-        terms = [
-            (w, x.to(first, repr(name)))
-            for w, (name, x) in zip(by_name, readings.items(), strict=True)
-        ]
-        results[statistic] = _combined(terms, [], statistic, units)
+        stack = _stacked([x.to(first, repr(name)) for name, x in readings.items()])
+        w = xr.Variable([_CHANNELS], [float(weight) for weight in by_name])
+        results[statistic] = _combined(stack, w, [_CHANNELS], statistic, units)
     return written(opened.container, results, data)
 
 
-def _dimensions(
-    opened: Opened, readings: Mapping[Hashable, RowErrors], dims: Any
-) -> list[Hashable]:
+def _dimensions(opened: Opened, readings: Mapping[Hashable, Operand], dims: Any) -> list[Hashable]:
     """Those to combine along; none for the columns or variables themselves."""
-    every = list(dict.fromkeys(dim for x in readings.values() for dim in x.values.dims))
+    every = list(dict.fromkeys(dim for x in readings.values() for dim in x.template.dims))
     if dims is None or (dims == "columns" and dims not in every):
         timed = opened.rows is not None and (
             len(readings) > 1 or opened.rows.stamps.dated or len(every) > 1
@@ -100,97 +87,98 @@ def _dimensions(
     return along
 
 
-def _combined(
-    terms: Sequence[Term], dims: Sequence[Hashable], statistic: str, per: Units
-) -> RowErrors:
-    first, units = terms[0][1], terms[0][1].units
-    terms = [
-        (_checked(w, x, statistic).where(x.values.variable.notnull(), 0.0), x)
-        for w, x in ((w.set_dims(x.values.sizes), x) for w, x in terms)
+def _stacked(operands: Sequence[Operand]) -> Operand:
+    """Put columns or variables side by side, along a new last dimension."""
+    template, operands = broadcast(operands)
+    template = template.expand_dims({_CHANNELS: len(operands)}, -1)
+
+    def column(numbers: Any) -> Any:
+        return np.broadcast_to(numbers, template.shape[:-1])[..., None]
+
+    arrays = [
+        replace(x.array.reshaped(lambda a: a[..., None]), values=column(x.values)) for x in operands
     ]
-    whole: Any = sum(abs(w).sum(dims) for w, _ in terms)
-    known = whole > 0
-    if statistic == "mean":
-        terms = [(w / whole.where(known, 1.0), x) for w, x in terms]
-    else:
-        if units.origin:
-            raise ValueError(
-                f'Temperatures in {units.text} have no sum. Convert them with unc.to("K").'
-            )
-        units = units.times(per)
-        for w, x in terms:  # a channel that is never read, such as land, is no gap
-            ever = (w != 0).any([dim for dim in w.dims if dim not in dims])
-            known = known & ((w != 0) | ~ever | x.values.variable.notnull()).all(dims)
-    value: Any = sum(times(w, x.values.variable).sum(dims, skipna=False) for w, x in terms)
-    coords = {key: c for key, c in first.values.coords.items() if not set(c.dims) & set(dims)}
-    beside = independent_sum(terms, dims)
-    if "quality" in beside:
-        beside["quality"] = beside["quality"] | (beside["u_a"] > 0) * int(Flag.separate)
-    declared = calculated([x for _, x in terms])
-    values = xr.DataArray(value.where(known), coords)
-    return RowErrors(values, units, declared, _shared(terms, dims), beside, first.quantified)
-
-
-def _checked(weights: xr.Variable, readings: RowErrors, statistic: str) -> xr.Variable:
-    if isinstance(weights.data, np.ndarray):
-        bad = ~np.isfinite(weights.data)
-        bad &= (
-            readings.values.notnull().data
-            if isinstance(readings.values.data, np.ndarray)
-            else False
-        )
-        if bad.any() or (statistic == "mean" and (weights.data < 0).any()):
-            raise ValueError(
-                "Some readings have a weight that is negative, infinite or missing. Mend those, "
-                "or give them 0."
-            )
-    return weights
-
-
-def _shared(terms: Sequence[Term], dims: Sequence[Hashable]) -> Shared:
-    """An error that channels share adds up, and those that each has of its own add in squares."""
-    shared: Shared = {}
-    for w, x in terms:
-        for part, error in x.shared.values():
-            own = [dim for dim in dims if dim in part.per]
-            error = times(w, error).sum([dim for dim in dims if dim not in own], skipna=False)
-            for source, term in _by_channel(part, error, own, x.values) if own else [(part, error)]:
-                add_shared(shared, source, term)
-    return _fewer(shared) if len(shared) > MOST_SEPARATE else shared
-
-
-def _by_channel(
-    part: Component, error: xr.Variable, dims: Sequence[Hashable], values: xr.DataArray
-) -> Iterator[tuple[Component, xr.Variable]]:
-    sizes = [values.sizes[dim] for dim in dims]
-    if math.prod(sizes) <= MOST_SEPARATE and set(part.per) == set(dims) <= set(values.coords):
-        for place in np.ndindex(*sizes):
-            at = dict(zip(dims, place, strict=True))
-            label = ",".join(str(values[dim].to_numpy()[at[dim]]) for dim in part.per)
-            yield replace(part.of_channel(label), name=f"{part.name} of {label}"), error.isel(at)
-        return
-    # Means over other regions have other channels, and so are another source.
-    counted = (error != 0).any([dim for dim in error.dims if dim not in dims]).data
-    region = np.packbits(counted).tobytes() if isinstance(counted, np.ndarray) else counted.name
-    labels = [pd.util.hash_pandas_object(values.get_index(dim)).sum() for dim in dims]
-    squares = (error**2).sum(dims, skipna=False)
-    rest = tuple(dim for dim in part.per if dim not in dims)
-    yield (
-        replace(part, key=identity(part.key, labels, region), per=rest, distribution="normal"),
-        squares**0.5,
+    names = {name for x in operands for name in x.beside.present()}
+    beside = {
+        name: np.concatenate([column(x.beside.present().get(name, 0)) for x in operands], axis=-1)
+        for name in names
+    }
+    quantified = operands[0].quantified
+    return Operand(
+        template, core.join(arrays), inherited(operands), Companions(**beside), quantified
     )
 
 
-def _fewer(shared: Shared) -> Shared:
-    """Many sources of one name, as each column's from one data sheet, become one."""
-    alike = defaultdict(list)
-    for key, (part, _) in shared.items():
-        alike[key if has_id(key) else part.name, part.per].append(key)
-    merged: Shared = {}
-    for keys in alike.values():
-        part, error = shared[keys[0]]
-        if len(keys) > 1:
-            part = replace(part, key=identity(sorted(keys)), distribution="normal")
-            error = sum(shared[key][1] ** 2 for key in keys) ** 0.5
-        merged[part.key] = (part, error)
-    return merged
+def _combined(
+    x: Operand, weights: xr.Variable, dims: Sequence[Hashable], statistic: str, per: Units
+) -> Operand:
+    kept = [dim for dim in x.template.dims if dim not in dims]
+    sizes = [x.template.sizes[dim] for dim in dims]
+    x, count = x.along([*kept, *dims]), math.prod(sizes)
+
+    def in_one_axis(numbers: Any) -> Any:
+        leading, trailing = numbers.shape[: len(kept)], numbers.shape[len(kept) :]
+        if math.prod(trailing) > 1:
+            numbers = np.broadcast_to(numbers, (*leading, *sizes))
+        return numbers.reshape(*leading, count if math.prod(trailing) != 1 else 1)
+
+    array, units = x.array.reshaped(in_one_axis), x.units
+    given = in_one_axis(with_dims(weights.data, weights.dims, x.template.dims))
+    read = _compact_rows(array.values == array.values)
+    w = np.where(read, _checked(given, read, statistic), 0.0)
+    whole = abs(stretched(w, count)).sum(axis=-1, keepdims=True)
+    known = whole > 0
+    if statistic == "mean":
+        w = w / np.where(known, whole, 1.0)
+    elif units.origin:
+        raise ValueError(
+            f'Temperatures in {units.text} have no sum. Convert them with unc.to("K").'
+        )
+    else:
+        units = units.times(per)
+        ever = (w != 0).any(axis=tuple(range(len(kept))), keepdims=True)
+        known = known & (read | ~ever).all(axis=-1, keepdims=True)  # land, never read, is no gap
+    total = array.sums(Ranges.between(np.array([0, count])), w, in_time=False)
+    total = replace(total, values=np.where(known, total.values, np.nan), units=units)
+    total = total.reshaped(lambda numbers: numbers[..., 0])
+    beside = _companions(x.beside.map(in_one_axis), w != 0)
+    if beside.quality is not None:
+        type_a = sum(term.size**2 for term in total.terms if term.kind is Kind.TYPE_A)
+        beside = replace(beside, quality=beside.quality | Flag.separate.where(type_a > 0))
+    coords = {key: c for key, c in x.template.coords.items() if not set(c.dims) & set(dims)}
+    template = xr.DataArray(np.broadcast_to(0.0, total.shape), coords, kept)
+    return Operand(template, total, inherited([x]), beside, x.quantified)
+
+
+def _compact_rows(read: Any) -> Any:
+    """Where the same channels are read in every row, one row stands for all."""
+    if is_lazy(read) or read.ndim < 2 or not read.size:
+        return read
+    first = read[..., :1, :]
+    return first if (read == first).all() else read
+
+
+def _checked(weights: Any, read: Any, statistic: str) -> Any:
+    """Refuse weights that cannot be used. Lazy ones are refused when they are computed."""
+    if is_lazy(weights):
+        return weights.map_blocks(partial(_checked, read=False, statistic=statistic), dtype=float)
+    missing = np.isinf(weights) if is_lazy(read) else ~np.isfinite(weights) & read
+    if missing.any() or (statistic == "mean" and (weights < 0).any()):
+        raise ValueError(
+            "Some readings have a weight that is negative, infinite or missing. Mend those, or "
+            "give them 0."
+        )
+    return weights
+
+
+def _companions(beside: Companions, counts: Any) -> Companions:
+    """Take the largest of each count, and every flag, over the channels that count."""
+    found = {
+        name: np.nan_to_num(np.where(counts, x, 0)).max(axis=-1)
+        for name, x in beside.present().items()
+        if name in ("n", "duration", "filled", "flagged")
+    }
+    if beside.quality is not None:
+        bits = np.where(counts, beside.quality, 0)
+        found["quality"] = sum((bits & int(flag)).max(axis=-1) for flag in Flag)
+    return Companions(**found)

@@ -11,9 +11,11 @@ import numpy as np
 
 from .. import json_format
 from ..adapters.read import computed, open_container, read_record
+from ..adapters.witnesses import warn_if_out_of_range
 from ..diagnostics import curves
 from ..errors import listed, warn
-from ..estimation.evaluate import as_output, evaluate
+from ..estimation.evaluate import evaluate
+from ..estimation.evaluated import as_output
 from ..estimation.request import Request
 from ..estimation.results import as_state, describe, estimate
 from ..gum.estimate import Estimate
@@ -26,6 +28,7 @@ from ..readings.groups import UNGROUPED
 from ..readings.record import Record
 from ..readings.stored.metadata import reading_results
 from ..readings.stored.results import Row, StoredResult, StoredSettings
+from ..readings.table_columns import SPREADS
 from ..units import read_duration
 
 FIRST_LAGS = 10
@@ -62,7 +65,7 @@ def _results(
                 fingerprint,
                 _range(values),
                 _sampling(plain, values),
-                _cleaning(channels),
+                channels.declared.removed,
                 **{
                     name: _curve(out[i], steps.labels, channel)
                     for name, (out, steps) in tables.items()
@@ -84,11 +87,6 @@ def _sampling(record: Record, values: Array) -> Sampling:
         first, last = record.layout().slots_at(rows[[0, -1]])
         missing = int(last - first) + 1 - len(rows)
     return replace(sampling, n=len(rows), missing=missing)
-
-
-def _cleaning(channels: ChannelSet) -> list[float] | None:
-    done = channels.declared.cleaning
-    return [done.degree, *done.periods] if done else None
 
 
 def _curve(output: Output, labels: Any, channel: int) -> dict[str, list[float]]:
@@ -162,13 +160,11 @@ def result(data: Any) -> Any:
         )
         if holds:
             return _presented(record.container, record.channel_sets, stored)
-        for channels, results in zip(record.channel_sets, stored, strict=True):
-            _warn_if_transformed(channels, results)
         evaluations = (record.container.entry(name).evaluation for name in record.container.names)
         settings = next((evaluation.settings for evaluation in evaluations if evaluation), None)
         request = Request() if settings is None else _request(settings, record)
     if not record.single:
-        return estimate(data, None, UNGROUPED, request)[1]
+        return estimate(data, None, UNGROUPED, request)
     record, anew = _results(data, None, request)
     return _presented(record.container, record.channel_sets, anew)
 
@@ -185,43 +181,12 @@ def source_of(data: Any) -> Any:
         stored = [container.stored_results(channels) for channels in channel_sets]
         if any(kept for results in stored for kept in results):
             for channels, results in zip(channel_sets, stored, strict=True):
-                _warn_if_transformed(channels, results)
+                warn_if_out_of_range(channels, results)
             return _presented(container, channel_sets, stored)
     raise ValueError(
         f"No result is stored for {listed(container.names)}. Call unc.evaluate() on the original "
         "record; for the data in hand, use unc.result."
     )
-
-
-def warn_if_transformed(container: Container, channel_sets: Sequence[ChannelSet]) -> None:
-    for channels in channel_sets:
-        if not channels.lazy and any(container.entry(name).evaluation for name in channels.names):
-            with reading_results():
-                _warn_if_transformed(channels, container.stored_results(channels))
-
-
-def _warn_if_transformed(channels: ChannelSet, results: Sequence[StoredResult | None]) -> None:
-    """Slices and means stay within the range of their source."""
-    for channel, (values, kept) in enumerate(zip(channels.flat, results, strict=True)):
-        if not (kept and kept.range) or kept.cleaning != _cleaning(channels):
-            continue
-        try:
-            factor, shift = channels.units.like(kept.result.reading_units).to(channels.units)
-        except ValueError:
-            continue  # the user has declared other units, and so knows
-        low, high = (end * factor + shift for end in kept.range)
-        slack = 4 * np.finfo(np.float32).eps * max(abs(low), abs(high), abs(shift))
-        if (
-            np.fmin.reduce(values, initial=low) < low - slack
-            or np.fmax.reduce(values, initial=high) > high + slack
-        ):
-            warn(
-                f"{channels.label(channel)} has values outside the range of the record that it "
-                f"came from ({low:.6g} to {high:.6g}), so it was transformed, and its units and "
-                "declarations may no longer hold. Convert with unc.to(), calculate with "
-                "unc.propagate(), or declare and evaluate again."
-            )
-            return
 
 
 def _as_estimate(stored: StoredResult, channels: ChannelSet) -> Estimate:
@@ -247,7 +212,7 @@ def _presented(
     for channels, results in zip(channel_sets, stored, strict=True):
         rows = np.array([kept.result.row if kept else nothing for kept in results], dtype=float)
         fields = {
-            name: rows[:, i].reshape(*channels.values.shape[:-1], 1, 1)
+            name: rows[:, i].reshape(*channels.values.shape[:-1], 1)
             for i, name in enumerate(Row._fields)
         }
         units = channels.units.like(
@@ -255,7 +220,7 @@ def _presented(
         )
         if units.unit is not None and channels.units.measures(units.text or "1"):
             factor, shift = units.to(channels.units)
-            fields |= {name: fields[name] * factor for name in ("u", "expanded", "s", "u_a", "u_b")}
+            fields |= {name: fields[name] * factor for name in SPREADS}
             fields["value"], units = fields["value"] * factor + shift, channels.units
         outputs.append(replace(as_output(channels, fields, units, units), is_level=True))
     return container.table(outputs, None, None, first.result.procedure.as_attrs())

@@ -8,8 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..adapters import by_row
-from ..adapters.read import open_container
-from ..adapters.witnesses import witnessed
+from ..adapters.memory import finished
 from ..errors import listed
 from ..gum import source_keys
 from ..readings.channels import ChannelSet
@@ -71,4 +70,4 @@ def with_type_b_by_label(
         entries={name: replace(entry, declared=replace(entry.declared, type_b=offsets + gains))}
     )
     coords = {key: (dim, x) for key, x in (columns | fractions).items()}
-    return witnessed(open_container(declared.assign_coords(coords)))
+    return finished(declared.assign_coords(coords))

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ..adapters.read import open_container, read_rows
-from ..adapters.witnesses import witnessed
+from ..adapters.memory import finished
+from ..adapters.read import read_rows
 from ..errors import warn
 from ..estimation.request import periods_of
 from ..kernels import circular
 from ..kernels.batch import rewritten, usable_readings
+from ..kernels.fits.basis import HIGHEST_DEGREE
 from ..kernels.mean import cleaning
 from ..kernels.rows import Array
 from ..readings import chunked
@@ -23,8 +24,6 @@ from ..readings.channels import ChannelSet
 from ..readings.declared import Cleaning
 from ..readings.groups import Grouping
 from ..readings.record import Record
-
-HIGHEST_DEGREE = 12
 
 
 def clean(
@@ -69,7 +68,7 @@ def clean(
                 done = _after(part.declared.cleaning, done)
                 declared = replace(part.declared, missing=(), cleaning=done)
                 entries[name] = replace(record.container.entry(name), declared=declared)
-    return witnessed(open_container(record.container.rebuilt(changed, entries)))
+    return finished(record.container.rebuilt(changed, entries))
 
 
 def _unwrapped(record: Record, channels: ChannelSet) -> ChannelSet:

@@ -11,14 +11,18 @@ import numpy as np
 import xarray as xr
 
 from ..adapters import joining
-from ..adapters.read import axis_dimension, open_container
-from ..adapters.witnesses import witnessed
+from ..adapters.memory import finished
+from ..adapters.read import open_container
+from ..arrays import core
+from ..arrays.terms import Kind, Term
 from ..errors import listed, warn
-from ..estimation.row_errors import Opened, RowErrors, as_labelled
 from ..readings.channels import ChannelSet
-from ..readings.container import Container, Labelled
+from ..readings.companions import Companions
+from ..readings.container import Container
 from ..readings.declared import Component, Declared
 from .convert import convert
+from .operands import Opened, Operand
+from .writing import Stored, stored
 
 _OF_ONE_READING = ("resolution", "repeatability")
 Span = tuple[float, float]
@@ -40,12 +44,13 @@ def concat(parts: Iterable[Any]) -> Any:
     linked = {name for x in opened for one in x.channel_sets for name in one.declared.columns}
     whole = open_container(joining.joined(parts, linked))
     spans = _spans(whole, [x.channel_sets[0].values.shape[-1] for x in opened])
-    quantities = {}
+    quantities, errors = {}, {}
     for i, name in enumerate(opened[0].by_name()):
         channels = [x[i] if isinstance(x, list) else x[name] for x in named]
         column = name if name in whole.names else (name, "value")
-        quantities[column] = _joined(list(zip(opened, channels, strict=True)), spans, name)
-    return witnessed(open_container(whole.with_columns(quantities)))
+        pairs = list(zip(opened, channels, strict=True))
+        quantities[column], errors[name] = _joined(whole, pairs, spans, name)
+    return finished(whole.with_columns(quantities), errors)
 
 
 def _in_the_same_units(parts: Sequence[Any]) -> list[Any]:
@@ -97,8 +102,11 @@ def _spans(whole: Container, sizes: Sequence[int]) -> list[Span] | None:
 
 
 def _joined(
-    parts: Sequence[tuple[Opened, ChannelSet]], spans: Sequence[Span] | None, name: Hashable
-) -> Labelled:
+    whole: Container,
+    parts: Sequence[tuple[Opened, ChannelSet]],
+    spans: Sequence[Span] | None,
+    name: Hashable,
+) -> Stored:
     every = [channels.declared for _, channels in parts]
     if len({(x.period, x.table) for x in every}) > 1:
         raise ValueError(
@@ -107,82 +115,87 @@ def _joined(
         )
     differing = {key: None for key in _OF_ONE_READING if len({getattr(x, key) for x in every}) > 1}
     declared = replace(every[0], **differing)  # type: ignore[arg-type]
-    on_lines = {} if declared.table else _on_lines(every, spans)
-    errors = []
-    for opened, channels in parts:
-        rest = tuple(part for part in channels.declared.type_b if part.key not in on_lines)
-        common: dict[str, Any] = {key: None for key in _OF_ONE_READING if key not in differing}
-        errors.append(
-            opened.errors(
-                replace(channels, declared=replace(channels.declared, type_b=rest, **common))
-            )
-        )
-    if len({"u" in x.beside for x in errors}) > 1:
+    operands = [opened.operand(channels, "resolution" in differing) for opened, channels in parts]
+    own = [any(term.kind is Kind.OWN for term in x.array.terms) for x in operands]
+    if not declared.table and len(set(own)) > 1:
         warn(
             f"Only some parts of {name!r} state the u of each reading. The others count as exact: "
             "declare theirs too."
         )
+    # The parts' own declarations serve, if they are all offsets and gains.
+    lines = None if declared.table or "resolution" in differing else _on_lines(every, spans)
+    plain = not any(x.u or x.table for x in every) and "repeatability" not in differing
+    plain &= not any(
+        channels.holds_estimates or channels.beside.u is not None for _, channels in parts
+    )
     cleaned = [x.cleaning for x in every if x.cleaning]
+    origins = tuple(sorted({origin for x in every for origin in x.origins}))
     declared = replace(
-        declared, cleaning=replace(cleaned[0], ends=(), coefficients=()) if cleaned else None
+        declared,
+        type_b=lines or (),
+        cleaning=replace(cleaned[0], ends=(), coefficients=()) if cleaned else None,
+        u=next((x.u for x in every if x.u), None),
+        origins=origins,
     )
-    attrs = parts[0][0].container.data.attrs
-    one = as_labelled(
-        _in_turn(errors, axis_dimension(parts[0][0].container), declared),
-        name,
-        attrs.get("p", 0.95),
-    )
-    type_b = (*(part for several in on_lines.values() for part in several), *one.declared.type_b)
-    return one._replace(declared=replace(one.declared, type_b=type_b))
+
+    def is_declared(term: Term) -> bool:
+        return lines is not None if term.kind is Kind.TYPE_B else plain
+
+    joined = _in_turn(whole, operands, declared)
+    p = parts[0][0].container.data.attrs.get("p", 0.95)
+    positions = None if spans is None or declared.table else whole.stamps().positions()
+    return stored(whole, joined, name, p, is_declared=is_declared, positions=positions)
 
 
 def _on_lines(
     every: Sequence[Declared], spans: Sequence[Span] | None
-) -> dict[str, list[Component]]:
-    """By key, the components that need no column: the same throughout, or each for its own span."""
+) -> tuple[Component, ...] | None:
+    """List the components, each for the whole or for its own span. None if one needs a column."""
+    if any(x.correlations for x in every):
+        return None
     uses: dict[str, list[tuple[int, Component]]] = defaultdict(list)
     for i, declared in enumerate(every):
         for part in declared.type_b:
             uses[part.key].append((i, part))
-    lines = {}
-    for key, used in uses.items():
+    lines = []
+    for used in uses.values():
         first = used[0][1]
         if not first.varies and [part for _, part in used] == [first] * len(every):
-            lines[key] = [first]
+            lines.append(first)
         elif spans and all(part.scale is None for _, part in used):
-            lines[key] = [replace(part, during=_common(spans[i], part.during)) for i, part in used]
-    return lines
+            lines += [replace(part, during=_common(spans[i], part.during)) for i, part in used]
+        else:
+            return None
+    return tuple(lines)
 
 
 def _common(span: Span, other: Span | None) -> Span:
     return (max(span[0], other[0]), min(span[1], other[1])) if other else span
 
 
-def _in_turn(errors: Sequence[RowErrors], time: Hashable, declared: Declared) -> RowErrors:
-    def chained(arrays: Iterable[xr.Variable | None]) -> xr.Variable:
-        shaped = (
-            (xr.Variable((), 0.0) if a is None else a).set_dims(x.values.sizes)
-            for a, x in zip(arrays, errors, strict=True)
-        )
-        return xr.Variable.concat(list(shaped), time)
-
-    first = errors[0]
-    for x in errors[1:]:
-        if not all(
-            first.values.get_index(dim).equals(x.values.get_index(dim))
-            for dim in first.values.dims
-            if dim != time
+def _in_turn(whole: Container, operands: Sequence[Operand], declared: Declared) -> Operand:
+    first, time = operands[0].template, operands[0].template.dims[-1]
+    for x in operands[1:]:
+        alike = set(x.template.dims) == set(first.dims)
+        if not alike or not all(
+            first.get_index(dim).equals(x.template.get_index(dim)) for dim in first.dims[:-1]
         ):
             raise ValueError(
                 "The parts have different channels. Give them the same, with xr.align(..., "
                 "exclude=time)."
             )
-    parts = {key: part for x in errors for key, (part, _) in x.shared.items()}
-    shared = {
-        key: (part, chained(x.shared[key][1] if key in x.shared else None for x in errors))
-        for key, part in parts.items()
+    operands = [x.along(first.dims) for x in operands]
+    array = core.join([x.array for x in operands])
+    names = {name for x in operands for name in x.beside.present() if name != "flagged"}
+    beside = {
+        name: np.concatenate(
+            [np.broadcast_to(x.beside.present().get(name, 0), x.array.shape) for x in operands],
+            axis=-1,
+        )
+        for name in names
     }
-    names = dict.fromkeys(name for x in errors for name in x.beside if name != "flagged")
-    beside = {name: chained(x.beside.get(name) for x in errors) for name in names}
-    values = xr.DataArray(chained(x.values.variable for x in errors))
-    return RowErrors(values, first.units, declared, shared, beside)
+    coords = {name: c for name, c in first.coords.items() if time not in c.dims}
+    if time in getattr(whole.data, "coords", ()):
+        coords[time] = whole.data[time].variable
+    template = xr.DataArray(np.broadcast_to(0.0, array.shape), coords, first.dims)
+    return Operand(template, array, declared, Companions(**beside))

@@ -6,25 +6,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from ..adapters.memory import finished
 from ..adapters.read import open_container
-from ..adapters.witnesses import warn_if_changed, witnessed
+from ..adapters.witnesses import warn_if_changed
 from ..readings.channels import ChannelSet
 from ..readings.stored.metadata import Entry
+from ..readings.table_columns import COLUMNS, SPREADS
 from .declare import check_names
 
-_COUNTS = {
-    "k",
-    "dof",
-    "n",
-    "n_eff",
-    "quality",
-    "m",
-    "edf",
-    "alpha",
-    "terms",
-    "filled",
-    "r_next",
-}  # of a table
+# The columns of our tables that have no units.
+_COUNTS = {*COLUMNS.keys() - SPREADS, "m", "edf", "alpha", "terms"}
 
 
 def convert(data: Any, units: Any) -> Any:
@@ -60,7 +51,7 @@ def convert(data: Any, units: Any) -> Any:
             values = spread.values * spread.units.factor(target)
             changed.append(replace(spread, values=values, units=target))
             entries[spread.names[0]] = Entry(replace(spread.declared, units=target.text))
-    return witnessed(open_container(container.rebuilt(changed, entries)))
+    return finished(container.rebuilt(changed, entries))
 
 
 def _is_a_count(channels: ChannelSet, data: Any) -> bool:
@@ -74,7 +65,7 @@ def _converted(channels: ChannelSet, units: Any) -> ChannelSet:
     factor, shift = channels.units.to(target, channels.label())
     if channels.problem:
         raise ValueError(channels.problem)
-    if "spread" in channels.beside:
+    if channels.holds_estimates:
         raise ValueError(f"{channels.label()} holds Estimates. Convert each with its own to().")
     if channels.quantified and not target.fits_pint:
         raise ValueError(f"{channels.label()} is quantified, and pint cannot hold {target.text!r}.")

@@ -3,24 +3,34 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..adapters.memory import finished
 from ..adapters.read import open_container, read_rows
-from ..adapters.witnesses import witnessed
-from ..errors import choice, warn
+from ..arrays.core import summed_terms
+from ..arrays.doubts import warn_of_new_doubts
+from ..arrays.ranges import Ranges
+from ..arrays.shapes import with_ndim
+from ..arrays.terms import Kind, Term
+from ..errors import choice
+from ..estimation.carrying import is_a_line
 from ..kernels import circular
 from ..kernels.rows import Array
 from ..readings import chunked
 from ..readings.channels import ChannelSet, RowOrder
+from ..readings.companions import NO_COMPANIONS
+from ..readings.container import Container
 from ..readings.declared import Amount, Declared
 from ..readings.stored.metadata import Entry
 from ..readings.time_axis import counted_rows
 from .cycle_places import place_rows
+from .operands import Operand
+from .writing import stored
 
 _ABBA, _ABA = (-0.5, 0.5, 0.5, -0.5), (-0.5, 1.0, -0.5)
 PATTERNS = {"ABBA": _ABBA, "RTTR": _ABBA, "ABA": _ABA, "RTR": _ABA}
@@ -70,9 +80,61 @@ def differences(data: Any, dim: Hashable | None, pattern: str) -> Any:
         )
         in_cycles = channels.in_order(RowOrder(rows.ravel(), holes=True))
         values = chunked.on_series(in_cycles.values, subtract, (len(rows),))
-        changed.append(replace(channels, values=values, units=channels.units.difference))
+        terms = _carried(in_cycles, _influence(weights, len(rows), paused, tilts), length)
+        units = channels.units.difference
+        changed.append(
+            replace(
+                channels,
+                values=values,
+                units=units,
+                terms=terms,
+                rows=slice(None),
+                beside=NO_COMPANIONS,
+            )
+        )
         entries |= dict.fromkeys(channels.names, Entry(_of_differences(channels, weights)))
-    return witnessed(open_container(container.rebuilt(changed, entries, axis)))
+    return _with_errors(open_container(container.rebuilt(changed, entries, axis)), changed, entries)
+
+
+def _influence(weights: Array, count: int, paused: Array, tilts: Array) -> Array:
+    """Give the weight of each reading in its cycle's difference, for all cycles in turn."""
+    every = np.tile(weights, (count, 1))
+    every[paused, -1] -= tilts
+    every[paused, 0] += tilts
+    return every.ravel()
+
+
+def _carried(channels: ChannelSet, influence: Array, length: int) -> tuple[Term, ...]:
+    """An offset cancels, and a gain stays one. Other errors are summed as the readings are."""
+    array, cycles = channels.array, Ranges.between(np.arange(0, len(influence) + 1, length))
+    gains = (
+        replace(t, size=0 * t.size) for t in array.terms if is_a_line(t) and t.gain is not None
+    )
+    others = (term.explicit(array.values) for term in array.terms if not is_a_line(term))
+    summed = summed_terms(others, cycles, with_ndim(influence, len(array.shape)))
+    warn_of_new_doubts(summed, [array.terms])
+    return (*gains, *summed)
+
+
+def _with_errors(
+    container: Container, changed: Sequence[ChannelSet], entries: dict[Hashable, Entry]
+) -> Any:
+    """Add the columns for the errors that differ from cycle to cycle."""
+    quantities, errors = {}, {}
+    for name, channels in (pair for several in changed for pair in several.by_name().items()):
+        if not channels.varies_by_row:
+            continue
+        declared = entries[name].declared
+        template, array = container.labelled(channels, 0.0), channels.array
+        array = array.reshaped(lambda x: x[0]) if template.ndim < len(array.shape) else array
+        plain = declared.repeatability is not None
+
+        def is_declared(term: Term, plain: bool = plain) -> bool:
+            return term.gain is not None if term.kind is Kind.TYPE_B else plain
+
+        result = Operand(template, array, declared)
+        quantities[name], errors[name] = stored(container, result, name, is_declared=is_declared)
+    return finished(container.with_columns(quantities) if quantities else container.data, errors)
 
 
 def _tilts(times: Array, weights: Array) -> Array:
@@ -96,12 +158,9 @@ def _subtract(
 def _of_differences(channels: ChannelSet, weights: Array) -> Declared:
     """An offset cancels, and an error of gain does not."""
     text = channels.units.difference.text
-    if varying := [part.name for part in channels.declared.type_b if part.varies]:
-        warn(
-            f"The component {varying[0]!r} of {channels.label()} differs from reading to reading, "
-            "and cycles() leaves it out. Declare what is left of it on the differences."
-        )
     step, single = channels.amount("resolution"), channels.amount("repeatability")
+    if channels.declared.u or channels.holds_estimates:  # then it goes into the column of u
+        single = None
     return Declared(
         text,
         resolution=Amount(step, text) if step else None,
@@ -112,6 +171,7 @@ def _of_differences(channels: ChannelSet, weights: Array) -> Declared:
             if part.relative and not part.varies
         ),
         differences=bool(step),
+        correlations=channels.declared.correlations,
         cleaning=channels.declared.cleaning
         and replace(channels.declared.cleaning, ends=(), coefficients=()),
     )

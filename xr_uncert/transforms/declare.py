@@ -8,15 +8,15 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from ..adapters.memory import finished
 from ..adapters.read import open_container
-from ..adapters.witnesses import witnessed
 from ..errors import choice, listed
 from ..gum import source_keys
 from ..readings.arrange import axis_of
 from ..readings.channels import ChannelSet
-from ..readings.companions import check_own_u, resolved
 from ..readings.container import Container
 from ..readings.declared import AMOUNT, DECLARATIONS, Amount, AxisDeclared, Component, Declared
+from ..readings.errors import with_errors
 from ..units import Units, read_duration, warn_if_fraction
 from .by_label import dimension_of, with_type_b_by_label
 
@@ -55,9 +55,7 @@ def declare(data: Any, axis: Mapping[str, Any], options: dict[str, Any], shared:
         )
     if "u" in given:
         _check_u(open_container(copy))
-    return witnessed(
-        open_container(_with_codes_masked(copy) if {"missing", "good"} & given.keys() else copy)
-    )
+    return finished(_with_codes_masked(copy) if {"missing", "good"} & given.keys() else copy)
 
 
 def _check_u(container: Container) -> None:
@@ -68,8 +66,7 @@ def _check_u(container: Container) -> None:
                 f"{channels.label()}. Declare it on the table that holds both."
             )
         if link and container.has_axis():
-            stamps = container.stamps()
-            check_own_u(resolved(container, channels, stamps, None), stamps)
+            with_errors(container, channels, container.stamps())  # refuses a u that is none
 
 
 def _with_codes_masked(data: Any) -> Any:
@@ -152,6 +149,10 @@ def _declared(channels: ChannelSet, stored: Declared, options: Mapping[str, Any]
         for option, value in given.items()
         if (parse := DECLARATIONS[option].kind.parse)
     }
+    if "u" in given:  # these described the u that is now replaced
+        parsed |= {"origins": (), "entangled": False}
+    if "type_b" in given:
+        parsed["correlations"] = ()
     declared = replace(stored, **parsed).bound(units.text)
     for option, value in declared.stated().items():
         if DECLARATIONS[option].kind is AMOUNT:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,15 @@ import xarray as xr
 from ...errors import listed, warn
 from ...kernels import flags
 from ...kernels.rows import Array
+from ...readings import table_columns
+from ...readings.cell_labels import COLUMNS, ROWS, CellLabels, Coordinate
 from ...readings.channels import ChannelSet
 from ...readings.container import Labelled, Output, Steps
 from ...readings.declared import AxisDeclared, Declared
 from ...readings.groups import Labels
+from ...readings.remembered import Remembered
 from ...readings.stored.metadata import Entry, Memory, Metadata, Witness
 from ...readings.stored.results import (
-    SPREADS,
-    TABLE_COLUMNS,
     Evaluation,
     StoredResult,
     StoredSettings,
@@ -34,7 +35,7 @@ from ..uncertain_cells import are_uncertain, with_cells
 from . import building, tables
 from .axis import PandasAxis
 from .printing import as_table, sibling
-from .tables import ROWS, quantified, remembering
+from .tables import quantified, remembering
 
 PANDAS_3 = int(pd.__version__.split(".")[0]) >= 3
 
@@ -101,12 +102,7 @@ class PandasData(PandasAxis):
             if name in skipped or (only is not None and name not in only):
                 continue
             if isinstance(dtype, np.dtype) and dtype.kind in "iuf":
-                kind = (
-                    (self.entry(name).declared, self.units(name), self.metadata.lacks(name))
-                    if varies
-                    else None
-                )
-                plain[kind].append(position)
+                plain[self._kind(name) if varies else None].append(position)
             elif channels := self._parsed(name):
                 channel_sets.append(channels)
         for positions in plain.values():
@@ -116,13 +112,21 @@ class PandasData(PandasAxis):
             channel_sets.append(self._channels([self.names[i] for i in positions], values))
         return channel_sets
 
+    def _kind(self, name: Hashable) -> Hashable:
+        """Columns of one kind are read as one set of channels."""
+        declared = self.entry(name).declared
+        came_from = name if declared.origins else id(self.remembered(name).get(name))
+        return declared, self.units(name), self.metadata.lacks(name), came_from
+
     def _linked(self) -> Iterator[Hashable]:
         """The columns that go with others."""
         for own in self.names if self.metadata.columns else ():
             declared = self.entry(own).declared
             yield from declared.columns
             if declared.table and not _is_value(own):
-                yield from (sibling(own, field) for field in (*TABLE_COLUMNS, *declared.columns))
+                yield from (
+                    sibling(own, field) for field in (*table_columns.COLUMNS, *declared.columns)
+                )
 
     def _parsed(self, name: Hashable) -> ChannelSet | None:
         """A column that is not of plain numbers; None if it holds no readings."""
@@ -148,7 +152,11 @@ class PandasData(PandasAxis):
         units = self.units(names[0])
         declared = declared.bound(declared.units).bound(units.text)
         undeclared = self.metadata.lacks(names[0])
-        if undeclared and "value" in names and any("'value')" in k for k in self.metadata.columns):
+        if (
+            undeclared
+            and "value" in names
+            and any(entry.declared.table for entry in self.metadata.columns.values())
+        ):
             warn(
                 "This 'value' was taken from a table of several channels, and has lost its units "
                 'and Type B. Take it in one step: table["name", "value"].'
@@ -162,7 +170,7 @@ class PandasData(PandasAxis):
     def spreads(self, channels: ChannelSet) -> list[ChannelSet]:
         own, declared = channels.names[0], channels.declared
         names = (
-            [sibling(own, field) for field in (*SPREADS, *declared.columns)]
+            [sibling(own, field) for field in (*table_columns.SPREADS, *declared.columns)]
             if declared.table
             else declared.columns
         )
@@ -238,8 +246,37 @@ class PandasData(PandasAxis):
             str(new): self.entry(old) for new, old in zip(frame.columns, values, strict=True)
         }
         attrs = Metadata(self.axis, None, columns).into({})
-        frame.attrs = Memory().into(attrs, sources=(self.data,))
+        frame.attrs = Memory().into(attrs, sources=(self.data,), errors=self.remembered(None))
         return PandasData(frame, self.dim)
+
+    def cell_labels(self, channels: ChannelSet) -> CellLabels:
+        count, length = channels.values.shape
+
+        def find(name: Hashable) -> Coordinate | None:
+            if name == COLUMNS:
+                return Coordinate(pd.Index(channels.names, tupleize_cols=False), (count, 1))
+            return self._along_rows(name, (1, length))
+
+        return CellLabels((COLUMNS, ROWS), (count, length), find)
+
+    def labels_of(self, template: xr.DataArray) -> CellLabels:
+        if not template.ndim:
+            return CellLabels((ROWS,), (1,), lambda name: None)
+
+        return CellLabels((ROWS,), template.shape, partial(self._along_rows, shape=template.shape))
+
+    def _along_rows(self, name: Hashable, shape: tuple[int, ...]) -> Coordinate | None:
+        index = self.data.index
+        if name == ROWS:
+            return Coordinate(index if self.axis_column() is None else self.stamps().index, shape)
+        return Coordinate(index.get_level_values(name), shape) if name in index.names else None
+
+    def remembered(self, name: Hashable) -> Mapping[Hashable, Remembered]:
+        return Memory.of(self.data.attrs).errors
+
+    def with_remembered(self, errors: Mapping[Hashable, Remembered]) -> Any:
+        self.data.attrs = Memory.of(self.data.attrs).into(self.data.attrs, errors=errors)
+        return self.data
 
     def witnesses(self, name: Hashable) -> Witness | None:
         witnesses = Memory.of(self.data.attrs).witnesses
@@ -343,6 +380,9 @@ class PandasData(PandasAxis):
             part.attrs = Metadata(self.axis, None, columns).into(
                 {"p": self.data.attrs["p"]} if "p" in self.data.attrs else {}
             )
+            errors = self.remembered(name)
+            own = {"value": errors[name]} if name in errors else errors
+            part.attrs = Memory().into(part.attrs, errors=own)
             return remembering(part)
         declared, memory = self.entry(name).declared, Memory.of(self.data.attrs)
         sources = (
@@ -352,7 +392,9 @@ class PandasData(PandasAxis):
             part.index = self.stamps().index.rename(column)
             sources = [source.set_axis(part.index) for source in sources]
         witnesses = {name: memory.witnesses[name]} if name in memory.witnesses else {}
-        part.attrs = memory.into(part.attrs, sources=tuple(sources[:2]), witnesses=witnesses)
+        errors = {name: memory.errors[name]} if name in memory.errors else memory.errors
+        kept = {"sources": tuple(sources[:2]), "witnesses": witnesses, "errors": errors}
+        part.attrs = memory.into(part.attrs, **kept)
         return PandasData(part, axis=self.axis).rebuilt(entries={name: self._with_units(name)})
 
     def as_frame(self) -> pd.DataFrame:
@@ -360,7 +402,7 @@ class PandasData(PandasAxis):
         columns, frame = {}, self.data
         for name, channels in self.declarable().items():
             declared = channels.declared
-            named = [*TABLE_COLUMNS * bool(declared.table), *declared.columns]
+            named = [*(table_columns.COLUMNS if declared.table else ()), *declared.columns]
             homes = {key: self._home(name, declared, key) for key in named}
             absent = {
                 key: (xr.Variable(ROWS, _plain(home[0].data[home[1]])), home[0].units(home[1]))
@@ -397,7 +439,7 @@ class PandasData(PandasAxis):
         attrs: Mapping[str, Any],
         one: bool = False,
     ) -> pd.DataFrame:
-        cells = tables.Cells.of(outputs, self.names)
+        cells = tables.Results.of(outputs, self.names)
         if groups is not None or steps is not None:
             return cells.by_group(groups, steps, attrs, one or self.single)
         columns = None if self.single else self.data.columns

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ...display import rounding
 from ...display.html import as_figure
+from ...readings.table_columns import SPREADS
 
-_SPREADS = ("u", "expanded", "s", "u_a", "u_b")
 _COUNTS = ("k", "dof", "n_eff")
 PRECISION = 6  # pandas' default; a user who sets another wants those digits
 EDGE = 100  # the columns on each side that may be shown, unless pandas is told to show all
@@ -99,7 +99,7 @@ def _rounded(table: pd.DataFrame, rows: Any) -> Iterator[tuple[Hashable, list[st
         ):
             continue
         yield name, list(map(rounding.in_a_column, x, u))
-        for field in (*_SPREADS, *_COUNTS):
+        for field in (*SPREADS, *_COUNTS):
             if (x := numbers(sibling(name, field))) is not None:
-                texts = map(rounding.in_a_column, x, x) if field in _SPREADS else map(as_figure, x)
+                texts = map(rounding.in_a_column, x, x) if field in SPREADS else map(as_figure, x)
                 yield sibling(name, field), [text.replace("nan", "NaN") for text in texts]

@@ -11,20 +11,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...arrays.core import join
 from ...kernels.rows import Array
+from ...readings.cell_labels import COLUMNS, ROWS
 from ...readings.container import Output, Steps
 from ...readings.declared import AxisDeclared, Declared
 from ...readings.groups import Labels
+from ...readings.remembered import Remembered
 from ...readings.stored.metadata import Entry, Memory, Metadata
 from ...readings.time_axis import axis_attrs
 from ...units import NONE, Units
 from .. import by_row
 from .printing import as_table
 
-ROWS = "rows"  # what the index is called where a dimension needs a name
 
-
-class Cells(NamedTuple):
+class Results(NamedTuple):
     """Results with their channels in the order of the user's columns."""
 
     names: list[Hashable]
@@ -33,7 +34,7 @@ class Cells(NamedTuple):
     outputs: Sequence[Output]
 
     @classmethod
-    def of(cls, outputs: Sequence[Output], columns: Sequence[Hashable]) -> Cells:
+    def of(cls, outputs: Sequence[Output], columns: Sequence[Hashable]) -> Results:
         position = {name: i for i, name in enumerate(columns)}
         names = [name for out in outputs for name in out.channels.names]
         owners = [out for out in outputs for _ in out.channels.names]
@@ -60,7 +61,7 @@ class Cells(NamedTuple):
         """Channels in the same units are readings of one quantity, with each row's components."""
         first, row = self.outputs[0], {name: i for i, name in enumerate(self.names)}
         rows = [
-            (row[name], name, part, np.ravel(sizes)[i])
+            (row[name], name, part, np.ravel(sizes)[i % np.size(sizes)])
             for out in self.outputs
             for part, sizes in out.errors
             for i, name in enumerate(out.channels.names)
@@ -73,6 +74,13 @@ class Cells(NamedTuple):
         entries |= dict.fromkeys(columns, Entry(Declared(units.text)))
         entries["value"] = Entry(replace(first.carried_over, type_b=type_b, cleaning=None))
         table.attrs = Metadata(columns=entries).into(table.attrs)
+        arrays = [out.array.reshaped(np.transpose) for out in self.outputs if out.array]
+        names = [name for out in self.outputs for name in out.channels.names]
+        array = join(arrays).taken(np.argsort([row[name] for name in names]))
+        written = {name: table[name].to_numpy() for name in ("u_a", "u_b")}
+        axes = ((COLUMNS, None), (ROWS, table.index))
+        errors = {"value": Remembered.of(array, axes, entries["value"].declared, written)}
+        table.attrs = Memory().into(table.attrs, errors=errors)
         return remembering(table)
 
     def by_group(
@@ -97,6 +105,14 @@ class Cells(NamedTuple):
             time_units=counted.get("units"), of=of, calendar=counted.get("calendar")
         )
         table.attrs = Metadata(axis, None, _entries(self.outputs, one)).into(described)
+        errors: dict[Hashable, Remembered] = {}
+        for out in self.outputs:
+            if out.array and out.carried_over:
+                axes = ((COLUMNS, pd.Index(out.channels.names, tupleize_cols=False)), (ROWS, index))
+                written = {name: out.fields[name][..., 0] for name in ("u_a", "u_b")}
+                remembered = Remembered.of(out.array, axes, out.carried_over, written)
+                errors |= dict.fromkeys(["value"] if one else out.channels.names, remembered)
+        table.attrs = Memory().into(table.attrs, errors=errors)
         return remembering(table)
 
     def _wide(self, index: pd.Index) -> pd.DataFrame:

@@ -14,10 +14,12 @@ import xarray as xr
 from ...errors import listed
 from ...kernels import flags
 from ...kernels.rows import Array
+from ...readings.cell_labels import ROWS, CellLabels
 from ...readings.channels import ChannelSet
 from ...readings.container import Labelled, Output, Steps
 from ...readings.declared import AxisDeclared
 from ...readings.groups import Labels
+from ...readings.remembered import Remembered
 from ...readings.stored.metadata import Entry, Memory, Metadata, Witness
 from ...readings.stored.results import Evaluation, StoredResult, StoredSettings
 from ...readings.time_axis import Stamps
@@ -155,6 +157,26 @@ class XarrayData(XarrayAxis):
     def _remembered(self, name: Hashable) -> xr.DataArray:
         assert isinstance(self.data, xr.Dataset)
         return remembering(self.data.copy())[name]
+
+    def cell_labels(self, channels: ChannelSet) -> CellLabels:
+        variable = self.variables[channels.names[0]]
+        last = next(dim for dim in variable.dims if dim not in channels.dims)
+        return CellLabels.of(variable, (*channels.dims, last), channels.values.shape)
+
+    def labels_of(self, template: xr.DataArray) -> CellLabels:
+        return CellLabels.of(template, template.dims or (ROWS,), template.shape or (1,))
+
+    def remembered(self, name: Hashable) -> Mapping[Hashable, Remembered]:
+        return Memory.of(self.variables[name].attrs).errors
+
+    def with_remembered(self, errors: Mapping[Hashable, Remembered]) -> Any:
+        for name in self.names:
+            variable = self.data.variable if self.one_name else self.data.variables[name]
+            own = {name: errors[name]} if name in errors else errors
+            declared = self.entry(name).declared
+            if declared.table or declared.u or declared.type_b or declared.repeatability:
+                variable.attrs = Memory.of(variable.attrs).into(variable.attrs, errors=own)
+        return self.data
 
     def witnesses(self, name: Hashable) -> Witness | None:
         return next(iter(Memory.of(self.variables[name].attrs).witnesses.values()), None)
@@ -308,9 +330,9 @@ class XarrayData(XarrayAxis):
             if declared.good:
                 values = np.where(marked if channels.lazy else np.asarray(marked), np.nan, values)
             elif not isinstance(marked, np.ndarray) or marked.any():
-                channels = channels.with_beside(
-                    flagged=np.maximum(channels.beside.get("flagged", 0.0), marked)
-                )
+                earlier = channels.beside.flagged
+                flagged = np.maximum(0.0 if earlier is None else earlier, marked)
+                channels = channels.with_beside(flagged=flagged)
         if not (declared.u or declared.table) and (
             link := marks.standard_error(variable, self.data)
         ):

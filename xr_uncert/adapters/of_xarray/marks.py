@@ -135,7 +135,8 @@ def with_obsarray(
     """obsarray's components: those that are random in time as u, and systematic ones as Type B."""
     here = data.coords if isinstance(data, xr.DataArray) else data
     parts, units = [], channels.units.difference
-    beside: dict[str, Any] = {}
+    scales: dict[str, Any] = {}
+    u = None
     for name in obsarray_names(variable.attrs):
         if name not in here:
             channels = replace(channels, lost=(*channels.lost, f"the component {name!r}"))
@@ -154,15 +155,15 @@ def with_obsarray(
                 "difference."
             )
         if forms.get(time, "random") == "random":
-            beside["u"] = np.hypot(beside.get("u", 0), errors)
+            u = np.hypot(0 if u is None else u, errors)
             continue
         per = tuple(str(dim) for dim in channels.dims if forms.get(dim, "random") == "random")
         shape = _SHAPES.get(str(attrs.get("pdf_shape")), "normal")
         key = source_keys.identity("obsarray", variable.name, name, sorted(map(str, attrs.items())))
         parts.append(Component(key, name, 1.0, units.text, distribution=shape, per=per, scale=name))
-        beside[f"part {key}"] = errors
+        scales[key] = errors
     declared = replace(channels.declared, type_b=(*channels.declared.type_b, *parts))
-    return replace(channels, declared=declared).with_beside(**beside)
+    return replace(channels, declared=declared, scales=scales).with_beside(u=u)
 
 
 def _forms(attrs: Mapping[Any, Any]) -> dict[Hashable, str]:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ...readings.stored.metadata import KEY, Memory, Metadata
-from ...readings.stored.results import TABLE_COLUMNS
+from ...readings.table_columns import COLUMNS
 
 
 def sibling(value: Hashable, field: Hashable) -> Hashable:
@@ -28,7 +28,7 @@ def linked_to(name: Hashable, attrs: Mapping[Any, Any], present: Collection[Hash
         names.append(" ".join(words[:count]))
         words = words[count:]
     declared = Metadata.of(attrs).entry(name).declared
-    fields = (*TABLE_COLUMNS, *declared.columns) if declared.table else ()
+    fields = (*COLUMNS, *declared.columns) if declared.table else ()
     return [*names, *(x for field in fields if (x := sibling(name, field)) in present)]
 
 

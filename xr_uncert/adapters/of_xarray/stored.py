@@ -31,10 +31,10 @@ def as_coordinate(
     """The coordinate, and the token that ties it to its variable."""
     token = hashlib.sha256("".join(r.fingerprint for r in results).encode()).hexdigest()[:12]
     texts = [
-        json_format.to_text(result.encode() | {"token": token}, version=json_format.VERSION)
+        json_format.to_text(result.encode() | {"token": token}, version=json_format.OF_RESULTS)
         for result in results
     ]
-    attrs = {"long_name": "stored results of xr_uncert", RESULTS: json_format.VERSION}
+    attrs = {"long_name": "stored results of xr_uncert", RESULTS: json_format.OF_RESULTS}
     cells = np.array(texts, dtype=object).reshape(template.shape)
     return xr.Variable(template.dims, cells, attrs), token
 

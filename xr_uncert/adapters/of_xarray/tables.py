@@ -14,7 +14,9 @@ from ...errors import listed
 from ...readings.container import Output, Steps
 from ...readings.declared import Declared
 from ...readings.groups import Labels
-from ...readings.stored.metadata import Entry, Metadata
+from ...readings.remembered import Remembered
+from ...readings.stored.metadata import Entry, Memory, Metadata
+from ...readings.table_columns import COLUMNS
 from ...units import Units
 from .sources import listing
 from .stored import RESULTS
@@ -26,20 +28,7 @@ _CELL_METHODS = {
 }  # fmt: skip
 _MODIFIERS = {"u": "standard_error", "n": "number_of_observations"}
 LONG_NAMES = {
-    "u": "combined standard uncertainty",
-    "expanded": "expanded uncertainty",
-    "k": "coverage factor",
-    "dof": "effective degrees of freedom",
-    "n": "number of readings",
-    "n_eff": "effective number of readings",
-    "s": "standard deviation of the readings",
-    "u_a": "Type A standard uncertainty",
-    "u_b": "Type B standard uncertainty",
-    "quality": "quality flags",
-    "filled": "share of the time that was filled",
-    "r_next": "correlation of the Type A error with that of the next bin",
-    "duration": "time that the value stands for",
-    "birge": "Birge ratio",
+    **{name: column.long_name for name, column in COLUMNS.items()},
     "r": "autocorrelation",
     "band": "half-width of Bartlett's band",
     "white_band": "half-width of the white-noise band",
@@ -73,7 +62,7 @@ def table(
     method = (axis in sizes or axis == "time") and _CELL_METHODS.get(attrs.get("statistic", ""))
     about = {**attrs, "axis": axis, "cell_method": method}
     refuse_clashes(sizes, {dim for out in outputs for dim in out.channels.dims})
-    variables = [pair for out in outputs for pair in _variables(out, sizes, about, bare)]
+    variables = [pair for out in outputs for pair in _variables(out, sizes, about, bare, groups)]
     present = {*coords, *(dim for out in outputs for dim in out.channels.dims)}
     coords = {name: _for_table(c, name) for name, c in (coords | added).items()}
     made = [*(name for name, _ in variables), *{*added, *sizes}]
@@ -133,7 +122,11 @@ def _new_axes(
 
 
 def _variables(
-    out: Output, sizes: Mapping[Hashable, int], attrs: Mapping[str, Any], bare: bool
+    out: Output,
+    sizes: Mapping[Hashable, int],
+    attrs: Mapping[str, Any],
+    bare: bool,
+    groups: Labels | None,
 ) -> Iterator[tuple[Hashable, xr.Variable]]:
     template = template_of(out.channels)
     named: dict[str, Hashable] = {field: field for field in out.fields}
@@ -151,7 +144,21 @@ def _variables(
         if units and out.channels.quantified and units.fits_pint and in_memory:
             values, units = units.attach(values), None
         described = _described(out, field, units, named, attrs)
+        if field == "value" and out.array and out.carried_over:
+            described = Memory().into(described, errors={named[field]: _remembered(out, groups)})
         yield named[field], xr.Variable((*template.dims, *sizes), values, described)
+
+
+def _remembered(out: Output, groups: Labels | None) -> Remembered:
+    assert out.array and out.carried_over
+    labelled = [template_of(out.channels), *([groups.of] if groups else [])]
+    axes = tuple(
+        (dim, x.get_index(dim) if dim in x.xindexes else None) for x in labelled for dim in x.dims
+    )
+    shape = tuple(size for x in labelled for size in x.shape)
+    array = out.array if out.array.shape == shape else out.array.moved(lambda x: x.reshape(shape))
+    written = {name: out.fields[name].reshape(shape) for name in ("u_a", "u_b")}
+    return Remembered.of(array, axes, out.carried_over, written)
 
 
 def _described(

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
+from ...arrays.bases.sample import Titles
+from ...arrays.shapes import with_ndim
+from ...readings.cell_labels import ROWS, CellLabels
 from ...readings.channels import ChannelSet
 from ...readings.declared import Declared
 
@@ -30,7 +34,17 @@ class VariableChannels(ChannelSet):
     def position(self, channel: int) -> dict[Hashable, Any]:
         return {dim: self.template[dim].to_numpy()[i] for dim, i in self._indices(channel).items()}
 
+    def result_labels(self, groups: int) -> CellLabels:
+        return CellLabels.of(self.template, (*self.dims, ROWS), (*self.template.shape, groups))
+
+    def titles(self) -> Titles:
+        template = self.template
+        selected = [str(x.data) for x in template.coords.variables.values() if not x.dims]
+        named = [] if self.names[0] is None else [str(self.names[0])]
+        return Titles((*named, *selected), tuple(template.get_index(dim) for dim in self.dims))
+
     def key_along(self, channel: int, dims: Sequence[str]) -> str | None:
+        """Spell a channel's labels along these dimensions as one text, if it has them all."""
         if not all(dim in self.template.coords for dim in dims):
             return None
         at = self._indices(channel)
@@ -62,11 +76,12 @@ def template_of(channels: ChannelSet) -> xr.DataArray:
 
 def as_series(channels: ChannelSet) -> dict[Hashable, ChannelSet]:
     """Of a variable with one further dimension at most: each channel under its label."""
-    template = template_of(channels)
+    assert isinstance(channels, VariableChannels)
+    template = channels.template
     names = list(template.get_index(template.dims[0]) if template.ndim else channels.names)
     if len(set(names)) < len(names):
         raise ValueError(f"The labels of {template.dims[0]!r} repeat. Give each channel its own.")
-    series = {}
+    series: dict[Hashable, ChannelSet] = {}
     for i, name in enumerate(names):
         type_b = tuple(
             part.of_channel(channels.key_along(i, part.per) or name) if part.per else part
@@ -90,14 +105,9 @@ def along_labels(channels: ChannelSet, names: Sequence[str]) -> dict[Hashable, C
     dim = next((dim for dim in indexed if template.indexes[dim].isin(names).any()), None)
     parts = {}
     for i, label in enumerate(() if dim is None else template.indexes[dim]):
-        type_b = tuple(
-            part.of_channel(label, part.per) if dim in part.per else part
-            for part in channels.declared.type_b
-        )
         parts[label] = channels.picked(
             (slice(None),) * template.dims.index(dim) + (i,),
             names=[label],
-            declared=replace(channels.declared, type_b=type_b),
             template=template.isel({dim: i}, drop=True),
         )
     return parts
@@ -108,12 +118,15 @@ def broadcast(channel_sets: Sequence[ChannelSet]) -> dict[Hashable, ChannelSet]:
     templates, time, wide = xr.broadcast(*map(template_of, channel_sets)), object(), {}
     for channels, template in zip(channel_sets, templates, strict=True):
         sizes = {**template.sizes, time: channels.values.shape[-1]}
-        values, *beside = (
-            xr.Variable((*channels.dims, time)[-x.ndim :], x).set_dims(sizes).data
-            for x in (channels.values, *channels.beside.values())
-        )
-        named = dict(zip(channels.beside, beside, strict=True))
-        wide[channels.names[0]] = channels.picked(
-            ..., values=values, beside=named, template=template
+        dims = (*channels.dims, time)
+        values = xr.Variable(dims, channels.values).set_dims(sizes).data
+        change = partial(_with_dims, dims=dims, wanted=tuple(sizes))
+        same = channels.sample if values.shape == channels.values.shape else None
+        wide[channels.names[0]] = channels.mapped(
+            change, values=values, template=template, sample=same
         )
     return wide
+
+
+def _with_dims(numbers: Any, dims: tuple[Hashable, ...], wanted: tuple[Hashable, ...]) -> Any:
+    return xr.Variable(dims, with_ndim(numbers, len(dims))).set_dims(wanted).data

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import core
+from ...arrays.estimates import as_array
 from ...errors import listed, warn
-from ...gum import sources
 from ...gum.propagation import linear
 from ...gum.propagation.model import Model
-from ...gum.source_keys import identity
-from ...gum.sources import Errors, Source
 from ...gum.state import State
 from ...kernels import batch
 from ...kernels.batch import Fields
@@ -25,20 +24,16 @@ from ...kernels.mean.plain_mean import Settings
 from ...kernels.mean.type_a import Method
 from ...kernels.rows import Array
 from ...readings.channels import ChannelSet
-from ...readings.container import Output
-from ...readings.declared import Component, Declared, InTable
 from ...readings.record import Record
-from ..carry_over import as_a_line, declared_with
-from ..evaluate import Evaluated, as_output, of_channels
+from ..evaluate import of_channels
+from ..evaluated import Evaluated
+from ..own_errors import type_a_term
 from ..request import Request
-from ..type_b import OWN, REPEATABILITY, combined, field_of
 
 MOST_SCALAR_CALLS = 20_000  # of a model that takes no arrays, to compare it over the readings
 _OF_THE_READINGS = (
     Flag.empty | Flag.gaps | Flag.coarse | Flag.fill_value | Flag.wraps | Flag.constant
 )
-
-_INDEPENDENT = (OWN.name, REPEATABILITY.name)  # between groups
 
 
 def common_cleaning(channel_sets: Iterable[ChannelSet]) -> cleaning.Terms | None:
@@ -82,7 +77,8 @@ def tables(
     nominal, slopes = linear.linearise(model, values, u, arrays=True)
     method = request.resolve(record)
     type_a = _type_a_of_sums(record, columns, method)
-    attrs = next(iter(evaluated.values())).procedure.as_attrs() | {"statistic": "model"}
+    procedure = next(iter(evaluated.values())).procedure
+    attrs = procedure.as_attrs() | {"statistic": "model"}
     inherited = np.bitwise_or.reduce([e.fields["quality"].astype(int) for e in evaluated.values()])
     inherited = inherited.reshape(shape) & _OF_THE_READINGS
     measured = np.isfinite([e.fields["u"].reshape(shape) for e in evaluated.values()]).all(axis=0)
@@ -95,22 +91,20 @@ def tables(
         bits |= Flag.fallback.where(~known & np.isfinite(list(values.values())).all(axis=0))
         u_a = np.where(known & measured, fields["u_a"], np.nan)
         fields |= {"value": value, "flags": bits, "u_a": u_a}
-        type_b, cells = _type_b(evaluated, stated, slope, shape), (*first.values.shape[:-1], -1, 1)
-        fields |= combined(fields, [(x.key, size, dof) for x, size, dof in type_b], request.p)
-        units = model.outputs[key]
-        lines = (
-            (as_a_line(part, value, size, units), size)
-            for part, size, _ in type_b
-            if part.name not in _INDEPENDENT
+        cells, units = (*first.values.shape[:-1], shape[1]), model.outputs[key]
+        found = {name: x.reshape(cells) for name, x in fields.items()}
+        operands = {name: _declared_errors(part) for name, part in evaluated.items()}
+        operands |= {name: as_array(state) for name, state in stated.items()}
+        parts = [(slope[name].reshape(cells), x) for name, x in operands.items()]
+        carried = core.linear(found["value"], units, parts).terms
+        channels = replace(first.as_result(key), units=units, terms=(), sample=None)
+        combination = replace(channels, values=sum(x.values for x in columns.values()))
+        own = type_a_term(record, combination, replace(request, weights=1.0), found)
+        result = Evaluated(channels, procedure, units, found, own, carried)
+        combined_u.append(result.fields["u"].reshape(shape))
+        results[key] = record.table(
+            [replace(result.output(record), is_level=False)], attrs=attrs, one=True
         )
-        errors = [(part, size.reshape(cells)) for part, size in lines if part]
-        declared, more = declared_with(Declared(), units, errors, InTable())
-        combined_u.append(fields["u"])
-        shaped = {name: x.reshape(cells) for name, x in fields.items()}
-        output = as_output(first.as_result(key), shaped, units, units)
-        described = {**output.units, **dict.fromkeys(more, units.difference)}
-        output = Output(output.channels, output.fields | more, described, declared, errors)
-        results[key] = record.table([output], attrs=attrs, one=True)
     warn_if_curved(record, columns, model, stated, np.array(combined_u))
     return results.get(None, results)
 
@@ -134,39 +128,9 @@ def _type_a_of_sums(
     return evaluate
 
 
-def _type_b(
-    evaluated: Mapping[str, Evaluated],
-    stated: Mapping[str, State],
-    slope: Mapping[str, Array],
-    shape: tuple[int, int],
-) -> list[tuple[Component, Array, Any]]:
-    """Independent components, with their contributions and dof. Those of one source add."""
-    terms: dict[str, Array] = {}
-    parts: dict[str, Component] = {}
-    for name, channel in evaluated.items():
-        for part in channel.parts[1:]:
-            size = channel.fields[field_of(part)].reshape(shape)
-            key = part.key or identity(name, part.name, _root_mean_square(size))
-            terms[key], parts[key] = terms.get(key, 0) + slope[name] * size, replace(part, key=key)
-    errors = sources.combine((1.0, e.errors) for e in stated.values())
-    for name, e in stated.items():
-        for key, term in e.errors.terms.items():
-            terms[key] = terms.get(key, 0) + slope[name] * term
-    for key, s in errors.sources.items():
-        parts.setdefault(key, Component.of(s))
-    known = {key: Source(key, part.name, part.dof) for key, part in parts.items()}
-    known.update(errors.sources)
-    if not (errors.stated or sources.ensembles(known)):
-        return [(parts[key], size, parts[key].dof) for key, size in terms.items()]
-    cells = np.array(list(terms.values())).reshape(len(terms), -1).T
-    u, dof = np.transpose(
-        [
-            sources.u_and_dof(Errors(dict(zip(terms, cell, strict=True)), known, errors.stated))
-            for cell in cells
-        ]
-    ).reshape(2, *shape)
-    key = identity(sorted(terms), _root_mean_square(u))
-    return [(Component(key, "Type B of the inputs", 0, None), u, dof)]
+def _declared_errors(mean: Evaluated) -> core.UncertainArray:
+    """Leave out the Type A of one channel, for which that of the combined series stands."""
+    return replace(mean.array, terms=mean.array.terms[1:])
 
 
 def warn_if_curved(
@@ -212,8 +176,3 @@ def warn_if_curved(
             "quantities really vary, calculate the model for each row and take unc.mean() of "
             "that."
         )
-
-
-def _root_mean_square(values: Array) -> float:
-    finite = values[np.isfinite(values)]
-    return float(np.sqrt(np.mean(finite**2))) if len(finite) else 0.0

@@ -30,11 +30,21 @@ def correlation_of_states(states: Sequence[State]) -> Array:
 
 
 def warn_if_taken_apart(errors: Errors, parts: Sequence[Errors]) -> None:
-    if names := sources.taken_apart(errors, parts):
+    if (found := sources.taken_apart(errors, parts)) is None:
+        return
+    names = listed(source.name for source in found)
+    if found[0].origins is None:
         warn(
-            f"{listed(names)} were evaluated separately over overlapping times, and are taken as "
+            f"{names} were evaluated separately over overlapping times, and are taken as "
             "independent. To allow for their correlation, put them in one frame and use "
             ".unc.estimates() or .unc.propagate(); or state it, with propagate(correlation=...)."
+        )
+    else:
+        warn(
+            f"{names} may rest on the same readings or sources, and are taken as independent: a "
+            "result that was saved, or that came from lazy data, does not know which those are. "
+            "Evaluate both from readings in memory, after load(), or state their correlation with "
+            "propagate(correlation=...)."
         )
 
 
@@ -178,9 +188,16 @@ def _stated_pairs(stated: Any, names: list[str]) -> Array:
 
 def with_stated(inputs: dict[str, State], stated: Any) -> dict[str, State]:
     """The inputs, knowing the stated correlations."""
-    names, errors = list(inputs), [state.errors for state in inputs.values()]
-    wanted, known = _stated_pairs(stated, names), sources.correlation_matrix(errors)
+    names = list(inputs)
+    wanted = _stated_pairs(stated, names)
     given = ~np.isnan(wanted)
+    # What the user states outranks what the overlap of two stretches suggests.
+    is_named = [row.any() for row in given & ~np.eye(len(names), dtype=bool)]
+    inputs = {
+        name: _without_rows(state) if named else state
+        for (name, state), named in zip(inputs.items(), is_named, strict=True)
+    }
+    known = sources.correlation_matrix([state.errors for state in inputs.values()])
     matrix = _repaired(np.where(given, wanted, known), names, None, given)
     links = _links(inputs, matrix, known, wanted)
     linked = {
@@ -196,6 +213,17 @@ def with_stated(inputs: dict[str, State], stated: Any) -> dict[str, State]:
             "inputs share sources. State correlations between the sources instead."
         )
     return linked
+
+
+def _without_rows(state: State) -> State:
+    def cut(errors: Errors) -> Errors:
+        plain = {key: replace(source, row=None) for key, source in errors.sources.items()}
+        return replace(errors, sources=plain)
+
+    if not any(source.row for source in state.errors.sources.values()):
+        return state
+    rows = tuple(row._replace(errors=cut(row.errors)) for row in state.inputs)
+    return replace(state, errors=cut(state.errors), inputs=rows)
 
 
 def _links(

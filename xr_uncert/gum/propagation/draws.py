@@ -12,7 +12,7 @@ import scipy
 from ...errors import listed, warn
 from ...kernels.rows import Array
 from .. import sources
-from ..source_keys import family
+from ..source_keys import family, is_fitted
 from ..sources import Errors, Source
 from ..state import State
 
@@ -116,8 +116,8 @@ class Sampler:
             else:
                 errors[source.key] = from_normal(source, z)
         for key, source in self.sources.items():
-            if key not in errors and (name := family(key)) != key and math.isfinite(source.dof):
-                if name not in stretch:
+            if key not in errors and is_fitted(key) and math.isfinite(source.dof):
+                if (name := family(key)) not in stretch:
                     stretch[name] = np.sqrt(source.dof / rng.chisquare(source.dof, count))
                 errors[key] = rng.standard_normal(count) * stretch[name]
             elif key not in errors:

@@ -30,7 +30,6 @@ class Period:
     statistic: Statistic
     measurand: Measurand
     fill: Fill
-    overlap: float  # the windows that each of the readings behind these was in
     cycle: float | None  # in the units of the axis, if the record is long and fine enough for one
 
     @property

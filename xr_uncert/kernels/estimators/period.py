@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,10 +14,9 @@ from ..flags import Flag
 from ..mean import plain_mean
 from ..mean.plain_mean import as_kernel, plain_fields
 from ..mean.type_a import Method
-from ..rows import Array, group_sums
+from ..rows import Array
 from ..totals import fills, outages
 from ..totals.timeline import Covered, Timeline
-from . import carried
 from .filling import Period, filling_u
 
 # `filled` is the share of the time that was filled, and `observed` the time that was not.
@@ -28,7 +26,7 @@ _OF_A_PROCESS = int(Flag.short | Flag.drift | Flag.periodic | Flag.fallback)
 
 
 def of_period(values: Array, beside: Mapping[str, Array], period: Period) -> Array:
-    """From (channel, cell) to (channel, group, name, 1): NAMES, and those that are carried.
+    """From (channel, cell) to (channel, group, name, 1): NAMES.
 
     The period runs from each channel's first reading to its last.
     """
@@ -36,7 +34,7 @@ def of_period(values: Array, beside: Mapping[str, Array], period: Period) -> Arr
     if not values.size:
         return apply(
             values,
-            replace(period.statistic.kernel(period.settings), names=NAMES + carried.names(beside)),
+            replace(period.statistic.kernel(period.settings), names=NAMES),
             period.layout,
         )
     readings = values = np.asarray(values, dtype=float)
@@ -47,17 +45,9 @@ def of_period(values: Array, beside: Mapping[str, Array], period: Period) -> Arr
             readings[:, timeline.order], period.layout, straighten
         )
     fields = _of_the_readings(values, period)
-    covered = Covered.by(np.isfinite(values), timeline)
-    if "duration" in beside:  # the first and last row of a table may stand for a part of their bins
-        share = covered.spread(beside["duration"]) / covered.spans
-        covered = covered._replace(share=np.where(share > 0, share, 1))
+    covered = covered_by(values, beside, timeline)
     fields |= _times(covered, beside, period)
-    # Amounts are filled as rates, so that a lost month counts for its own days.
-    per_reading = (
-        covered.spans * covered.share
-        if period.statistic.is_total and not period.statistic.axis_power
-        else 1.0
-    )
+    per_reading = time_per_reading(covered, period)
     rates = np.where(np.isinf(values), np.nan, values)
     rates = (rates if timeline.instants else covered.spread(rates)) / per_reading
     fields |= _means(rates, covered, fields, period)
@@ -67,52 +57,23 @@ def of_period(values: Array, beside: Mapping[str, Array], period: Period) -> Arr
         fields["flags"] |= Flag.fallback.where(cancel | (fields["u_a"] > turn / np.sqrt(12)))
         fields["value"][cancel] = np.nan
         fields["u_a"] = np.minimum(fields["u_a"], turn / np.sqrt(12))
-    weights = _weights(covered, per_reading, fields["duration"], period)
-    _scale(fields, weights, period)
-    wanted = (name.removeprefix("carried ") for name in carried.names(beside))
-    cells = {name: _in_every_cell(beside[name], values, covered, period) for name in wanted}
-    cells |= {
-        name: np.where(covered.known, cells[name], 0)
-        for name in ("flagged", "r_next")
-        if name in cells
-    }
-    if not period.fill.bridge:  # a gap that counts as its group's mean has that mean's errors
-        cells |= {
-            name: _at_the_mean(x, covered, timeline)
-            for name, x in cells.items()
-            if name.startswith("part ")
-        }
-    fields |= carried.carry(
-        {name: x[:, timeline.order] for name, x in cells.items()}, weights, period.overlap
-    )
-    columns = [fields[name] + np.zeros(fields["n"].shape) for name in NAMES + carried.names(beside)]
+    _scale(fields, covered, period)
+    columns = [fields[name] + np.zeros(fields["n"].shape) for name in NAMES]
     return np.stack(columns, -1)[..., None]
 
 
-def _in_every_cell(numbers: Array, values: Array, covered: Covered, period: Period) -> Array:
-    """What lies beside the readings, carried through the gaps as the readings are."""
-    timeline, read = period.timeline, np.isfinite(values)
-    cells = np.array(numbers if timeline.instants else covered.spread(numbers))
-    known = read if timeline.instants else covered.known
-    for i in np.flatnonzero(
-        (covered.inside & ~read if timeline.instants else covered.inside & ~known).any(axis=1)
-        | timeline.instants
-    ):
-        own = np.where(known[i], cells[i], np.nan)
-        if np.isnan(own[known[i]]).any() or not known[i].any():
-            cells[i] = np.where(known[i], own, np.nanmax(own, initial=0))
-        elif timeline.instants:
-            cells[i] = fills.between_instants(own, covered.inside[i], timeline, period.fill)
-        else:
-            fill = period.fill if period.fill.holds else fills.FILLS["linear"]
-            cells[i] = fills.bridged(own, covered, int(i), timeline, fill=fill, cycle=None).values
-    return cells
+def covered_by(values: Array, beside: Mapping[str, Array], timeline: Timeline) -> Covered:
+    covered = Covered.by(np.isfinite(values), timeline)
+    if "duration" in beside:  # the first and last row of a table may stand for a part of their bins
+        share = covered.spread(beside["duration"]) / covered.spans
+        covered = covered._replace(share=np.where(share > 0, share, 1))
+    return covered
 
 
-def _at_the_mean(cells: Array, covered: Covered, timeline: Timeline) -> Array:
-    widths = covered.known * timeline.widths * covered.share
-    means = timeline.sums(np.where(covered.known, cells, 0) * widths) / timeline.sums(widths)
-    return np.where(covered.known, cells, means[:, timeline.groups])
+def time_per_reading(covered: Covered, period: Period) -> Array | float:
+    """Amounts are filled as rates, so that a lost month counts for its own days."""
+    is_amount = period.statistic.is_total and not period.statistic.axis_power
+    return covered.spans * covered.share if is_amount else 1.0
 
 
 def _straightened(batch: Batch, turn: float) -> Array:
@@ -206,28 +167,18 @@ def _partial(duration: Array, fields: Fields, timeline: Timeline) -> Array:
     return ends & (timeline.lengths - duration > room)
 
 
-def _weights(
-    covered: Covered, per_reading: Any, duration: Array, period: Period
-) -> carried.Weights:
-    """A gap counts as a reading: the error of filling is measured against readings that err too."""
-    timeline = period.timeline
-    whole = duration[:, timeline.groups]
-    divisor = per_reading if period.statistic.is_total else whole
-    linear = np.nan_to_num(covered.inside * timeline.widths * covered.share / divisor)
-    squared = np.nan_to_num(linear * np.minimum(covered.spans * covered.share, whole) / divisor)
-    return carried.Weights(linear[:, timeline.order], squared[:, timeline.order], timeline.bounds)
-
-
-def _scale(fields: Fields, weights: carried.Weights, period: Period) -> None:
+def _scale(fields: Fields, covered: Covered, period: Period) -> None:
     """Put in how the result moves with its readings, and turn means into totals."""
     is_total, duration = period.statistic.is_total, fields["duration"]
-    offset = (group_sums(weights.linear, weights.bounds) if is_total else 1.0) + 0 * fields["value"]
+    offset = 1.0 + 0 * fields["value"]
+    if is_total:
+        time = covered.inside * period.timeline.widths * covered.share
+        offset *= period.timeline.sums(np.nan_to_num(time / time_per_reading(covered, period)))
     if period.measurand.is_observed:
         fields["u_a"] = fields["u_a"] * (duration if is_total else 1)
-        fields["averaging"] = np.sqrt(group_sums(weights.squared, weights.bounds))
         fields["n_eff"] = (fields["s"] * offset / fields["u_a"]) ** 2
     else:
-        fields["u_a"], fields["averaging"] = fields["u_a"] * offset, 0.0  # type: ignore[assignment]
+        fields["u_a"] = fields["u_a"] * offset
     # A bin without readings is rounded as those that it was filled from.
     most = np.fmax.reduce(fields["rounding"], axis=1, keepdims=True)
     rounding = np.where(fields["n"] > 0, fields["rounding"], most)

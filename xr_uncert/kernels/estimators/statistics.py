@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy
@@ -35,15 +36,32 @@ class Statistic:
     """All that the rest of the package knows of an estimator."""
 
     name: str  # as it is printed and stored
-    estimator: Callable[..., MeanFields]  # takes a Batch and ``settings``
+    # Both take a Batch, ``settings`` and the parameters. The first gives the value and its Type A.
+    # The second gives the influence (series, reading): the derivative of the value by each reading,
+    # by which every declared error reaches the result.
+    estimator: Callable[..., MeanFields]
+    influence: Callable[..., Array]
     axis_power: int = 0  # its units are those of the readings, times this power of the axis
     is_level: bool = True  # a typical reading: one that moves with an offset, and on a circle
     is_mean: bool = False  # s/√n is its classical uncertainty, and it is linear in the readings
     is_total: bool = False  # the mean over a period, times the length of that period
     cancels_offsets: bool = False
+    parameters: tuple[tuple[str, Any], ...] = ()
+
+    def given(self, **parameters: Any) -> Statistic:
+        """Get the same statistic with these parameters, such as the q of a quantile."""
+        return replace(self, parameters=tuple(parameters.items()))
+
+    def weights(self, batch: Batch, settings: Settings) -> Array:
+        if settings.period:
+            batch = batch.with_values(circular.unwrapped(batch, settings.period))
+        return self.influence(batch, settings, **dict(self.parameters))
+
+    def _estimate(self, batch: Batch, settings: Settings) -> MeanFields:
+        return self.estimator(batch, settings, **dict(self.parameters))
 
     def kernel(self, settings: Settings) -> Kernel:
-        estimator = self._on_a_circle if settings.period else self.estimator
+        estimator = self._on_a_circle if settings.period else self._estimate
         return as_kernel(partial(estimator, settings=settings))
 
     def _on_a_circle(self, batch: Batch, settings: Settings) -> MeanFields:
@@ -54,7 +72,7 @@ class Statistic:
             straight = circular.linearised(batch.values, period, weights)
         else:
             straight = circular.unwrapped(batch, period)
-        fields = self.estimator(batch.with_values(straight), settings)
+        fields = self._estimate(batch.with_values(straight), settings)
         if self.is_level:
             fields["value"] = circular.in_range(fields["value"], batch.values, period)
             fields = where_directions_cancel(fields, batch.values, period, weights)
@@ -96,17 +114,38 @@ def _mean(batch: Batch, settings: Settings) -> MeanFields:
     return (weighted_mean if "weights" in batch.layout.beside else plain_fields)(batch, settings)
 
 
-def _trend(batch: Batch, settings: Settings) -> MeanFields:
+def _mean_influence(batch: Batch, settings: Settings) -> Array:
+    if "weights" not in batch.layout.beside:
+        return np.full((len(batch), batch.n), 1 / batch.n)
+    weights = batch.beside("weights")
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _trend_terms(settings: Settings) -> cleaning.Terms:
     """Cycles are fitted together with the slope, also those that `clean` fitted without it."""
     earlier = settings.cleaning or cleaning.Terms()
-    terms = cleaning.Terms(
-        max(earlier.degree, 1), tuple(dict.fromkeys(earlier.periods + settings.harmonics))
-    )
+    periods = tuple(dict.fromkeys(earlier.periods + settings.harmonics))
+    return cleaning.Terms(max(earlier.degree, 1), periods)
+
+
+def _without_cycles(batch: Batch, terms: cleaning.Terms) -> tuple[Array, Array]:
+    """Get what the cycles cannot explain of the times and the readings, which tells the slope."""
     times, deviations = centred(cleaning.shared_times(batch)), centred(batch.values)
-    if terms.periods:  # what the cycles cannot explain of each is all that tells of the slope
+    if terms.periods:
         cycles = cleaning.Terms(0, terms.periods).design(times)
         times, deviations = (cleaning.least_squares(cycles, x)[1] for x in (times, deviations))
         times = times if batch.n >= 2 + 2 * len(terms.periods) else times * np.nan
+    return times, deviations
+
+
+def _trend_influence(batch: Batch, settings: Settings) -> Array:
+    times = _without_cycles(batch, _trend_terms(settings))[0]
+    return times / dot(times, times)[:, None]
+
+
+def _trend(batch: Batch, settings: Settings) -> MeanFields:
+    terms = _trend_terms(settings)
+    times, deviations = _without_cycles(batch, terms)
     weights = times / dot(times, times)[:, None]
     slope = dot(weights, deviations)
     residuals = deviations - np.nan_to_num(slope)[:, None] * np.nan_to_num(times)
@@ -150,6 +189,19 @@ def _median(batch: Batch, settings: Settings) -> MeanFields:
     )
 
 
+def _median_influence(batch: Batch, settings: Settings) -> Array:
+    """An error moves the median as it moves the readings around it: the middle √n/2 of them."""
+    ordered, reach = np.sort(batch.values, axis=1), int(np.sqrt(batch.n) / 4)
+    ranks = [(batch.n - 1) // 2 - reach, batch.n // 2 + reach]
+    near = (batch.values >= ordered[:, ranks[:1]]) & (batch.values <= ordered[:, ranks[1:]])
+    return near / near.sum(axis=1, keepdims=True)
+
+
+def _midrange_influence(batch: Batch, settings: Settings) -> Array:
+    ends = (batch.values == end(batch.values, axis=1, keepdims=True) for end in (np.min, np.max))
+    return np.mean([at / at.sum(axis=1, keepdims=True) for at in ends], axis=0)
+
+
 def _midrange(batch: Batch, settings: Settings) -> MeanFields:
     """For hard edges, the variance under a uniform law; otherwise that of the record's parts."""
     fields, n = plain_fields(batch, settings), batch.n
@@ -181,9 +233,15 @@ def _on_a_level(fields: MeanFields, batch: Batch, settings: Settings) -> MeanFie
     return fields | {"flags": fields["flags"] | coarse}
 
 
-MEAN = _listed(Statistic("mean", _mean, is_mean=True))
-MEDIAN = _listed(Statistic("median", _median))
-MIDRANGE = _listed(Statistic("midrange", _midrange))
-TREND = _listed(Statistic("trend", _trend, axis_power=-1, is_level=False, cancels_offsets=True))
-INTEGRAL = _listed(Statistic("integral", _mean, axis_power=1, is_level=False, is_total=True))
-SUM = _listed(Statistic("sum", _mean, is_level=False, is_total=True))
+MEAN = _listed(Statistic("mean", _mean, _mean_influence, is_mean=True))
+MEDIAN = _listed(Statistic("median", _median, _median_influence))
+MIDRANGE = _listed(Statistic("midrange", _midrange, _midrange_influence))
+TREND = _listed(
+    Statistic(
+        "trend", _trend, _trend_influence, axis_power=-1, is_level=False, cancels_offsets=True
+    )
+)
+INTEGRAL = _listed(
+    Statistic("integral", _mean, _mean_influence, axis_power=1, is_level=False, is_total=True)
+)
+SUM = _listed(Statistic("sum", _mean, _mean_influence, is_level=False, is_total=True))

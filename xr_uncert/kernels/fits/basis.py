@@ -10,6 +10,8 @@ import numpy as np
 
 from ..rows import Array
 
+HIGHEST_DEGREE = 12  # of a polynomial that is fitted or removed
+
 
 class Basis(NamedTuple):
     """A constant, then the powers of each x, which runs from −1 to 1 over its calibrated range."""

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from ... import json_format
 from ...kernels.rows import Array
 from ..declared import AMOUNT, AxisDeclared, Declared
+from ..remembered import Remembered
 from .results import Evaluation
 
 KEY = "xr_uncert"
@@ -123,6 +124,7 @@ class Memory(str):
 
     sources: tuple[Any, ...] = ()  # the tables that hold the columns which the text names
     witnesses: Mapping[Hashable, Witness] = MappingProxyType({})
+    errors: Mapping[Hashable, Remembered] = MappingProxyType({})  # of results, by their names
 
     @classmethod
     def of(cls, attrs: Mapping[Any, Any]) -> Memory:
@@ -131,7 +133,7 @@ class Memory(str):
 
     def into(self, attrs: Mapping[Any, Any], **changes: Any) -> dict[Any, Any]:
         """A copy of ``attrs`` whose own text has this memory."""
-        kept = {"sources": self.sources, "witnesses": self.witnesses} | changes
+        kept = vars(self) | changes
         if KEY not in attrs:
             return dict(attrs)
         text = Memory(attrs[KEY]) if any(kept.values()) else attrs[KEY][:]

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...gum import storage
 from ...gum.readings import Circle, Sampling
+from ...gum.state import Input
 from ...kernels.estimators.measurands import MEASURANDS, Measurand
 from ...kernels.estimators.statistics import STATISTICS, Statistic
 from ...kernels.totals.fills import Fill
@@ -27,11 +28,6 @@ class Row(NamedTuple):
     u_a: float
     u_b: float
     quality: float  # the bits of its flags
-
-
-SPREADS = ("u", "expanded", "s", "u_a", "u_b")  # the columns in the units of a difference
-
-TABLE_COLUMNS = (*Row._fields[1:], "filled", "duration", "r_next", "birge")
 
 
 class Part(NamedTuple):
@@ -74,6 +70,8 @@ class Result:
     repeat: float | None = None  # the expanded uncertainty of a repeat, if the level drifts
     facts: dict[str, str] | None = None  # what the advice on the flags quotes
     circle: Circle | None = None
+    # The rows of the budget, Type A first, while their sources still know their readings.
+    inputs: tuple[Input, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)

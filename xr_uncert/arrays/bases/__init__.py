@@ -1,0 +1,1 @@
+"""The kinds of basis: numbered unit errors, and what is known of their correlations."""

@@ -126,7 +126,7 @@ def _of_summaries(
     if apart := sources.taken_apart(Errors(dict.fromkeys(summaries, 1.0), summaries, pairs), []):
         yield _doubt_about(apart[0]), frozenset(source.key for source in apart)
     for source in summaries.values():
-        if blended := (source.origins or set()) & kin:
+        if blended := kin.intersection(source.origins or ()):
             yield Doubt.STORED, frozenset([source.key, *blended])
         for use in uses:
             if _may_rest_on(source, use):
@@ -207,6 +207,7 @@ def _read_together(uses: Sequence[_Use]) -> Doubt | None:
     channels = sum(len(np.unique(use.nodes // use.leaf.rows)) for use in type_a)
     rows = [np.unique(use.nodes) % use.leaf.rows for use in type_a]
     at_one_time = channels > 1 and len(np.unique(np.concatenate(rows))) < sum(map(len, rows))
+    at_one_time |= any(use.leaf.rows_are_channels and len(use.nodes) > 1 for use in type_a)
     return Doubt.CHANNELS if at_one_time and not _are_uncorrelated(type_a) else None
 
 

@@ -116,6 +116,9 @@ class Container(Protocol):
     def cell_labels(self, channels: ChannelSet) -> CellLabels:
         """Get the labels of the channels' readings, before any rows are moved."""
 
+    def has_channels_in_rows(self, channels: ChannelSet) -> bool:
+        """Tell whether the rows of a table are channels that were evaluated over the same time."""
+
     def labels_of(self, template: xr.DataArray) -> CellLabels:
         """Get the labels that `from_labelled` will give a result. It has one axis at least."""
 

@@ -272,6 +272,7 @@ class _Reader:
             role=role,
             entangled=self.declared.entangled or self._windows_have_moved(windows, step),
             windows=windows,
+            rows_are_channels=bool(table) and self.container.has_channels_in_rows(self.channels),
             of_process=bool(table and not table.over_period),
             **facts,
         )

@@ -259,6 +259,9 @@ class PandasData(PandasAxis):
 
         return CellLabels((COLUMNS, ROWS), (count, length), find)
 
+    def has_channels_in_rows(self, channels: ChannelSet) -> bool:
+        return self.companion("units") is not None
+
     def labels_of(self, template: xr.DataArray) -> CellLabels:
         if not template.ndim:
             return CellLabels((ROWS,), (1,), lambda name: None)

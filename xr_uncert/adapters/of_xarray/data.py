@@ -163,6 +163,10 @@ class XarrayData(XarrayAxis):
         last = next(dim for dim in variable.dims if dim not in channels.dims)
         return CellLabels.of(variable, (*channels.dims, last), channels.values.shape)
 
+    def has_channels_in_rows(self, channels: ChannelSet) -> bool:
+        named = self.variables[channels.names[0]].attrs.get(tables.CHANNELS, "")
+        return str(self.cell_labels(channels).dims[-1]) in named.split(", ")
+
     def labels_of(self, template: xr.DataArray) -> CellLabels:
         return CellLabels.of(template, template.dims or (ROWS,), template.shape or (1,))
 
@@ -214,6 +218,12 @@ class XarrayData(XarrayAxis):
             dataset = tables.without_lost_bounds(dataset).assign_coords(self._bound_coords())
         dataset = building.with_columns(dataset.assign_attrs(attrs), named, self.axis)
         first = quantities[0]
+        inherited = (
+            x.attrs[tables.CHANNELS] for x in self.variables.values() if tables.CHANNELS in x.attrs
+        )
+        if first.declared.table and (dims := next(inherited, None)):
+            for name in named:
+                dataset.variables[name].attrs[tables.CHANNELS] = dims
         if len(quantities) > 1 or first.declared.table:
             return dataset
         return dataset[next(iter(named))].rename(first.values.name)

@@ -23,6 +23,8 @@ from .stored import RESULTS
 from .variables import template_of
 
 CONVENTIONS = "CF-1.11"
+# The attribute that lists the dimensions whose results were evaluated over the same times.
+CHANNELS = "channel_dimensions"
 _CELL_METHODS = {
     "mean": "mean", "median": "median", "midrange": "mid_range", "sum": "sum", "integral": "sum",
 }  # fmt: skip
@@ -185,6 +187,8 @@ def _described(
         described |= listing(name for key, name in named.items() if key != field)
         if "standard_name" in template.attrs and out.is_level:
             described["standard_name"] = template.attrs["standard_name"]
+        if out.carried_over and template.dims:
+            described[CHANNELS] = ", ".join(map(str, template.dims))
         if out.carried_over:
             described = Metadata(own=Entry(out.carried_over)).into(described)
     return described

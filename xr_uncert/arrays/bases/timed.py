@@ -31,6 +31,7 @@ class Timed(Leaf):
     origins: frozenset[str] | None
     inverse_dof: Array | float = 0.0
     r_next: Array | None = None  # of each node with the next, where an outage spans both
+    rows_are_channels: bool = False  # as in a stored table with a row for each station
     uid: str = field(default_factory=source_keys.fresh)
 
     def __post_init__(self) -> None:

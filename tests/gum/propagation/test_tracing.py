@@ -139,6 +139,23 @@ def test_a_sign_has_no_slope():
     assert not model.all_slopes(values, {"a": 0.01})["a"].any()
 
 
+@pytest.mark.parametrize("u", [1e-13, 1e-6, 0.01])
+@pytest.mark.parametrize(
+    "function",
+    [np.sign, lambda a: a / abs(a), lambda a: np.sign(a - 1) - 1, lambda a: 50 + 3 * np.sign(a)],
+)
+def test_a_plateau_has_no_slope_whatever_the_complex_step_says(function, u):
+    values = {"a": np.array([-3, 0.5, 1.3, 200])}
+    model, _ = settled(lambda a: function(a), values)
+    assert not model.slopes(values, "a", u).any()
+
+
+def test_a_slope_that_rounding_hides_within_the_model_is_kept():
+    values = {"a": np.array([0, 1e-18])}
+    model, _ = settled(lambda a: 4e14 * (1 + a) - 4e14, values)
+    assert_allclose(model.slopes(values, "a", 1e-19), [[4e14, 4e14]], 1e-12)
+
+
 def test_single_numbers_are_not_changed_in_place():
     values = {"a": 2.0, "b": 1.0}
     model, _ = settled(lambda a, b: in_place(a, b - 1) + abs(b - 1), values)

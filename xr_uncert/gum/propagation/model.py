@@ -30,6 +30,7 @@ from .tracing import Tape, value_of
 Values = Mapping[str, Any]
 EPSILON = np.finfo(float).eps
 STEPS = 4.0 ** np.arange(-6, 1)  # of the central differences, in units of the input's u
+LONG_STEPS = 4.0 ** np.arange(-6, 13, 3)  # of the search for a plateau, in the same units
 SAMPLE = 8  # cells, on which a model is checked after it has been sent to another process
 
 
@@ -386,7 +387,25 @@ class Model:
                 confirmed &= (np.abs(exact - slope) <= 10 * error + 1e-9 * np.abs(slope)) | (
                     slope == 0
                 )
+            # Differences of zero come from rounding within the model, or else from a true plateau.
+            unseen = confirmed & (slope == 0) & (np.abs(exact) > 10 * error)
+            if unseen.any():
+                confirmed &= ~(unseen & self._on_a_plateau(values, name, scale, result.real))
         return np.where(confirmed, exact, slope)
+
+    def _on_a_plateau(self, values: Values, name: str, scale: Array, centre: Array) -> Array:
+        """Find where a real step changes nothing, though an imaginary one changes the real part.
+
+        NumPy's sign, z/|z|, does so. Rounding does not, for it hides both changes.
+        """
+        x, found = values[name], np.zeros(centre.shape, dtype=bool)
+        for step in LONG_STEPS:
+            above, below, aside = (
+                self.attempt({**values, name: x + direction * step * scale}).real
+                for direction in (1, -1, 1j)
+            )
+            found |= (above == below) & (np.abs(aside - centre) > 1e-12 * np.abs(centre))
+        return found
 
     def _by_differences(self, values: Values, name: str, scale: Array) -> tuple[Array, Array]:
         """Richardson's extrapolation over a ladder of steps, and its estimated error."""

@@ -473,6 +473,35 @@ MEETINGS = [derive_with_estimate, propagate_with_estimate, propagate_tables, pro
 MEETINGS += [repeat, repeat_in_cells, concat, arithmetic]
 
 
+def draw_overlapping(mode, rng):
+    """Draw a table whose rows rest on readings in common, and a statistic of its rows."""
+    while True:
+        world = World(mode, rng)
+        table = world.pick([rolling, resample])(world, world.readings)
+        table = world.pick([resample, repeat] if "rolling" in table.text else [repeat])(
+            world, table
+        )
+        if table:
+            return world, table, whole(world, table)
+
+
+def draw_across(mode, rng):
+    """Draw a chain that combines the channels, before or after a statistic in bins."""
+    world = World(mode, rng)
+    node = world.readings
+    for step in world.pick([[across], [across, resample], [resample, across]]):
+        node = step(world, node)
+    return world, whole(world, node)
+
+
+def draw_baseline(mode, rng):
+    """Draw a model of a table and a statistic of the whole record, which every row then uses."""
+    world = World(mode, rng)
+    table = world.pick([resample, rolling])(world, world.readings)
+    both = _propagated(world, table, whole(world, world.readings))
+    return world, whole(world, both)
+
+
 def draw(mode, rng):
     """Draw a chain of about two to five steps that ends in a table or an Estimate.
 

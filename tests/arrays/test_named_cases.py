@@ -299,6 +299,25 @@ def test_a_station_stays_correlated_with_its_region(count, rng):
     assert departure.u == approx(0.4 * (1 - 1 / count) ** 0.5)
 
 
+@pytest.mark.parametrize("way", ["lazy", "file"])
+def test_the_gains_of_many_stations_are_exact_in_memory_and_warn_elsewhere(way, rng, tmp_path):
+    values = rng.normal(2, size=(60, 8))
+    data = stations(values, type_b=[xu.normal(u=0.01, relative=True)], shared=False)
+    region = data.unc.across("station").mean()
+    assert period(region).u == approx(0.01 * np.linalg.norm(values.mean(axis=1)) / 60)
+    lazy = data.chunk(station=20).unc.across("station").mean()
+    with pytest.warns(xu.UncertaintyWarning, match="errors in common"):
+        period(lazy if way == "lazy" else reopened(region, tmp_path))
+
+
+def test_a_data_sheet_keeps_its_dof_across_many_lazy_stations(rng):
+    data = stations(rng.normal(size=(60, 8)), type_b=[xu.normal(u=0.4, dof=5)], shared=False)
+    mean = period(data.chunk(station=20).unc.across("station").mean())
+    assert (mean.u, mean.dof) == approx((0.4 / 60**0.5, 5))
+    table = binned(data.chunk(station=20), "4s").mean(of="period")
+    assert table.unc.across("station").mean()["dof"].values == approx(5)
+
+
 # Lazy data
 
 
@@ -378,6 +397,15 @@ def test_a_baseline_that_all_rows_use_is_added_to_their_scatter(kind, of, rng):
     of_baseline = readings[:40].sem() if of == "process" else 40**-0.5
     mean = difference(later, baseline).unc.mean(method="gum")
     assert mean.u == approx(np.hypot(scatter, of_baseline))
+
+
+def test_a_table_that_serves_as_a_baseline_is_added_to_the_scatter_too(rng):
+    values = rng.normal(size=(2, 440))
+    data = stations(values, repeatability=1.0)
+    baseline, bins = period(rows(data, slice(40))), binned(rows(data, slice(40, None)), "20s")
+    mean = difference(bins.mean(of="period"), baseline).unc.mean("time", method="gum")
+    scatter = values[:, 40:].reshape(2, 20, 20).mean(axis=-1).std(axis=-1, ddof=1) / 20**0.5
+    assert u_of(mean) == approx(np.hypot(scatter, 40**-0.5))
 
 
 @every_kind
@@ -558,3 +586,23 @@ def test_the_dof_of_a_tables_rows_reach_their_mean(way, rng, tmp_path):
     variances = np.append(values.reshape(4, 5).var(axis=1, ddof=1) / 5 / 4**2, 0.2**2)
     dof = variances.sum() ** 2 / (variances**2 / [4, 4, 4, 4, 7]).sum()
     assert (mean.u, mean.dof) == approx((variances.sum() ** 0.5, dof))
+
+
+# The order of rows and columns
+
+
+@every_kind
+def test_components_keep_the_order_in_which_they_were_declared(kind, rng):
+    readings = timed(rng.normal(10, size=12)).rename_axis("time")
+    zero, new = (xu.normal(u=0.1, name=name) for name in ("zero", "new"))
+    gain = xu.normal(u=0.01, relative=True, name="gain")
+    parts = [(readings[:6], [zero, gain]), (readings[6:], [new])]
+    joined = xu.concat([as_kind(x, kind).unc.declare(type_b=type_b) for x, type_b in parts])
+    assert period(joined).budget().index.tolist() == ["Type A", "zero", "gain", "new"]
+    assert list(binned(joined, "4s").mean(of="period"))[-3:] == ["u_zero", "u_gain", "u_new"]
+
+
+@in_memory
+def test_a_model_keeps_the_order_of_a_tables_columns(kind, rng):
+    table = binned(as_kind(with_own_u(rng.normal(size=12), 0.1), kind), "4s").mean(of="period")
+    assert list(xu.propagate(lambda x: 2 * x, {"x": table})) == list(table)

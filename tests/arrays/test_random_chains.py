@@ -15,6 +15,9 @@ from arrays.modes import MODES
 from simulated import plain
 
 import xr_uncert as xu
+from xr_uncert.arrays import estimates, summing
+from xr_uncert.arrays.bases import composite
+from xr_uncert.readings.stored import encoding
 
 COUNT = int(os.environ.get("XR_UNCERT_CHAINS", "60"))
 # The modes in memory have twice the chains of the others, since no warning excuses them.
@@ -23,8 +26,8 @@ CHAINS = [(TURNS[seed % len(TURNS)], seed) for seed in range(COUNT)]
 TOLERANCE = 1e-6
 
 
-def drawn(name, seed):
-    return chains.draw(MODES[name], np.random.default_rng([zlib.crc32(name.encode()), seed]))
+def drawn(name, seed, draw=chains.draw):
+    return draw(MODES[name], np.random.default_rng([zlib.crc32(name.encode()), seed]))
 
 
 def listing(nodes, saved):
@@ -96,6 +99,30 @@ def test_every_u_of_a_chain_is_that_of_its_matrices(mode, seed, tmp_path):
         results = [x for x in nodes[:-1] if x not in world.stated]
         saved = world.pick([x for x in results if not x.holds_estimates])
     run(world, nodes, saved, tmp_path / "saved")
+
+
+@pytest.mark.parametrize("mode", [name for name, mode in MODES.items() if mode.saves])
+@pytest.mark.parametrize("seed", range(COUNT // 20))
+def test_rows_with_readings_in_common_are_right_or_warn_after_a_file(mode, seed, tmp_path):
+    world, table, last = drawn(mode, seed, chains.draw_overlapping)
+    run(world, last.lineage(), table, tmp_path / "saved")
+
+
+@pytest.mark.parametrize("mode", [name for name, mode in MODES.items() if not mode.saves])
+@pytest.mark.parametrize("seed", range(COUNT // 12))
+def test_two_channels_are_as_right_when_they_count_as_many(mode, seed, monkeypatch):
+    """Large networks take other paths, which a lower limit opens to small ones."""
+    for module in (summing, estimates, encoding):
+        monkeypatch.setattr(module, "MOST_SEPARATE", 1)
+    world, last = drawn(mode, seed, chains.draw_across)
+    run(world, last.lineage(), None, None)
+
+
+@pytest.mark.parametrize("seed", range(COUNT // 12))
+def test_a_baseline_is_as_right_when_it_is_too_large_to_spread_out(seed, monkeypatch):
+    monkeypatch.setattr(composite, "ALWAYS_EXPANDED", 0)
+    world, last = drawn("xarray", seed, chains.draw_baseline)
+    run(world, last.lineage(), None, None)
 
 
 def test_gtc_and_the_covariance_matrix_agree_on_u():

@@ -16,6 +16,7 @@ from ..arrays.ranges import Ranges
 from ..arrays.shapes import times
 from ..arrays.terms import Kind, Term, merged
 from ..errors import warn
+from ..gum import source_keys
 from ..kernels.batch import Fields
 from ..kernels.estimators import period
 from ..kernels.estimators.statistics import Statistic
@@ -144,6 +145,7 @@ def of_channels(
         rounding = rounding_term(
             channels, found["rounding"], channels.result_labels(len(record.bounds) - 1)
         )
+    _warn_of_a_shifting_blend(channels)
     return Evaluated(
         channels,
         Procedure(statistic, request.measurand, method.name, request.p, fill),
@@ -154,6 +156,15 @@ def of_channels(
         rounding,
         frozenset({term.basis.uid for term in plain} - {term.basis.uid for term in summed}),
     )
+
+
+def _warn_of_a_shifting_blend(channels: ChannelSet) -> None:
+    """One stored source stands for many, though its rows are not fully correlated."""
+    if not channels.declared.entangled or channels.values.shape[-1] < 2:
+        return
+    blends = {source_keys.family(part.key) for part in channels.declared.type_b if part.blends}
+    if any(term.basis.family in blends for term in channels.terms):
+        warn(Doubt.ENTANGLED.value)
 
 
 def _found(

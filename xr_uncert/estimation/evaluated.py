@@ -93,7 +93,8 @@ class Evaluated:
         windows = record.windows.overlap if record.windows else 1.0
         labels = channels.result_labels(array.shape[-1])
         encoded = encode(array, labels, lines=self.lines, windows=windows > 1)
-        encoded = replace(encoded, shares=[self._as_declared(share) for share in encoded.shares])
+        shares = channels.declared.in_order(encoded.shares, lambda share: share.part.key)
+        encoded = replace(encoded, shares=[self._as_declared(share) for share in shares])
         type_b, columns = encoded.components("u")
         if "r_next" in fields and record.labels:
             fields = fields | {

@@ -101,7 +101,8 @@ def _budget(
         source = replace(source, dof=dof if dof > 0 else math.inf)
     rows = [_input(source, u, float(cell.values), array.units)]
     own_name = REPEATABILITY if declared.repeatability and not declared.u else OWN_NAME
-    rows += budget_rows([t for t in terms if t.kind is Kind.TYPE_B], units)
+    type_b = budget_rows([t for t in terms if t.kind is Kind.TYPE_B], units)
+    rows += declared.in_order(type_b, lambda row: next(iter(row.errors.terms), ""))
     if rounding and rounding.size:  # it is listed only where something is left of it
         source = replace(RESOLUTION.source, key=source_keys.own(series, RESOLUTION.name))
         rows.append(_input(source, float(rounding.size), 0.0, units))

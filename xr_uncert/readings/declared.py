@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from ..gum import source_keys
 from ..gum.estimate import Estimate, state_of
 from ..gum.sources import Source
 from ..units import Units, read_amount
+
+Item = TypeVar("Item")
 
 
 class Amount(NamedTuple):
@@ -299,6 +301,18 @@ class Declared:
     def removed(self) -> list[float] | None:
         """The degree and the periods that `clean` took out."""
         return [self.cleaning.degree, *self.cleaning.periods] if self.cleaning else None
+
+    def in_order(self, items: Iterable[Item], key_of: Callable[[Item], str]) -> list[Item]:
+        """Sort items as their components were declared. Those of other sources come last."""
+        places: dict[str, int] = {}
+        for part in self.type_b:
+            places.setdefault(part.key, len(places))
+
+        def place(item: Item) -> int:
+            key = key_of(item)
+            return places.get(key, places.get(source_keys.family(key), len(places)))
+
+        return sorted(items, key=place)
 
     def stated(self) -> dict[str, Any]:
         return {name: value for name in DECLARATIONS if (value := getattr(self, name))}

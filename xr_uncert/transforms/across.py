@@ -147,7 +147,10 @@ def _combined(
         beside = replace(beside, quality=beside.quality | Flag.separate.where(type_a > 0))
     coords = {key: c for key, c in x.template.coords.items() if not set(c.dims) & set(dims)}
     template = xr.DataArray(np.broadcast_to(0.0, total.shape), coords, kept)
-    return Operand(template, total, inherited([x]), beside, x.quantified)
+    # Each channel's share of such errors changes in time, and lazy data does not show how much.
+    shifting = any(part.per and (part.relative or part.varies) for part in x.declared.type_b)
+    declared = replace(inherited([x]), entangled=shifting and is_lazy(x.values))
+    return Operand(template, total, declared, beside, x.quantified)
 
 
 def _compact_rows(read: Any) -> Any:

@@ -101,7 +101,7 @@ def stored(
         origins=tuple(sorted([sources.ANY_ORIGIN] if origins is None else origins))
         if calculated
         else declared.origins,
-        entangled=encoded.entangled,
+        entangled=encoded.entangled or (declared.entangled and any(x.blends for x in type_b)),
     )
     values = template.copy(
         data=np.broadcast_to(array.values, template.shape)
@@ -139,7 +139,8 @@ def _table_columns(result: Operand, p: float) -> dict[str, Any]:
         "u_b": u_b,
         "quality": flags.as_text(bits),
     }
-    columns |= {name: x for name, x in beside.present().items() if name in ("filled", "duration")}
+    present = beside.present()
+    columns |= {name: present[name] for name in ("filled", "duration") if name in present}
     if beside.duration is not None and result.array.shape:
         columns["r_next"] = r_next_of(result.array.terms, result.array.shape[-1])
     return columns

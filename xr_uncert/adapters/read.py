@@ -19,7 +19,6 @@ from ..readings.container import Container
 from ..readings.errors import with_errors
 from ..readings.groups import UNGROUPED, Grouping
 from ..readings.record import Record
-from ..readings.stored.components import coordinate_for
 from .of_pandas.data import PandasData
 from .of_xarray.data import XarrayData
 from .parse_numbers import RowOfUnits
@@ -109,7 +108,7 @@ def axis_dimension(container: Container) -> Hashable:
 def _warn_if_reduced(container: Container, channels: ChannelSet) -> None:
     for part in (part for part in channels.declared.type_b if part.per):
         labels = container.cell_labels(channels)
-        if gone := [dim for dim in part.per if coordinate_for(dim, labels) is None]:
+        if gone := [dim for dim in part.per if dim not in labels.dims and not labels.find(dim)]:
             warn(
                 f"Each {gone[0]!r} of {channels.label()} had its own error {part.name!r}, and that "
                 "dimension is gone. If it was averaged, the error is kept in full though it should "

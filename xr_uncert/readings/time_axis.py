@@ -114,8 +114,9 @@ class Stamps:
         """As floats, the same whatever the resolution that the times are stored in."""
         if self.kind in ("number", "rows"):
             return self.ticks[rows] / self.per_unit
-        seconds, rest = np.divmod(self.ticks[rows], int(self.per_unit))
-        return seconds + rest * (10**9 // int(self.per_unit)) / 1e9
+        ticks, per_second = self.ticks[rows], int(self.per_unit)
+        seconds = ticks // per_second  # several times faster than np.divmod
+        return seconds + (ticks - seconds * per_second) * (10**9 // per_second) / 1e9
 
     def size_of(self, duration: object, what: str) -> float:
         """A duration in the units of the axis. A plain number is in them already."""
@@ -162,4 +163,4 @@ def counted_rows(count: int, name: Hashable | None = None) -> Stamps:
 
 
 def in_utc(index: pd.DatetimeIndex | pd.TimedeltaIndex) -> Array:
-    return (index.tz_convert(None) if getattr(index, "tz", None) else index).to_numpy()
+    return index.values  # of times with a zone, pandas gives those in UTC

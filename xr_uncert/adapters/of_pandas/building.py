@@ -41,8 +41,10 @@ def with_columns(
 ) -> pd.DataFrame:
     entries = dict(Metadata.of(frame.attrs).columns)
     columns: dict[Hashable, Any] = {}
+    plain = pd.DataFrame(frame, copy=False)
+    plain.attrs = {}  # pandas would copy them whole for each column
     for name in frame.columns:
-        columns.setdefault(name, frame[name].array)
+        columns.setdefault(name, plain[name].array)
         if one := quantities.get(name):
             entries[str(name)] = Entry(one.declared)
             if one.declared.table and isinstance(name, tuple):

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,7 @@ class PandasData(PandasAxis):
         self.metadata = Metadata.of(data.attrs)
         self.axis = axis or self.metadata.axis
         self.dim = dim
+        self._held: dict[Hashable, bool] = {}  # each companion of a column asks the same question
         self.names: list[Hashable] = [data.name] if self.single else list(data.columns)
         if not self.single and not data.columns.is_unique:
             repeated = data.columns[data.columns.duplicated()].unique()
@@ -64,6 +66,16 @@ class PandasData(PandasAxis):
 
     def column(self, name: Hashable) -> pd.Series:
         return self.data if self.single else self.data[name]
+
+    def _numbers(self, name: Hashable) -> pd.Series:
+        """Get a column without the attrs, which pandas would copy whole for each column."""
+        return self.data if self.single else self._bare[name]
+
+    @cached_property
+    def _bare(self) -> pd.DataFrame:
+        frame = pd.DataFrame(self.data, copy=False)
+        frame.attrs = {}
+        return frame
 
     def entry(self, name: Hashable) -> Entry:
         return self.metadata.entry(name)
@@ -84,7 +96,7 @@ class PandasData(PandasAxis):
 
     def units(self, name: Hashable) -> Units:
         if self._is_quantified(name):
-            return Units.of(self.column(name).array.quantity)
+            return Units.of(self._numbers(name).array.quantity)
         stated, declared = self.data.attrs.get("units"), self.entry(name).declared.units
         if isinstance(stated, Mapping):
             stated = stated.get(name, stated.get(str(name)))
@@ -106,7 +118,7 @@ class PandasData(PandasAxis):
             elif channels := self._parsed(name):
                 channel_sets.append(channels)
         for positions in plain.values():
-            part = self.data if len(positions) == len(self.names) else self.data.iloc[:, positions]
+            part = self.data if len(positions) == len(self.names) else self._bare.iloc[:, positions]
             values = np.atleast_2d(part.to_numpy().T)
             values = values if values.dtype == np.float32 else np.asarray(values, dtype=float)
             channel_sets.append(self._channels([self.names[i] for i in positions], values))
@@ -130,7 +142,7 @@ class PandasData(PandasAxis):
 
     def _parsed(self, name: Hashable) -> ChannelSet | None:
         """A column that is not of plain numbers; None if it holds no readings."""
-        column, dtype = self.column(name), self._dtypes[name]
+        column, dtype = self._numbers(name), self._dtypes[name]
         label = "The series" if name is None else repr(name)
         if are_uncertain(column):
             return with_cells(self._channels([name], np.zeros((1, len(column)))), column)
@@ -207,7 +219,7 @@ class PandasData(PandasAxis):
         """The table that has this column for these readings, and the column's name there."""
         for table in self._tables:
             likely = [name, (name, "value"), "value"]
-            for own in [name] if table is self else dict.fromkeys([*likely, *table.names]):
+            for own in [name] if table is self else chain(likely, table.names):
                 wanted = sibling(own, column) if declared.table else column
                 there = own in table._dtypes and wanted in table._dtypes and own != wanted
                 if there and (table is self or declared.cleaning or self._holds(table, own, name)):
@@ -217,15 +229,17 @@ class PandasData(PandasAxis):
     def _holds(self, table: PandasData, own: Hashable, name: Hashable) -> bool:
         if not (table.entry(own).declared.table or table.entry(own).declared.columns):
             return False
-        then, now = magnitudes(table.data[own]), magnitudes(self.column(name))
-        return are_the_same(then, table.units(own), now, self.units(name))
+        if (key := (table, own, name)) not in self._held:
+            then, now = magnitudes(table._numbers(own)), magnitudes(self._numbers(name))
+            self._held[key] = are_the_same(then, table.units(own), now, self.units(name))
+        return self._held[key]
 
     def column_of(self, channels: ChannelSet, name: Hashable) -> tuple[Any, Units] | None:
         homes = [self._home(own, channels.declared, name) for own in channels.names]
         if not all(homes):
             return None
         columns = [
-            (table.data[wanted], table.units(wanted)) for table, wanted in filter(None, homes)
+            (table._numbers(wanted), table.units(wanted)) for table, wanted in filter(None, homes)
         ]
         if channels.declared.table and name == "quality":
             return flags.from_text(np.array([column for column, _ in columns])), NONE
@@ -408,7 +422,7 @@ class PandasData(PandasAxis):
             named = [*(table_columns.COLUMNS if declared.table else ()), *declared.columns]
             homes = {key: self._home(name, declared, key) for key in named}
             absent = {
-                key: (xr.Variable(ROWS, _plain(home[0].data[home[1]])), home[0].units(home[1]))
+                key: (xr.Variable(ROWS, _plain(home[0]._numbers(home[1]))), home[0].units(home[1]))
                 for key, home in homes.items()
                 if home and home[0] is not self
             }

@@ -95,7 +95,9 @@ class Leaf(Basis):
     def variance(self, rows: Matrix) -> Array:
         """Compute the diagonal of X·R·Xᵀ, for X of shape (row, node) and the correlations R."""
         variance = row_sums(rows, rows.data**2)
-        if not self.independent and (correlations := self.correlations(self)) is not None:
+        if self.independent or not rows.nnz:
+            return variance
+        if (correlations := self.correlations(self)) is not None:
             variance = variance + row_products(rows @ correlations, rows)
         return variance
 

@@ -105,10 +105,7 @@ class PerLabel(Stated):
         self.family = source_keys.family(source.key)
         self.kin, self.origins = frozenset([self.family]), source.origins or frozenset()
         self.inverse_dof, self.summaries = 1 / source.dof, (source,) if source.origins else ()
-        digest = hashlib.sha256()
-        for own in labels:
-            digest.update(pd.util.hash_array(np.array(list(map(str, own)), dtype=object)).tobytes())
-        self.uid = (source.key, digest.hexdigest())
+        self.uid = (source.key, *map(_digest, labels))
 
     @cached_property
     def keys(self) -> pd.Index:
@@ -131,6 +128,13 @@ class PerLabel(Stated):
 
     def families(self, nodes: Array) -> Array:
         return np.full(len(nodes), self.family, dtype=object)
+
+
+def _digest(labels: Array) -> str:
+    """Hash labels by their text, as the keys hold them."""
+    # Python's integers print as NumPy's do, and faster.
+    texts = map(str, labels.tolist() if labels.dtype.kind in "iuO" else labels)
+    return hashlib.sha256("\0".join(texts).encode(errors="surrogatepass")).hexdigest()
 
 
 def family_of(source: Source) -> str:

@@ -82,9 +82,10 @@ def _term(sized: Sized, channels: ChannelSet, labels: CellLabels, pairs: Pairs) 
     nodes, stride = [], 1
     for dim, coordinate in reversed(list(zip(part.per, found, strict=True))):
         assert coordinate
-        codes, own = pd.factorize(coordinate.labels.to_numpy(), use_na_sentinel=False)
-        if own.dtype == object:  # keys hold the labels as text, in which 1 and "1" are equal
-            codes, own = pd.factorize(np.array(list(map(str, own)), dtype=object)[codes])
+        if labels.find(dim) is None:  # positions are distinct already
+            codes, own = np.arange(len(coordinate.labels)), coordinate.labels.to_numpy()
+        else:
+            codes, own = _distinct(coordinate.labels)
         if len(own) < len(codes) and dim in channels.dims:
             _refuse_equal_labels(channels, dim, codes, part.name)
         distinct.insert(0, own)
@@ -94,6 +95,14 @@ def _term(sized: Sized, channels: ChannelSet, labels: CellLabels, pairs: Pairs) 
         PerLabel(part.source, part.per, distinct), sized.offset, ndim, sized.gain or None
     )
     return replace(term, nodes=separated(nodes))
+
+
+def _distinct(labels: pd.Index) -> tuple[Array, Array]:
+    """Give each label a code, and list the labels that the codes stand for."""
+    codes, own = pd.factorize(labels.to_numpy(), use_na_sentinel=False)
+    if own.dtype == object:  # keys hold the labels as text, in which 1 and "1" are equal
+        return pd.factorize(np.array(list(map(str, own)), dtype=object)[codes])
+    return codes, own
 
 
 def coordinate_for(dim: Hashable, labels: CellLabels) -> Coordinate | None:

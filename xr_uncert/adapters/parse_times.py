@@ -43,6 +43,10 @@ def read_stamps(
 
     ``order`` is that of day and month in text, and ``calendar`` that of "days since ...".
     """
+    if isinstance(values, pd.DatetimeIndex | pd.TimedeltaIndex):
+        kind = "datetime" if isinstance(values, pd.DatetimeIndex) else "timedelta"
+        ticks = in_utc(values).view(np.int64)
+        return Stamps(name, kind, values, ticks, PER_SECOND[values.unit], Units.read("s"))
     if hasattr(values.dtype, "units") and hasattr(values.array, "quantity"):
         quantity = values.array.quantity
         values, units = np.asarray(quantity.magnitude, dtype=float), Units.of(quantity)
@@ -58,9 +62,7 @@ def read_stamps(
             with_extent(read_stamps(starts, name), starts, (index + 1).to_timestamp()), index=index
         )
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        kind = "datetime" if isinstance(index, pd.DatetimeIndex) else "timedelta"
-        ticks = in_utc(index).view(np.int64)
-        return Stamps(name, kind, index, ticks, PER_SECOND[index.unit], Units.read("s"))
+        return read_stamps(index, name)
     if len(index) and hasattr(index[0], "calendar"):
         import cftime
 

@@ -120,9 +120,10 @@ def _warn_if_reduced(container: Container, channels: ChannelSet) -> None:
 def _screened(channels: ChannelSet, strict: bool) -> ChannelSet:
     """The channels with their extremes, so that the kernels need not search for them again."""
     ends = screening.extremes(channels.flat)
-    for channel in np.flatnonzero((ends[:, :2] == np.inf).any(axis=1))[:1]:
+    if np.count_nonzero(infinite := ends[:, :2] == np.inf):
+        channel = int(infinite.any(axis=1).argmax())
         message = (
-            f"{channels.label(int(channel))} has infinite readings. If they stand for overloads, "
+            f"{channels.label(channel)} has infinite readings. If they stand for overloads, "
             "use declare(missing=[np.inf, -np.inf])."
         )
         if strict:
@@ -130,7 +131,7 @@ def _screened(channels: ChannelSet, strict: bool) -> ChannelSet:
         warn(f"{message} Results that include one are left empty.")
     with np.errstate(invalid="ignore"):
         codes = screening.fill_value(ends)
-    if len(suspect := np.flatnonzero(~np.isnan(codes))):
+    if len(suspect := (codes == codes).nonzero()[0]):
         names = list(dict.fromkeys(map(channels.label, suspect.tolist())))
         code = f"{codes[suspect[0]]:.17g}"
         code = min((code, repr(float(code))), key=len)

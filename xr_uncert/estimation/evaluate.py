@@ -52,13 +52,12 @@ def rows_for(data: Any, dim: Hashable | None, grouping: Grouping, request: Reque
     if isinstance(request.weights, str):
         grouping = replace(grouping, keys=(*grouping.keys, request.weights))
     rows = read_rows(data, dim, grouping)
-    sampled = [replace(x, sample=sample_of(x, rows.stamps, rows.batch)) for x in rows.channel_sets]
-    rows = replace(rows, channel_sets=sampled)
+    sampled = [x.sampled(sample_of(x, rows.stamps, rows.batch)) for x in rows.channel_sets]
     if request.weights is not None:
-        rows = weights.with_weights(rows, request.weights)
-    elif request.statistic.is_mean and not request.over_period and not request.pooled:
-        rows = replace(rows, channel_sets=list(map(weights.of_a_table, rows.channel_sets)))
-    return rows
+        return weights.with_weights(replace(rows, channel_sets=sampled), request.weights)
+    if request.statistic.is_mean and not request.over_period and not request.pooled:
+        sampled = list(map(weights.of_a_table, sampled))
+    return replace(rows, channel_sets=sampled)
 
 
 def of_rows(rows: Rows, grouping: Grouping, request: Request) -> tuple[Record, list[Evaluated]]:
@@ -109,7 +108,13 @@ def of_channels(
         options = of_a_process.settings_for(record, channels, request, method)
         raw, names = of_a_process.results(record, channels, request, options), plain_mean.NAMES
     found = _found(raw, names, record, channels, request)
-    found |= {name: found[name] * factor for name in _IN_UNITS if factor != 1}
+    if factor != 1:
+        found |= {name: found[name] * factor for name in _IN_UNITS}
+    fill = request.filling if request.over_period else None
+    procedure = Procedure(statistic, request.measurand, method.name, request.p, fill)
+    if not (channels.terms or channels.declared.resolution or channels.lazy or fill):
+        type_a = type_a_term(record, channels, request, found)  # there is no other error
+        return Evaluated(channels, procedure, units, found, type_a, (), lines=frozenset())
 
     scatter_may_not_count = channels.varies_by_row and _may_replace_scatter(
         record, channels, found, request
@@ -139,7 +144,6 @@ def of_channels(
     plain = (term for term in carried[: len(lines)] if _stays_a_line(term, statistic))
     if request.over_period:
         over_period.warn_if_unseen(channels, found["flags"])
-    fill = request.filling if request.over_period else None
     rounding = None
     if channels.declared.resolution:
         rounding = rounding_term(
@@ -148,7 +152,7 @@ def of_channels(
     _warn_of_a_shifting_blend(channels)
     return Evaluated(
         channels,
-        Procedure(statistic, request.measurand, method.name, request.p, fill),
+        procedure,
         units,
         found,
         type_a_term(record, channels, request, found),

@@ -49,8 +49,9 @@ class Evaluated:
 
     def _uncertainty(self, u_a: Any, dof_a: Any) -> Uncertainty:
         blank = 0 * self.found["value"]
-        if not (others := self.array.explicit_terms[1:]):
+        if not (self.carried or self.rounding):
             return Uncertainty(u_a + blank, u_a, abs(blank), dof_a)
+        others = self.array.explicit_terms[1:]
         inverse_dof = 1 / np.where(dof_a > 0, dof_a, np.nan)
         own = replace(self.type_a, size=u_a, inverse_dof=inverse_dof)
         u, all_type_a, u_b, dof = uncertainty(others, apart=[own])
@@ -62,7 +63,7 @@ class Evaluated:
         found, p = self.found, self.procedure.p
         u, u_a, u_b, dof = self._uncertainty(found["u_a"], found["dof_a"])
         k, repeat = sources.coverage_factor(dof, p), found["u_repeat"]
-        if not self.is_lazy and not np.isnan(repeat).all():
+        if not self.is_lazy and np.count_nonzero(repeat == repeat):
             again = self._uncertainty(repeat, found["dof_repeat"])
             repeat = sources.coverage_factor(again.dof, p) * again.u
         # Where the level wanders, s may be below u_a. A mean is still as good as one reading.

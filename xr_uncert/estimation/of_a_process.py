@@ -24,11 +24,8 @@ def settings_for(
     statistic, measurand = request.statistic, request.measurand
     printed = record.labels is None and (channels.count == 1 or request.printable)
     offers_repeat = printed and statistic.is_mean and not measurand.is_repeat
-    return replace(
-        settings(record, channels, method),
-        offers_repeat=offers_repeat,
-        harmonics=periods_of(record, request.harmonics),
-    )
+    harmonics = periods_of(record, request.harmonics)
+    return settings(record, channels, method, offers_repeat=offers_repeat, harmonics=harmonics)
 
 
 def results(record: Record, channels: ChannelSet, request: Request, options: Settings) -> Any:

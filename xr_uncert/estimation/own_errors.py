@@ -16,6 +16,7 @@ from ..arrays.terms import Kind, Term, separated
 from ..arrays.variance import variance_of
 from ..gum.source_keys import fresh, identity
 from ..kernels.batch import Fields
+from ..kernels.rows import Array
 from ..readings.cell_labels import CellLabels
 from ..readings.channels import ChannelSet
 from ..readings.declared import Component
@@ -33,17 +34,7 @@ def type_a_term(record: Record, channels: ChannelSet, request: Request, found: F
     u_a, dof = found["u_a"], found["dof_a"]
     inverse_dof = 1 / np.where(dof > 0, dof, np.nan)
     step = record.grid.step if record.grid.step > 0 else 1.0
-    starts = stops = np.zeros(len(record.bounds) - 1)
-    if size := len(record.stamps.ticks):
-        ends = np.concatenate(
-            [np.minimum(record.bounds[:-1], size - 1), np.maximum(record.bounds[1:] - 1, 0)]
-        )
-        first, last = record.stamps.positions(ends).reshape(2, -1)
-        is_empty = record.bounds[:-1] == record.bounds[1:]
-        starts, stops = (
-            np.where(is_empty, np.minimum(first, last) + step, first),
-            np.where(is_empty, np.maximum(first, last + step), last + step),
-        )
+    starts, stops = _stretches(record, step)
     sample = channels.sample or sample_of(channels, record.stamps, fresh())
     common: dict[str, Any] = {
         "sample": sample,
@@ -54,7 +45,8 @@ def type_a_term(record: Record, channels: ChannelSet, request: Request, found: F
         "is_type_a": True,
         "origins": origins_in(channels) | set(channels.declared.origins),
     }
-    nodes, r_next = separated(numbered(u_a.shape)), found.get("r_next")
+    nodes = (np.zeros(u_a.shape, np.int64),) if u_a.size == 1 else separated(numbered(u_a.shape))
+    r_next = found.get("r_next")
     if is_lazy(u_a):
         stand_in = OwnErrors(**common, role="Type A", is_opaque=True)
         return Term(stand_in, Kind.TYPE_A, u_a, nodes, inverse_dof=inverse_dof, r_next=r_next)
@@ -72,6 +64,23 @@ def type_a_term(record: Record, channels: ChannelSet, request: Request, found: F
         fills_gaps=request.over_period and request.measurand.is_observed,
     )
     return Term(basis, Kind.TYPE_A, u_a, nodes)
+
+
+def _stretches(record: Record, step: float) -> tuple[Array, Array]:
+    """Find the times at which each group's readings start and stop."""
+    bounds, size = record.bounds, len(record.stamps.ticks)
+    if not size:
+        return np.zeros(len(bounds) - 1), np.zeros(len(bounds) - 1)
+    if len(bounds) == 2 and bounds.tolist() == [0, size]:
+        start, end = record.stamps.ends
+        return np.array([start]), np.array([end + step])
+    ends = np.concatenate([np.minimum(bounds[:-1], size - 1), np.maximum(bounds[1:] - 1, 0)])
+    first, last = record.stamps.positions(ends).reshape(2, -1)
+    is_empty = bounds[:-1] == bounds[1:]
+    return (
+        np.where(is_empty, np.minimum(first, last) + step, first),
+        np.where(is_empty, np.maximum(first, last + step), last + step),
+    )
 
 
 def _weighing(request: Request) -> str:

@@ -95,7 +95,8 @@ class Request:
         return isinstance(self.acf, str) and choice("acf", self.acf, ["pooled"]) == "pooled"
 
     def resolve(self, record: Record) -> Method:
-        return replace(self._method(record), repeat=self.measurand.is_repeat)
+        method = self._method(record)
+        return replace(method, repeat=True) if self.measurand.is_repeat else method
 
     def _method(self, record: Record) -> Method:
         if self.acf is not None and not self.pooled:
@@ -146,7 +147,7 @@ def periods_of(record: Record, harmonics: Any) -> tuple[float, ...]:
     return periods
 
 
-def settings(record: Record, channels: ChannelSet, method: Method) -> Settings:
+def settings(record: Record, channels: ChannelSet, method: Method, **further: Any) -> Settings:
     done = channels.declared.cleaning
     uneven = not record.grid.regular or record.local_steps is not None
     return Settings(
@@ -158,4 +159,5 @@ def settings(record: Record, channels: ChannelSet, method: Method) -> Settings:
         cleaning.Terms(done.degree, done.periods, done.extent) if done else None,
         irregular=uneven,
         grid_by_group=uneven and record.labels is not None,
+        **further,
     )

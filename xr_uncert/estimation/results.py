@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.estimates import OWN_NAME, as_source, budget_rows
-from ..arrays.terms import Kind
+from ..arrays.bases.stretches import Stretches
+from ..arrays.estimates import OWN_NAME, Cell, as_source, budget_rows
+from ..arrays.terms import Kind, Term
 from ..display import rounding
 from ..display.spans import describe_span
 from ..gum import source_keys, sources
@@ -58,7 +59,7 @@ def describe(
 ) -> Result:
     """``label`` names the channel in place of its variable."""
     channels, procedure = evaluated.channels, evaluated.procedure
-    row = {name: float(values.flat[channel]) for name, values in evaluated.fields.items()}
+    row = {name: float(values.item(channel)) for name, values in evaluated.fields.items()}
     name = channels.name_of(channel) if label is None else label
     span = _span(record, channels, channel) if row["n"] else None
     series = source_keys.identity(
@@ -70,7 +71,7 @@ def describe(
     )
     inputs = _budget(evaluated, channel, series, span)
     return Result(
-        row=Row(*(row[key] for key in Row._fields)),
+        row=Row(*map(row.__getitem__, Row._fields)),
         type_a=_as_parts(inputs[:1])[0],
         type_b=_as_parts(inputs[1:]),
         inputs=inputs,
@@ -89,12 +90,15 @@ def _budget(
     evaluated: Evaluated, channel: int, series: str, span: tuple[str, float, float] | None
 ) -> tuple[Input, ...]:
     """List one channel's errors, Type A first. ``series`` begins the keys of its own ones."""
+    key = source_keys.own(series, TYPE_A)
+    if span and (alone := _type_a_alone(evaluated, channel, key, span)):
+        return (alone,)
     array, declared = evaluated.array, evaluated.channels.declared
     cell = array.moved(lambda x: x[np.unravel_index(channel, array.shape)])
     terms, units = cell.explicit_terms, array.units.difference
     rounding = terms.pop() if evaluated.rounding else None
     type_a = [term for term in terms if term.kind is Kind.TYPE_A]
-    errors = as_source(type_a, TYPE_A, source_keys.own(series, TYPE_A), "student_t", span)
+    errors = as_source(type_a, TYPE_A, key, "student_t", span)
     ((source, u),) = zip(errors.sources.values(), errors.terms.values(), strict=True)
     if u == type_a[0].size or math.isnan(u):
         dof = float(evaluated.found["dof_a"].flat[channel])
@@ -109,8 +113,25 @@ def _budget(
     return (*rows, *budget_rows([t for t in terms if t.kind is Kind.OWN], units, series, own_name))
 
 
+def _type_a_alone(
+    evaluated: Evaluated, channel: int, key: str, span: tuple[str, float, float]
+) -> Input | None:
+    """Make the one row of a budget that has no other error, and so needs no sums."""
+    term, found = evaluated.type_a, evaluated.found
+    if evaluated.carried or evaluated.rounding or not isinstance(term.basis, Stretches):
+        return None
+    u, dof = term.size.item(channel), found["dof_a"].item(channel)
+    if not (0 < u * u < math.inf and dof > 0):
+        return None
+    cell = Cell((Term(term.basis, Kind.TYPE_A, np.float64(1), (np.asarray(channel),)),))
+    source = Source(key, TYPE_A, dof, "student_t", span=span, row=cell)
+    return _input(source, u, found["value"].item(channel), evaluated.units)
+
+
 def _as_parts(inputs: Sequence[Input]) -> tuple[Part, ...]:
     """Give the rows the form that is stored, in which no two sources are correlated."""
+    if not inputs:
+        return ()
     if any(row.errors.stated for row in inputs):
         whole = sources.combine((1.0, row.errors) for row in inputs)
         found = [(source, float(size[0])) for source, size in sources.independent([whole])]
@@ -141,10 +162,11 @@ def _stored_budget(result: Result, units: Units) -> list[Input]:
 
 def _span(record: Record, channels: ChannelSet, channel: int) -> tuple[str, float, float]:
     """The kind of axis, and the times of the channel's first and last reading."""
-    ends = np.array([0, -1])
-    if not channels.lazy and np.isnan(channels.flat[channel, ends]).any():
-        read = ~np.isnan(channels.flat[channel])
-        ends = np.array([read.argmax(), -1 - read[::-1].argmax()])
+    values = None if channels.lazy else channels.flat[channel]
+    if values is None or not (math.isnan(values[0]) or math.isnan(values[-1])):
+        return record.stamps.kind, *record.stamps.ends
+    read = ~np.isnan(values)
+    ends = np.array([read.argmax(), -1 - read[::-1].argmax()])
     first, last = record.stamps.positions(ends).tolist()
     return record.stamps.kind, first, last
 
@@ -208,6 +230,9 @@ def as_state(
     # Means that were read together are correlated through their ensemble alone.
     source = replace(source, name=title, member=member, row=None if member else source.row)
     inputs[0] = inputs[0]._replace(errors=Errors.of(source, result.type_a.u))
+    errors = inputs[0].errors
+    if len(inputs) > 1:
+        errors = sources.combine((1.0, part.errors) for part in inputs)
     readings = Readings(
         statistic=statistic,
         of=procedure.measurand.name,
@@ -230,7 +255,7 @@ def as_state(
         dof=row.dof,
         units=units,
         name=name,
-        errors=sources.combine((1.0, part.errors) for part in inputs),
+        errors=errors,
         inputs=tuple(inputs),
         kind="readings",
         p=float(procedure.p),

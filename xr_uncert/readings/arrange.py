@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -171,6 +172,9 @@ def axis_of(container: Container) -> tuple[Stamps, float | None]:
 
 def _trimmed(channel_sets: Sequence[ChannelSet], size: int) -> slice | None:
     """From the first reading to the last; None if their grid is coarser than that of the rows."""
+    # Mostly, the first channel alone shows that there is nothing to trim.
+    if size > 1 and channel_sets and _begins_and_ends_with_readings(channel_sets[0], size):
+        return slice(None)
     if size > 1 and rows_read(channel_sets, size, np.array([0, 1, size - 1])).all():
         return slice(None)
     edge = min(size, 64)
@@ -182,6 +186,12 @@ def _trimmed(channel_sets: Sequence[ChannelSet], size: int) -> slice | None:
     if not (head[1:] & head[:-1]).any():
         return None
     return slice(int(head.argmax()), size - int(tail[::-1].argmax()))
+
+
+def _begins_and_ends_with_readings(channels: ChannelSet, size: int) -> bool:
+    if channels.lazy or not channels.count:
+        return False
+    return not any(math.isnan(channels.values.item(row)) for row in (0, 1, size - 1))
 
 
 def _rises(stamps: Stamps) -> bool:

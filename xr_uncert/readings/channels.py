@@ -33,6 +33,11 @@ class RowOrder:
     merged: Array | None = None  # the bounds of the runs of those rows that are averaged into one
     holes: bool = False
 
+    @property
+    def keeps_all(self) -> bool:
+        """Whether every row stays where it is."""
+        return isinstance(self.rows, slice) and self.rows == slice(None) and self.merged is None
+
     def apply(self, values: Any, period: float | None = None) -> Any:
         if self.holes:
             return chunked.on_series(values, self._with_holes, np.asarray(self.rows).shape)
@@ -143,13 +148,22 @@ class ChannelSet:
         return replace(self, beside=replace(self.beside, **arrays))
 
     def screened(self, extremes: Array | None) -> Self:
-        """A copy that knows its `screening.extremes`. Any copy of that one forgets them."""
-        copy = replace(self)
-        object.__setattr__(copy, "extremes", extremes)
+        """A copy that knows its `screening.extremes`. `dataclasses.replace` forgets them."""
+        return self if extremes is self.extremes else self._knowing(extremes=extremes)
+
+    def sampled(self, sample: Sample) -> Self:
+        """Attach the sample. The values are the same, so their extremes are kept."""
+        return self._knowing(sample=sample)
+
+    def _knowing(self, **facts: Any) -> Self:
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **facts)
         return copy
 
     def in_order(self, order: RowOrder) -> Self:
         """With its rows rearranged, and with them all that goes with the readings."""
+        if order.keeps_all:
+            return self
         period = None if order.merged is None else self.amount("period")
         length = max([self.values.shape[-1], *(term.shape[-1] for term in self.terms)])
         moved = replace(

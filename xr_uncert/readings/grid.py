@@ -18,6 +18,7 @@ FEWEST_SINGLE_STEPS = 0.08
 MOST_STRAYS = 0.01
 NEAR = 4  # across a longer gap, a wandering step loses count, so it is no evidence
 DAY = 86400
+NAT = np.iinfo(np.int64).min  # the tick of a missing time
 APART = 2**36  # slots between groups: further than any lag
 
 
@@ -32,11 +33,12 @@ class Grid:
 
 def even_step(ticks: Array) -> float | None:
     """The step in ticks, if the rows rise by exactly that throughout."""
-    if len(ticks) < 2 or not ticks[0] < ticks[1] < np.inf or ticks[0] == np.iinfo(np.int64).min:
+    if len(ticks) < 2 or not ticks[0] < ticks[1] < np.inf or ticks[0] == NAT:
         return None
     step = ticks[1] - ticks[0]
     for start in range(0, len(ticks) - 1, CELLS // 2):
-        if (np.diff(ticks[start : start + CELLS // 2 + 1]) != step).any():
+        part = ticks[start : start + CELLS // 2 + 1]
+        if np.count_nonzero(part[1:] - part[:-1] != step):
             return None
     return float(step)
 

@@ -112,9 +112,17 @@ class Stamps:
 
     def positions(self, rows: Array | slice = slice(None)) -> Array:
         """As floats, the same whatever the resolution that the times are stored in."""
+        return self._position(self.ticks[rows])
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The positions of the first row and of the last."""
+        return self._position(self.ticks.item(0)), self._position(self.ticks.item(-1))
+
+    def _position(self, ticks: Any) -> Any:
         if self.kind in ("number", "rows"):
-            return self.ticks[rows] / self.per_unit
-        ticks, per_second = self.ticks[rows], int(self.per_unit)
+            return ticks / float(self.per_unit)
+        per_second = int(self.per_unit)
         seconds = ticks // per_second  # several times faster than np.divmod
         return seconds + (ticks - seconds * per_second) * (10**9 // per_second) / 1e9
 
@@ -163,4 +171,4 @@ def counted_rows(count: int, name: Hashable | None = None) -> Stamps:
 
 
 def in_utc(index: pd.DatetimeIndex | pd.TimedeltaIndex) -> Array:
-    return index.values  # of times with a zone, pandas gives those in UTC
+    return (index.tz_convert(None) if getattr(index, "tz", None) else index).values

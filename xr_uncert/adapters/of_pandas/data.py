@@ -98,6 +98,8 @@ class PandasData(PandasAxis):
         if self._is_quantified(name):
             return Units.of(self._numbers(name).array.quantity)
         stated, declared = self.data.attrs.get("units"), self.entry(name).declared.units
+        if stated is None and declared is None:
+            return NONE
         if isinstance(stated, Mapping):
             stated = stated.get(name, stated.get(str(name)))
         if self.metadata.columns:
@@ -119,7 +121,7 @@ class PandasData(PandasAxis):
                 channel_sets.append(channels)
         for positions in plain.values():
             part = self.data if len(positions) == len(self.names) else self._bare.iloc[:, positions]
-            values = np.atleast_2d(part.to_numpy().T)
+            values = part.to_numpy()[None] if self.single else part.to_numpy().T
             values = values if values.dtype == np.float32 else np.asarray(values, dtype=float)
             channel_sets.append(self._channels([self.names[i] for i in positions], values))
         return channel_sets

@@ -51,7 +51,11 @@ class LaterVersionError(ValueError):
 
 def from_text(text: str) -> dict[str, Any]:
     content = json.loads(text)
-    version = content["version"]
+    check_version(content["version"])
+    return content
+
+
+def check_version(version: object) -> None:
     if type(version) is not int or version < 1:
         raise ValueError(f"{version!r} is no format version")
     if version > VERSION:
@@ -59,4 +63,3 @@ def from_text(text: str) -> dict[str, Any]:
             f"This was stored in format version {version}, by a later xr_uncert; this one reads "
             f"up to version {VERSION}. Upgrade xr-uncert."
         )
-    return content

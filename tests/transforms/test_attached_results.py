@@ -126,14 +126,16 @@ def test_a_frames_metadata_goes_by_column_name(volts):
     assert frame.unc["V"].rename("other").unc.mean().u_b.m == pytest.approx(U_B)
     for stranger in (frame["V"] * frame["I"], frame["V"].rename("other")):
         assert stranger.unc.units is None
-        assert "Type A only" in repr(stranger.unc.mean())
+        with pytest.warns(xu.UncertaintyWarning, match="track"):
+            assert "Type A only" in repr(stranger.unc.mean())
 
 
 def test_a_series_declarations_hold_for_every_column_until_the_frame_has_its_own(volts):
     frame = volts.to_frame().assign(other=volts.to_numpy())
     assert frame.unc.mean()["units"].tolist() == ["V", "V"]
     frame = volts.to_frame().unc.declare().assign(other=volts.to_numpy())
-    assert frame.unc.mean()["u_b"].tolist() == pytest.approx([U_B, 0])
+    with pytest.warns(xu.UncertaintyWarning, match="'other' was added"):
+        assert frame.unc.mean()["u_b"].tolist() == pytest.approx([U_B, 0])
 
 
 def test_equal_declarations_survive_concat(volts):

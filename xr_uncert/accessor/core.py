@@ -17,10 +17,11 @@ from ..estimation.request import Request
 from ..gum.estimate import Estimate
 from ..gum.readings import Sampling
 from ..inventory.result import Inventory
-from ..transforms import attached_results, cycles
+from ..transforms import attached_results, cycles, tracking
 from ..transforms.convert import convert
 from ..transforms.declare import declare, units_of
 from ..transforms.derive import derive
+from ..transforms.tracking import as_given, is_tracked, through_plain
 from .grouped import Across, Grouped
 from .plots import Plots
 from .statistics import Data, Method, Of, Result, Statistics, Table
@@ -40,6 +41,10 @@ class Accessor(Statistics[Data, Result, Table]):
         return open_container(self._data).select(name)
 
     __iter__ = None
+
+    @property
+    def _plain(self) -> Data:
+        return tracking.untrack(self._data) if is_tracked(self._data) else self._data
 
     def __repr__(self) -> str:
         return (
@@ -67,7 +72,7 @@ class Accessor(Statistics[Data, Result, Table]):
         """A copy of the data that knows what its readings are.
 
         Declarations stay in ``attrs`` through slices, ``groupby``, ``resample`` and files. Like any
-        units attribute they cannot see ``* 1000`` or ``.sum()``: use `to` and `derive`. Each
+        units attribute they cannot see ``* 1000`` or ``.sum()``: use `track`. Each
         option replaces what was declared under it before. ``units``, ``missing``, ``period``,
         ``resolution``, ``repeatability``, ``type_b``, ``u`` and ``good`` may be a dict by column or
         variable.
@@ -122,7 +127,47 @@ class Accessor(Statistics[Data, Result, Table]):
         }
         channels = {"units": units, "missing": missing, "period": period, "type_b": type_b}
         channels |= {"resolution": resolution, "repeatability": repeatability, "u": u, "good": good}
+        if any(x is not None for x in channels.values()):
+            return through_plain(lambda data: declare(data, axis, channels, shared), self._data)
         return declare(self._data, axis, channels, shared)
+
+    def track(self) -> Data:
+        """The same data, with numbers that hold their units and their errors.
+
+        Errors then follow arithmetic and the verbs of pandas and xarray, such as ``merge``,
+        ``groupby`` and ``where``. A cell is an Estimate. Columns that only served another, such as
+        its u, are gone, and those with nothing declared stay plain. A table of results gives one
+        column or variable for each quantity. Lazy data is refused.
+
+        Examples
+        --------
+        >>> import pandas as pd, xr_uncert as xu
+        >>> volts = pd.Series([10.0, 10.4]).unc.declare(units="V", type_b=[xu.normal(u=0.3)])
+        >>> volts.unc.track()
+        0    10.00 ± 0.30
+        1    10.40 ± 0.30
+        dtype: estimate[V]
+        >>> volts.unc.track().diff().unc.u.tolist()
+        [nan, 0.0]
+        """
+        return tracking.track(self._data)
+
+    def untrack(self) -> Data:
+        """Plain floats with declarations again, for files and for other libraries.
+
+        Each cell's own u goes into a further column. Save a Series with `to_frame`.
+        """
+        return tracking.untrack(self._data)
+
+    @property
+    def value(self) -> Data:
+        """The values of tracked data as plain floats, in its units and with its labels."""
+        return tracking.plain_numbers(self._data, lambda x: x.values, is_spread=False)
+
+    @property
+    def u(self) -> Data:
+        """The standard uncertainty of each cell as plain floats, in its units and with its labels."""
+        return tracking.plain_numbers(self._data, lambda x: x.array.uncertainty().u, is_spread=True)
 
     @property
     def units(self) -> Any:
@@ -131,7 +176,7 @@ class Accessor(Statistics[Data, Result, Table]):
 
     def to(self, units: Any) -> Data:
         """The data in other units, with its declarations. A dict converts by column or variable."""
-        return convert(self._data, units)
+        return (tracking.converted if is_tracked(self._data) else convert)(self._data, units)
 
     def derive(
         self,
@@ -157,7 +202,7 @@ class Accessor(Statistics[Data, Result, Table]):
         >>> print(f"{frame.unc.derive(lambda V, I: V * I).unc.mean().u_b:.2f}")
         0.05 watt
         """
-        return derive(self._data, model, inputs or {}, units, name)
+        return as_given(self._data, derive(self._data, model, inputs or {}, units, name))
 
     def across(self, dims: Any = None, weights: Any = None) -> Across:
         """Combine channels into one: call ``mean()`` or ``sum()`` on this.
@@ -195,7 +240,7 @@ class Accessor(Statistics[Data, Result, Table]):
         >>> pd.Series([0.0, 6, 7, 3, 4, 10, 11, 7]).unc.cycles("ABBA").tolist()
         [5.0, 5.0]
         """
-        return cycles.differences(self._data, dim, pattern)
+        return through_plain(lambda data: cycles.differences(data, dim, pattern), self._data)
 
     def evaluate(
         self,
@@ -209,10 +254,11 @@ class Accessor(Statistics[Data, Result, Table]):
     ) -> Data:
         """A copy of the data that carries its mean, sampling, first ACF lags and Allan curve.
 
-        Read them from `result` and `source`. Options are those of `mean`. It computes lazy data.
+        Read them from `result` and `source`. Options are those of `mean`. It computes lazy data,
+        and untracks tracked data.
         """
         return attached_results.attach(
-            self._data, dim, Request(of=of, method=method, p=p, max_lag=max_lag, acf=acf)
+            self._plain, dim, Request(of=of, method=method, p=p, max_lag=max_lag, acf=acf)
         )
 
     @property
@@ -339,22 +385,22 @@ class Accessor(Statistics[Data, Result, Table]):
 
         Times with a zone become UTC, which files can hold; `to_pandas` restores the zone.
         """
-        return conversion.to_xarray(self._data)
+        return tracking.in_other_library(conversion.to_xarray, self._data)
 
     def to_pandas(self) -> Any:
         """A Series, or a DataFrame of channels, with the declarations and results."""
-        return conversion.to_pandas(self._data)
+        return tracking.in_other_library(conversion.to_pandas, self._data)
 
     def to_frame(self) -> pd.DataFrame:
         """A DataFrame to save: it has the columns that the declarations name, such as each row's u.
 
         A Series only remembers those columns, and no file holds that memory.
         """
-        return conversion.to_frame(self._data)
+        return conversion.to_frame(self._plain)
 
     def to_dataset(self) -> xr.Dataset:
         """A Dataset to save, with the variables that the declarations name. See `to_frame`."""
-        return conversion.to_dataset(self._data)
+        return conversion.to_dataset(self._plain)
 
     @property
     def plot(self) -> Plots:

@@ -12,6 +12,7 @@ from ..errors import probability
 from ..gum.propagation.linear import propagate_model
 from ..transforms import concat as joining
 from ..transforms.derive import of_tables
+from ..transforms.tracking import as_given, is_tracked, track, untrack
 
 
 def propagate(
@@ -78,7 +79,8 @@ def propagate(
             raise ValueError(
                 'Tables are propagated by method="linear" only. Monte Carlo takes Estimates.'
             )
-        return of_tables(model, inputs, **options)
+        tracked = next(filter(is_tracked, inputs.values()), None)
+        return as_given(tracked, of_tables(model, inputs, **options))
     return propagate_model(
         model, inputs, method=method, draws=draws, seed=seed, progress=progress, **options
     )[1]
@@ -98,4 +100,7 @@ def concat(parts: Iterable[Any]) -> Any:
     >>> print(xu.concat([old, new]).unc.mean().u_b)
     0.25 volt
     """
+    parts = [] if is_labelled(parts) else list(parts)
+    if any(map(is_tracked, parts)):
+        return track(joining.concat([untrack(part) for part in parts]))
     return joining.concat(parts)

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from ..adapters.read import open_container
 from ..readings.groups import Grouping
 from ..transforms.across import across
+from ..transforms.tracking import as_given
 from .statistics import Data, Statistics, Table
 
 
@@ -64,11 +65,11 @@ class Across:
 
     def mean(self) -> Any:
         """The weighted mean of the channels that have a reading."""
-        return across(self._data, self._dims, self._weights, "mean")
+        return as_given(self._data, across(self._data, self._dims, self._weights, "mean"))
 
     def sum(self) -> Any:
         """The weighted sum: NaN where a channel that is read at other times has no reading."""
-        return across(self._data, self._dims, self._weights, "sum")
+        return as_given(self._data, across(self._data, self._dims, self._weights, "sum"))
 
     def __repr__(self) -> str:
         return f"<channels of a {type(self._data).__name__}: call mean() or sum()>"

@@ -14,6 +14,7 @@ from ..kernels.estimators import statistics
 from ..readings.groups import UNGROUPED, Grouping
 from ..readings.record import Record
 from ..transforms.clean import clean
+from ..transforms.tracking import through_plain
 
 Data = TypeVar("Data")  # the type of the data itself
 Result = TypeVar("Result")  # an Estimate for one series, a table for many
@@ -329,9 +330,8 @@ class Statistics(Generic[Data, Result, Table]):
         outliers : bool
             Turn into gaps the readings that lie too far out for a normal distribution.
         """
-        return clean(
-            self._data, dim, self._grouping, trend=trend, harmonics=harmonics, outliers=outliers
-        )
+        options: dict[str, Any] = {"trend": trend, "harmonics": harmonics, "outliers": outliers}
+        return through_plain(lambda data: clean(data, dim, self._grouping, **options), self._data)
 
     def acf(self, dim: Hashable | None = None, *, max_lag: Any = None, p: float = 0.95) -> Table:
         """The sample autocorrelation function, with the bands of ISO 24185, 4.5.

@@ -12,7 +12,18 @@ from ..adapters.read import open_container
 from ..errors import listed
 from .grouped import Across, Grouped
 
-_KEEP_THE_DATA = ("declare", "to", "clean", "evaluate", "to_xarray", "to_dataset")
+_KEEP_THE_DATA = (
+    "declare",
+    "to",
+    "clean",
+    "evaluate",
+    "to_xarray",
+    "to_dataset",
+    "track",
+    "untrack",
+    "value",
+    "u",
+)
 _BY_VARIABLE = ("units", "missing", "period", "resolution", "repeatability", "type_b", "u", "good")
 
 

@@ -20,6 +20,7 @@ from ..readings.stored.results import Evaluation
 from ..readings.time_axis import Stamps
 from .memory import finished, remembered_by
 from .of_pandas.data import PandasData
+from .of_xarray import saved_witnesses
 from .of_xarray.data import XarrayData
 from .of_xarray.sources import listing
 from .read import open_container
@@ -105,7 +106,7 @@ def _users_attrs(data: Any) -> dict[Hashable, Any]:
     return {
         key: value
         for key, value in data.attrs.items()
-        if key not in (KEY, "units", "units_metadata")
+        if key not in (KEY, saved_witnesses.KEY, "units", "units_metadata")
     }
 
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import warn
+from ..errors import listed, warn
 from ..gum import source_keys
 from ..kernels import screening
 from ..readings.arrange import Rows, axis_of
@@ -95,6 +95,19 @@ def read_rows(
     return Rows(container, channel_sets, stamps, interval, batch)
 
 
+def warn_if_unstated(channel_sets: Iterable[ChannelSet]) -> None:
+    """Warn once of all the columns that may have lost their errors on the way into the data."""
+    if names := [name for x in channel_sets if x.declared.unstated for name in x.names]:
+        who, cure = "The series", "type_b=[]"
+        if names != [None]:
+            who, cure = listed(names), f"type_b={{{names[0]!r}: []}}"
+        warn(
+            f"{who} was added to, renamed in or computed from data with declared errors, and has "
+            "none of its own. Calculate on unc.track(), where errors follow every verb. If it is "
+            f"exact, say so with declare({cure})."
+        )
+
+
 def _refuse_a_row_of_units(channel_sets: Sequence[ChannelSet]) -> None:
     faults = [x.problem for x in channel_sets if isinstance(x.problem, RowOfUnits)]
     if faults and all(np.isnan(x.values[..., 0]).all() for x in channel_sets):
@@ -106,13 +119,13 @@ def axis_dimension(container: Container) -> Hashable:
 
 
 def _warn_if_reduced(container: Container, channels: ChannelSet) -> None:
-    for part in (part for part in channels.declared.type_b if part.per):
+    for part in (part for part in channels.declared.type_b if part.per and not channels.is_tracked):
         labels = container.cell_labels(channels)
         if gone := [dim for dim in part.per if dim not in labels.dims and not labels.find(dim)]:
             warn(
                 f"Each {gone[0]!r} of {channels.label()} had its own error {part.name!r}, and that "
                 "dimension is gone. If it was averaged, the error is kept in full though it should "
-                f"have shrunk: use unc.across({gone[0]!r}).mean()."
+                f"have shrunk: use unc.across({gone[0]!r}).mean(), or unc.track()."
             )
             return
 

@@ -1,4 +1,4 @@
-"""Cells that hold Estimates, or numbers of the package ``uncertainties``."""
+"""Tracked arrays, and cells that hold Estimates or numbers of the package ``uncertainties``."""
 
 from __future__ import annotations
 
@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays.core import moved_term
+from ..arrays.core import moved_term, with_baselines_marked
 from ..arrays.estimates import from_errors
+from ..arrays.terms import Term
 from ..gum import source_keys
 from ..gum.estimate import Estimate, state_of
 from ..gum.sources import Errors, Source
 from ..readings.channels import ChannelSet
+from ..readings.declared import Declared
+from ..tracked.content import Content
 from ..units import NONE, Units
 
 
@@ -22,6 +25,28 @@ def are_uncertain(cells: Any) -> bool:
         return False
     some = np.asarray(cells).ravel()[:1000]
     return any(isinstance(cell, Estimate) or hasattr(cell, "nominal_value") for cell in some)
+
+
+def with_content(channels: ChannelSet, content: Content) -> ChannelSet:
+    """Give ``channels`` all that a tracked array holds. Its axes are those of their values."""
+    declared = (content.declared or Declared()).bound(content.units.text)
+    return replace(
+        channels,
+        values=content.values,
+        units=content.units,
+        declared=replace(declared, missing=(), good=()),
+        beside=content.beside,
+        terms=with_baselines_marked(without_rounding_term(content), content.shape),
+        is_tracked=True,
+        undeclared=False,
+    )
+
+
+def without_rounding_term(content: Content) -> tuple[Term, ...]:
+    """While the resolution is still known, each statistic finds for itself what is left of it."""
+    if content.declared is None or not content.declared.resolution:
+        return content.array.terms
+    return tuple(term for term in content.array.terms if not term.is_rounding)
 
 
 def with_cells(channels: ChannelSet, cells: Any) -> ChannelSet:

@@ -9,11 +9,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..errors import warn
 from ..kernels.rows import Array
 from ..readings.channels import ChannelSet
 from ..readings.container import Container
+from ..readings.remembered import were_moved
 from ..readings.stored.metadata import Witness, reading_results
 from ..readings.stored.results import StoredResult
 from ..readings.time_axis import Stamps
@@ -31,7 +33,11 @@ def witnessed(container: Container) -> Any:
             return container.data
         for name, channels in container.declarable().items():
             says = channels.declared.units or channels.declared.type_b or channels.declared.u
-            if says and not channels.lazy and (witness := _of(channels, stamps)):
+            if (
+                says
+                and not (channels.lazy or channels.is_tracked)
+                and (witness := _of(channels, stamps))
+            ):
                 witnesses[name] = witness
     return container.with_witnesses(witnesses)
 
@@ -45,24 +51,39 @@ def _of(channels: ChannelSet, stamps: Stamps) -> Witness | None:
     channel = int(np.isfinite(flat[:, first]).sum(axis=1).argmax())
     low, high = np.fmin.reduce(flat, axis=None), np.fmax.reduce(flat, axis=None)
     positions = stamps.positions(rows.ravel()).reshape(rows.shape)
-    return Witness(
-        positions, flat[channel][rows].astype(float), (low, high), channels.position(channel)
-    )
+    values, whole = flat[channel][rows].astype(float), None
+    if channels.declared.u and stamps.kind != "rows":
+        whole = (stamps.positions(), flat[channel].copy())
+    return Witness(positions, values, (low, high), channels.position(channel), whole)
 
 
 def warn_if_changed(container: Container, channels: ChannelSet, stamps: Stamps) -> None:
+    if channels.is_tracked:
+        return
     for i, name in enumerate(() if channels.lazy else channels.names):
         witness = container.witnesses(name)
         channel = witness and channels.find(witness.at)
-        if (
-            witness
-            and channel is not None
-            and _changed(witness, channels.flat[i + channel], stamps)
-        ):
+        if not witness or channel is None:
+            continue
+        values = channels.flat[i + channel]
+        if _changed(witness, values, stamps):
             warn(
                 f"{channels.label(i)} was transformed since it was declared, so its units and Type "
-                "B may no longer hold. Convert with unc.to(), calculate with unc.derive(), or "
-                "declare it again."
+                "B may no longer hold. Convert with unc.to(), calculate with unc.derive() or on "
+                "unc.track(), or declare it again."
+            )
+            return
+        # A column that is lost has a warning of its own.
+        has_its_u = witness.whole and channels.declared.u and not channels.lost
+        if (
+            has_its_u
+            and witness.whole
+            and _rows_have_moved(*witness.whole, stamps.positions(), values)
+        ):
+            warn(
+                f"The rows of {channels.label(i)} were averaged, repeated or shifted since it was "
+                "declared, and its column of u cannot follow that. Do it on unc.track(), use "
+                "unc.resample(), or declare it again."
             )
             return
     if not channels.lazy and any(container.entry(name).evaluation for name in channels.names):
@@ -92,6 +113,17 @@ def warn_if_out_of_range(channels: ChannelSet, results: Sequence[StoredResult | 
                 "unc.propagate(), or declare and evaluate again."
             )
             return
+
+
+def _rows_have_moved(then_at: Array, then: Array, now_at: Array, now: Array) -> bool:
+    if np.array_equal(then_at, now_at):
+        return were_moved(then, now, np.ones(len(now), dtype=bool), 0)
+    known = pd.Index(then_at)
+    if not (known.is_unique and pd.Index(now_at).is_unique):
+        return False
+    rows = known.get_indexer(now_at)
+    between = (rows < 0) & (now_at > then_at.min()) & (now_at < then_at.max()) & np.isfinite(now)
+    return were_moved(then[rows], now, rows >= 0, int(np.count_nonzero(between)))
 
 
 def _changed(witness: Witness, values: Array, stamps: Stamps) -> bool:

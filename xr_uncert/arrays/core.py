@@ -48,11 +48,13 @@ class UncertainArray:
         return Uncertainty(*(x + blank for x in uncertainty(self.explicit_terms)))
 
     def to(self, units: Units, what: str = "the values") -> UncertainArray:
-        factor, shift = self.units.to(units, what)
+        return self.scaled(*self.units.to(units, what), units)
+
+    def scaled(self, factor: float, shift: float, units: Units) -> UncertainArray:
         if (factor, shift) == (1, 0):
             return replace(self, units=units)
         terms = tuple(converted(term, factor, shift) for term in self.terms)
-        return UncertainArray(self.values * factor + shift, units, terms)
+        return UncertainArray(with_ndim(self.values * factor + shift, 0), units, terms)
 
     def reshaped(self, change: Callable[[Any], Any]) -> UncertainArray:
         """Transpose, or add axes: any change that also works on axes of length 1."""

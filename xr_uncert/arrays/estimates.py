@@ -113,16 +113,21 @@ def _basis_of(several: Sequence[Source], errors: Errors, pairs: Pairs) -> Basis:
 
 
 def budget_rows(
-    terms: Sequence[Term], units: Units, owner: str | None = None, own_name: str = OWN_NAME
+    terms: Sequence[Term],
+    units: Units,
+    owner: str | None = None,
+    own_name: str = OWN_NAME,
+    labelled: bool = False,
 ) -> list[Input]:
     """Turn the terms of one cell, but for its Type A, into the rows of a budget.
 
     ``owner`` identifies the cell by its content, and begins the keys of errors that are its alone.
+    With ``labelled``, a source that each label has of its own is named with its label.
     """
     rows: dict[Hashable, Input] = {}
     own = [term for term in terms if term.kind is Kind.OWN]
     for term in (term for term in terms if term.kind is Kind.TYPE_B):
-        errors = _by_source([term])
+        errors = _by_source([term], labelled)
         if errors is None:
             errors = as_source([term], name_of(term.basis))
         if len(errors.terms) > MOST_SEPARATE:
@@ -146,7 +151,11 @@ def as_state(cell: UncertainArray, name: Hashable = None) -> State:
     if math.isnan(cell.values):
         return State(math.nan, math.nan, math.nan, cell.units, name, Errors(), kind="propagated")
     terms = [term for term in terms if term.size != 0]
-    rows = budget_rows(terms, units)
+    named = [term for term in terms if term.kind is not Kind.TYPE_A and _has_sources(term.basis)]
+    rest = [term for term in terms if term not in named]
+    rows = budget_rows(
+        [*(replace(t, kind=Kind.TYPE_B) for t in named), *rest], units, labelled=True
+    )
     if type_a := [term for term in terms if term.kind is Kind.TYPE_A]:
         rows.insert(0, _row("Type A", units, as_source(type_a, "Type A", distribution="student_t")))
     errors = sources.combine((1.0, row.errors) for row in rows)
@@ -171,7 +180,7 @@ def name_of(basis: Basis) -> str:
 
 
 def in_sources(
-    terms: Sequence[Term], shape: Shape, most: int
+    terms: Sequence[Term], shape: Shape, most: int, labelled: bool = False
 ) -> tuple[list[tuple[Source, Array]], Pairs] | None:
     """Give the error that each source adds to the cells, and the sources' stated correlations.
 
@@ -195,7 +204,7 @@ def in_sources(
             return None
         errors = Loadings(which, rows.row, rows.weight).matrix(len(nodes), math.prod(shape))
         for node, error in zip(nodes.tolist(), errors.toarray(), strict=True):
-            if isinstance(basis, PerLabel) and len(nodes) > 1:
+            if isinstance(basis, PerLabel) and (labelled or len(nodes) > 1):
                 source: Source | None = basis.labelled_source_at(node)
             else:
                 source = basis.source_at(node)
@@ -214,14 +223,14 @@ def _has_sources(basis: Basis) -> bool:
     return isinstance(basis, Stated | Aliases)
 
 
-def _by_source(terms: Sequence[Term]) -> Errors | None:
+def _by_source(terms: Sequence[Term], labelled: bool = False) -> Errors | None:
     """Express one cell in the sources that it rests on, if it can be."""
     basis = terms[0].basis
-    if isinstance(basis, Stated) and len(terms) == 1:  # most errors need no matrix
+    if isinstance(basis, Stated) and len(terms) == 1 and not labelled:  # most errors need no matrix
         source = basis.source_at(terms[0].node.item())
         assert source is not None
         return Errors({source.key: terms[0].size.item()}, {source.key: source}, basis.pairs)
-    if (found := in_sources(terms, (), MOST_SOURCES)) is None:
+    if (found := in_sources(terms, (), MOST_SOURCES, labelled)) is None:
         return None
     sizes = {source.key: float(error) for source, error in found[0]}
     return Errors(sizes, {source.key: source for source, _ in found[0]}, found[1])

@@ -37,6 +37,7 @@ def _layers(several: Sequence[Sequence[Term]]) -> list[Layer]:
                 like,
                 term.kind,
                 term.is_baseline,
+                term.is_rounding,
                 term.shape[:-1] if term.kind is Kind.TYPE_B else (),
             )
             seen[key] += 1
@@ -97,7 +98,17 @@ def _joined(layer: Layer, lengths: Sequence[int]) -> Term:
         in_turn({i: getattr(term, name) for i, term in layer.items()})
         for name in ("size", "gain", "inverse_dof", "r_next")
     )
-    return Term(basis, first.kind, size, nodes, gain, first.is_baseline, inverse_dof, r_next)
+    return Term(
+        basis,
+        first.kind,
+        size,
+        nodes,
+        gain,
+        first.is_baseline,
+        inverse_dof,
+        r_next,
+        first.is_rounding,
+    )
 
 
 def _across_and_along(term: Term) -> tuple[Array, Array]:

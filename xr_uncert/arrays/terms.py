@@ -43,6 +43,7 @@ class Term:
     # A basis holds no lazy numbers. Where its own would be lazy, they go with the cells instead.
     inverse_dof: Any = None
     r_next: Any = None
+    is_rounding: bool = False  # what noise leaves of a declared resolution
 
     @classmethod
     def shared(cls, basis: Basis, size: Any, ndim: int, gain: Any = None, node: int = 0) -> Term:
@@ -83,7 +84,8 @@ class Term:
             for x in (self.size, self.gain, self.inverse_dof, self.r_next)
         )
         nodes = separated(map(move, self.nodes))
-        return Term(self.basis, self.kind, size, nodes, gain, self.is_baseline, inverse_dof, r_next)
+        facts = (self.is_baseline, inverse_dof, r_next, self.is_rounding)
+        return Term(self.basis, self.kind, size, nodes, gain, *facts)
 
     def explicit(self, values: Any) -> Term:
         """Work the gain into the size."""

@@ -12,6 +12,7 @@ from ..arrays.bases.stated import Named
 from ..arrays.terms import Term
 from ..errors import listed
 from ..transforms.operands import Opened, Operand, broadcast, common_companions, inherited
+from ..transforms.tracking import as_given
 from ..transforms.writing import written
 from .curve import Curve
 from .points import read_columns
@@ -40,7 +41,9 @@ def applied(curve: Curve, data: Any) -> Any:
         common_companions([x.beside for x in columns]),
         any(x.quantified for x in columns),
     )
-    return written(opened.container, {curve.names[0]: result}, data, opened.positions)
+    return as_given(
+        data, written(opened.container, {curve.names[0]: result}, data, opened.positions)
+    )
 
 
 def _read(curve: Curve, data: Any) -> tuple[Opened, list[Operand]]:

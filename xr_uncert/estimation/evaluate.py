@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..adapters.read import read_rows
+from ..adapters.read import read_rows, warn_if_unstated
 from ..arrays.doubts import Doubt, doubts, warn_of_new_doubts
 from ..arrays.loading import loaded
 from ..arrays.ranges import Ranges
@@ -52,6 +52,7 @@ def rows_for(data: Any, dim: Hashable | None, grouping: Grouping, request: Reque
     if isinstance(request.weights, str):
         grouping = replace(grouping, keys=(*grouping.keys, request.weights))
     rows = read_rows(data, dim, grouping)
+    warn_if_unstated(rows.channel_sets)
     sampled = [x.sampled(sample_of(x, rows.stamps, rows.batch)) for x in rows.channel_sets]
     if request.weights is not None:
         return weights.with_weights(replace(rows, channel_sets=sampled), request.weights)
@@ -255,8 +256,8 @@ def warn_if_lost(channels: ChannelSet, request: Request) -> None:
         warn(
             f"{channels.label()} has lost {' and '.join(matters)}: the column that held it is not "
             "here, or no longer matches the values. u leaves it out, or takes a typical size. Keep "
-            "the whole table, save a column with unc.to_frame() or unc.to_dataset(), and average "
-            "with unc.resample()."
+            "the whole table, save a column with unc.to_frame() or unc.to_dataset(), and calculate "
+            "on unc.track()."
         )
 
 

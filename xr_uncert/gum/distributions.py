@@ -18,7 +18,8 @@ _COMMON = """
     Other Parameters
     ----------------
     value : float, str or pint quantity
-        The estimate. Leave it at 0 for a ``type_b`` component.
+        The estimate. Leave it at 0 for a ``type_b`` component. Given a Series, a DataArray or an
+        array, here or as the width, the result is tracked data whose cells are independent.
     units : str or pint unit, optional
         The units of plain numbers. Amounts such as ``"2 uV"`` bring their own.
     name : str, optional

@@ -101,6 +101,7 @@ class ChannelSet:
     undeclared: bool = False  # its frame has declarations, but none under this name
     # By the key of a component: its error in each reading, where the file has a form of its own.
     scales: Mapping[str, Any] = field(default_factory=dict)
+    is_tracked: bool = False  # its terms came with its array, and are all of its errors
     holds_estimates: bool = False  # in its cells
     beside: Companions = NO_COMPANIONS
     # The errors of the readings as they came, and which of those rows the values now have. Errors

@@ -116,6 +116,17 @@ class Container(Protocol):
     def cell_labels(self, channels: ChannelSet) -> CellLabels:
         """Get the labels of the channels' readings, before any rows are moved."""
 
+    def served_by(self, channels: ChannelSet) -> list[Hashable]:
+        """List the columns, variables or coordinates that only say something of these channels."""
+
+    def tracked(self) -> dict[Hashable, Any]:
+        """Get what each tracked column or variable holds, with its axes as they are."""
+
+    def with_arrays(
+        self, arrays: Mapping[Hashable, Any], dropped: Collection[Hashable] = ()
+    ) -> Any:
+        """Make a copy in which these names hold other numbers or content, and nothing declared."""
+
     def has_channels_in_rows(self, channels: ChannelSet) -> bool:
         """Tell whether the rows of a table are channels that were evaluated over the same time."""
 

@@ -284,6 +284,8 @@ class Declared:
     origins: tuple[str, ...] = _declaration((), Kind(lambda x: tuple(map(str, x))), since=3)
     # The cells have errors in common that the components do not hold.
     entangled: bool = _declaration(False, Kind(bool), since=3)
+    # It came into data with declared errors, and nobody has said what its own are.
+    unstated: bool = _declaration(False, Kind(bool), since=3)
 
     @property
     def version(self) -> int:
@@ -296,6 +298,10 @@ class Declared:
         """Those that go with the readings, and are no readings themselves."""
         scales = [part.scale for part in self.type_b if part.scale]
         return [*scales, *([self.u.name] if self.u else [])]
+
+    @property
+    def has_errors(self) -> bool:
+        return bool(self.type_b or self.u or self.repeatability or self.resolution or self.table)
 
     @property
     def removed(self) -> list[float] | None:

@@ -15,6 +15,7 @@ from ..arrays.core import with_baselines_marked
 from ..arrays.shapes import compact, is_lazy, numbered, ratio, with_ndim
 from ..arrays.terms import Kind, Term, separated
 from ..arrays.variance import variance_of
+from ..errors import warn
 from ..gum import source_keys
 from ..gum.sources import ANY_ORIGIN
 from ..kernels.rows import Array
@@ -37,7 +38,7 @@ def with_errors(
     """``batch`` is the same for the channels that one call reads from the data."""
     declared = channels.declared
     stated = declared.u or declared.table or declared.type_b or declared.repeatability
-    if not (stated or channels.beside.u is not None):
+    if channels.is_tracked or not (stated or channels.beside.u is not None):
         return channels
     reader = _Reader(container, channels, stamps, batch or source_keys.fresh())
     terms = reader.recalled()
@@ -212,6 +213,8 @@ class _Reader:
         fourths = whole - shared.variance**2 * shared.inverse_dof
         fourths = np.where(fourths < 1e-9 * whole, 0, fourths)
         hints = next(self._candidates(), None)
+        if hints and not (self.channels.lazy or self.declared.cleaning):
+            self._warn_if_changed(hints)
         origins = hints.origins if hints else self._stored_origins
         r_next, terms = self.column("r_next"), []
         for kind, variance, inverse_dof in (
@@ -239,6 +242,15 @@ class _Reader:
             term = self._term(basis, kind, np.sqrt(variance))
             terms.append(replace(term, **facts) if self.channels.lazy else term)
         return terms
+
+    def _warn_if_changed(self, remembered: Remembered) -> None:
+        channels = self.channels
+        if remembered.was_changed(channels.values, channels.units, self.labels):
+            warn(
+                f"The table of {channels.label()} was averaged, accumulated or otherwise changed by "
+                "a verb of pandas or xarray, and its columns of u cannot follow that. Do it on "
+                "table.unc.track(), or use the verbs of .unc."
+            )
 
     @property
     def _stored_origins(self) -> frozenset[str] | None:

@@ -54,10 +54,9 @@ class Remembered:
         """Find the cells that these values were: by label, else by position, else by value."""
         if self.array is None or not self.array.values.size:
             return None
-        try:
-            factor, shift = self.array.units.to(units) if self.array.units.text else (1.0, 0.0)
-        except ValueError:
+        if (conversion := self._conversion(units)) is None:
             return None
+        factor, shift = conversion
         then = (
             self.array.values * factor + shift if (factor, shift) != (1, 0) else self.array.values
         )
@@ -68,6 +67,36 @@ class Remembered:
             if agree(np.where(found, gathered(then, index), np.nan), values, shift):
                 return Recalled(self, tuple(np.maximum(i, 0) for i in index), factor, shift)
         return None
+
+    def was_changed(self, values: Array, units: Units, labels: CellLabels) -> bool:
+        """Tell whether cells that `recall` could not find were calculated from the remembered ones.
+
+        Rows that were joined on from another table are no change.
+        """
+        places = (
+            [self._along(axis, labels) for axis in range(len(self.axes))] if self.array else [None]
+        )
+        rows, then = labels.find(ROWS), self.axes[-1][1] if self.axes else None
+        if self.array is None or rows is None or then is None or any(i is None for i in places):
+            return False
+        if not rows.labels.is_unique or not self.array.values.size:
+            return False
+        if (conversion := self._conversion(units)) is None:
+            return False
+        index = [np.broadcast_to(i, values.shape) for i in places if i is not None]
+        found, inserted = np.logical_and.reduce([i >= 0 for i in index]), 0
+        if then.dtype == rows.labels.dtype and then.dtype.kind == "M":
+            inside = np.reshape((rows.labels > then.min()) & (rows.labels < then.max()), rows.shape)
+            inserted = int(np.count_nonzero(inside & ~found & np.isfinite(values)))
+        before = gathered(self.array.values, index) * conversion[0] + conversion[1]
+        return were_moved(before, values, found, inserted)
+
+    def _conversion(self, units: Units) -> tuple[float, float] | None:
+        assert self.array is not None
+        try:
+            return self.array.units.to(units) if self.array.units.text else (1.0, 0.0)
+        except ValueError:
+            return None
 
     def _is_unmoved(self, labels: CellLabels) -> bool:
         assert self.array is not None
@@ -165,6 +194,17 @@ def agree(then: Array, now: Array, shift: float) -> bool:
             return True
         digits = 1e-6 if (now == now.astype(np.float32))[differs].all() else 1e-12
         return bool((np.abs(then - now) <= digits * (np.abs(now) + abs(shift)))[differs].all())
+
+
+def were_moved(then: Array, now: Array, found: Array, inserted: int) -> bool:
+    """Tell whether many labels have other values than they had, or rows were put in between.
+
+    Mending a few readings is no change, and neither is rounding them.
+    """
+    both = found & np.isfinite(then) & np.isfinite(now)
+    differs = both & (np.abs(then - now) > 1e-6 * np.abs(now)) & (now != np.rint(then))
+    compared = np.count_nonzero(both)
+    return bool(np.count_nonzero(differs) > compared / 4 or inserted > compared / 50)
 
 
 def _without_zone(labels: pd.Index) -> pd.Index:

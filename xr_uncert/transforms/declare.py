@@ -151,6 +151,8 @@ def _declared(channels: ChannelSet, stored: Declared, options: Mapping[str, Any]
     }
     if "u" in given:  # these described the u that is now replaced
         parsed |= {"origins": (), "entangled": False}
+    if given.keys() & {"type_b", "u", "repeatability", "resolution"}:
+        parsed["unstated"] = False
     if "type_b" in given:
         parsed["correlations"] = ()
     declared = replace(stored, **parsed).bound(units.text)

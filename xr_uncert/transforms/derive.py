@@ -58,7 +58,9 @@ def of_tables(
     opened = {key: Opened.of(table) for key, table in tables.items()}
     read = {key: {n: x.operand(one) for n, one in x.by_name().items()} for key, x in opened.items()}
     for key, channels in read.items():
-        if not all(x.declared.table for x in channels.values()):
+        if not (
+            opened[key].container.tracked() or all(x.declared.table for x in channels.values())
+        ):
             raise ValueError(
                 f"The input {key!r} is no table of results. Take its unc.mean() first; or for a "
                 "model of readings, put them in one frame and use unc.derive()."

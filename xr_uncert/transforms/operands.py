@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..adapters.read import open_container, read_rows
+from ..adapters.read import open_container, read_rows, warn_if_unstated
 from ..arrays.core import UncertainArray
 from ..arrays.shapes import is_lazy, with_ndim
 from ..estimation.evaluate import of_channels, warn_if_lost
@@ -117,6 +117,7 @@ class Opened(NamedTuple):
         container = open_container(data).quantities()
         if container.has_axis():
             rows = read_rows(data, only=only)
+            warn_if_unstated(rows.channel_sets)
             return cls(rows.container, rows.channel_sets, rows)
         every = [x for name, x in container.declarable().items() if only is None or name in only]
         if not every:
@@ -146,8 +147,9 @@ class Opened(NamedTuple):
         if with_rounding and channels.declared.resolution:
             size = with_ndim(self._rounding(channels), len(array.shape))
             term = rounding_term(channels, size, channels.result_labels(array.shape[-1]))
-            array = replace(array, terms=(*array.terms, *filter(None, [term])))
-        if channels.declared.table:
+            assert term is not None
+            array = replace(array, terms=(*array.terms, replace(term, is_rounding=True)))
+        if channels.declared.table and not channels.is_tracked:
             found = {
                 name: self.container.column_of(channels, name) for name in ("n_eff", "s", "quality")
             }

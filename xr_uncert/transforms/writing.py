@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -43,6 +43,7 @@ def stored(
     *,
     is_declared: Callable[[Term], bool] | None = None,
     positions: Array | None = None,
+    taken: Collection[Hashable] = (),
 ) -> Stored:
     """Give a result its stored form, and what it must remember besides.
 
@@ -71,6 +72,8 @@ def stored(
     columns: Columns = {}
     written: dict[Hashable, Any] = {}
     prefix, link = "u" if declared.table or name is None else f"{name}_u", None
+    while prefix in taken:
+        prefix += "_"
     if declared.table:
         numbers = _table_columns(result, p)
         columns = {
@@ -86,7 +89,7 @@ def stored(
         marks = variable(np.broadcast_to(result.beside.flagged > 0, array.shape)).astype("int8")
         marks.attrs = {"flag_values": np.array([0, 1], "int8"), "flag_meanings": "good flagged"}
         columns[f"{name or 'value'}_flag"] = (marks, NONE)
-    type_b, of_components = encoded.components(prefix, columns)
+    type_b, of_components = encoded.components(prefix, {*columns, *taken})
     columns |= {key: (variable(x), spread) for key, x in of_components.items()}
 
     origins = origins_of(tuple(encoded.own))

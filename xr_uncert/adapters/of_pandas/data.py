@@ -23,16 +23,18 @@ from ...readings.container import Labelled, Output, Steps
 from ...readings.declared import AxisDeclared, Declared
 from ...readings.groups import Labels
 from ...readings.remembered import Remembered
-from ...readings.stored.metadata import Entry, Memory, Metadata, Witness
+from ...readings.stored.metadata import KEY, UNSTATED, Entry, Memory, Metadata, Witness
 from ...readings.stored.results import (
     Evaluation,
     StoredResult,
     StoredSettings,
 )
 from ...readings.time_axis import Stamps
+from ...tracked.column import EstimateColumn, EstimateDtype
+from ...tracked.content import Content
 from ...units import NONE, Units
 from ..parse_numbers import are_the_same, as_numbers, magnitudes, masked
-from ..uncertain_cells import are_uncertain, with_cells
+from ..uncertain_cells import are_uncertain, with_cells, with_content
 from . import building, tables
 from .axis import PandasAxis
 from .printing import as_table, sibling
@@ -78,7 +80,14 @@ class PandasData(PandasAxis):
         return frame
 
     def entry(self, name: Hashable) -> Entry:
-        return self.metadata.entry(name)
+        metadata = self.metadata
+        if metadata.lacks(name) and metadata.has_errors and name in self._dtypes:
+            field = name[-1] if isinstance(name, tuple) else name
+            of_a_table = metadata.is_a_table and field in ("value", *table_columns.COLUMNS)
+            is_axis = name is not None and name == metadata.axis.time
+            if self._dtypes[name].kind in "iuf" and not (of_a_table or is_axis):
+                return UNSTATED
+        return metadata.entry(name)
 
     def with_axis(self, axis: AxisDeclared) -> PandasData:
         return PandasData(self.data, self.dim, self.keys, axis)
@@ -95,6 +104,8 @@ class PandasData(PandasAxis):
         return hasattr(self._dtypes[name], "units")
 
     def units(self, name: Hashable) -> Units:
+        if isinstance(self._dtypes[name], EstimateDtype):
+            return self.column(name).array.content.units
         if self._is_quantified(name):
             return Units.of(self._numbers(name).array.quantity)
         stated, declared = self.data.attrs.get("units"), self.entry(name).declared.units
@@ -146,6 +157,9 @@ class PandasData(PandasAxis):
         """A column that is not of plain numbers; None if it holds no readings."""
         column, dtype = self._numbers(name), self._dtypes[name]
         label = "The series" if name is None else repr(name)
+        if isinstance(dtype, EstimateDtype):
+            content = column.array.content.reshaped(lambda x: x[None])
+            return with_content(ChannelSet([name], content.values, NONE, Declared()), content)
         if are_uncertain(column):
             return with_cells(self._channels([name], np.zeros((1, len(column)))), column)
         if hasattr(dtype, "units"):
@@ -274,6 +288,33 @@ class PandasData(PandasAxis):
             return self._along_rows(name, (1, length))
 
         return CellLabels((COLUMNS, ROWS), (count, length), find)
+
+    def served_by(self, channels: ChannelSet) -> list[Hashable]:
+        return channels.declared.columns
+
+    def tracked(self) -> dict[Hashable, Any]:
+        names = (name for name, dtype in self._dtypes.items() if isinstance(dtype, EstimateDtype))
+        return {name: self.column(name).array.content for name in names}
+
+    def with_arrays(
+        self, arrays: Mapping[Hashable, Any], dropped: Collection[Hashable] = ()
+    ) -> Any:
+        new = {
+            name: EstimateColumn(x) if isinstance(x, Content) else x for name, x in arrays.items()
+        }
+        kept = [name for name in self.names if name not in dropped]
+        if self.single:
+            data = pd.Series(new[self.data.name], self.data.index, name=self.data.name)
+        else:
+            columns = [new[name] if name in new else self.data[name].array for name in kept]
+            data = pd.DataFrame(dict(enumerate(columns)), self.data.index, copy=True)
+            data.columns = self.data.columns[[name not in dropped for name in self.names]]
+        attrs = {key: x for key, x in self.data.attrs.items() if key not in (KEY, "units")}
+        entries = {str(name): self._with_units(name) for name in kept if name not in arrays}
+        entries = {name: entry for name, entry in entries.items() if entry != Entry()}
+        says = entries or self.axis != AxisDeclared()
+        data.attrs = Metadata(self.axis, None, entries).into(attrs) if says else attrs
+        return data
 
     def has_channels_in_rows(self, channels: ChannelSet) -> bool:
         return self.companion("units") is not None

@@ -17,18 +17,20 @@ from ...kernels.rows import Array
 from ...readings.cell_labels import ROWS, CellLabels
 from ...readings.channels import ChannelSet
 from ...readings.container import Labelled, Output, Steps
-from ...readings.declared import AxisDeclared
+from ...readings.declared import AxisDeclared, Declared
 from ...readings.groups import Labels
 from ...readings.remembered import Remembered
-from ...readings.stored.metadata import Entry, Memory, Metadata, Witness
+from ...readings.stored.metadata import KEY, UNSTATED, Entry, Memory, Metadata, Witness
 from ...readings.stored.results import Evaluation, StoredResult, StoredSettings
 from ...readings.time_axis import Stamps
+from ...tracked.content import Content
+from ...tracked.duck import EstimateGrid
 from ...units import Units, is_quantity
 from ..parse_numbers import are_the_same, as_numbers, magnitudes, masked
-from ..uncertain_cells import are_uncertain, with_cells
-from . import building, marks, stored, tables
+from ..uncertain_cells import are_uncertain, with_cells, with_content
+from . import building, marks, saved_witnesses, stored, tables
 from .axis import XarrayAxis
-from .decoding import decoded
+from .decoding import content_in, decoded
 from .sources import linked_to, listing, on_the_cells_of, remembering, sibling
 from .stored import RESULTS
 from .tables import without
@@ -39,6 +41,9 @@ _STALE = (
     "valid_min", "valid_max", "valid_range", "valid_delta", "actual_range",
     "missing_value", "_FillValue",
 )  # fmt: skip
+
+
+_OF_PLAIN_NUMBERS = ("units", "units_metadata", "ancillary_variables", "unc_comps")
 
 
 class XarrayData(XarrayAxis):
@@ -64,7 +69,24 @@ class XarrayData(XarrayAxis):
         self.axis = axis or next(declared, AxisDeclared())
 
     def entry(self, name: Hashable) -> Entry:
+        if KEY not in self.variables[name].attrs and self._is_unstated(name):
+            return UNSTATED
         return self._metadata[name].entry(name)
+
+    def _is_unstated(self, name: Hashable) -> bool:
+        """Tell whether a variable with no word on its errors stands among some that have them."""
+        if self.one_name or not self._has_errors or self.variables[name].dtype.kind not in "iuf":
+            return False
+        attrs = self.variables[name].attrs
+        return name not in self._linked and not {"unc_comps", "ancillary_variables"} & attrs.keys()
+
+    @cached_property
+    def _has_errors(self) -> bool:
+        return any(metadata.has_errors for metadata in self._metadata.values())
+
+    @cached_property
+    def _linked(self) -> set[Hashable]:
+        return self._ancillaries()
 
     def _with_or_without_axis(self, only: Collection[Hashable] | None = None) -> list[ChannelSet]:
         """Where there is no axis, each variable's last dimension stands in for time."""
@@ -163,6 +185,30 @@ class XarrayData(XarrayAxis):
         last = next(dim for dim in variable.dims if dim not in channels.dims)
         return CellLabels.of(variable, (*channels.dims, last), channels.values.shape)
 
+    def served_by(self, channels: ChannelSet) -> list[Hashable]:
+        (name,) = channels.names
+        attrs = self.variables[name].attrs
+        columns = linked_to(name, attrs, self.variables) if channels.declared.table else []
+        return [*channels.declared.columns, *columns, *marks.obsarray_names(attrs)]
+
+    def tracked(self) -> dict[Hashable, Any]:
+        return {name: x for name, variable in self.variables.items() if (x := content_in(variable))}
+
+    def with_arrays(
+        self, arrays: Mapping[Hashable, Any], dropped: Collection[Hashable] = ()
+    ) -> Any:
+        variables = {}
+        for name, numbers in arrays.items():
+            old = self.variables[name]
+            attrs = without(old.attrs, KEY, saved_witnesses.KEY, *_OF_PLAIN_NUMBERS, *_STALE)
+            attrs = attrs if self.axis == AxisDeclared() else Metadata(self.axis).into(attrs)
+            data = EstimateGrid(numbers) if isinstance(numbers, Content) else numbers
+            variables[name] = xr.Variable(old.dims, data, attrs)
+        rest = self.data.drop_vars(list(dropped), errors="ignore")
+        if isinstance(rest, xr.DataArray):
+            return xr.DataArray(variables[rest.name], rest.coords, name=rest.name)
+        return rest.assign(variables)
+
     def has_channels_in_rows(self, channels: ChannelSet) -> bool:
         named = self.variables[channels.names[0]].attrs.get(tables.CHANNELS, "")
         return str(self.cell_labels(channels).dims[-1]) in named.split(", ")
@@ -183,7 +229,8 @@ class XarrayData(XarrayAxis):
         return self.data
 
     def witnesses(self, name: Hashable) -> Witness | None:
-        return next(iter(Memory.of(self.variables[name].attrs).witnesses.values()), None)
+        attrs = self.variables[name].attrs
+        return next(iter(Memory.of(attrs).witnesses.values()), None) or saved_witnesses.read(attrs)
 
     def with_witnesses(self, witnesses: Mapping[Hashable, Witness]) -> Any:
         for name, witness in witnesses.items():
@@ -191,6 +238,7 @@ class XarrayData(XarrayAxis):
             variable.attrs = Memory.of(variable.attrs).into(
                 variable.attrs, witnesses={name: witness}
             )
+            variable.attrs |= saved_witnesses.as_attrs(witness)
         return self.data
 
     def labelled(self, channels: ChannelSet, numbers: Any) -> xr.DataArray:
@@ -256,6 +304,8 @@ class XarrayData(XarrayAxis):
 
     def units(self, name: Hashable) -> Units:
         variable = self.variables[name]
+        if content := content_in(variable):
+            return content.units
         if is_quantity(variable.data):
             return Units.of(variable.data)
         declared = self.entry(name).declared.units
@@ -273,7 +323,8 @@ class XarrayData(XarrayAxis):
                 )
             ancillary.update(linked_to(name, variable.attrs, self.data.variables))
             ancillary.update(marks.obsarray_names(variable.attrs))
-            ancillary.update(self.entry(name).declared.columns if name in self.variables else ())
+            if name in self.variables:
+                ancillary.update(self._metadata[name].entry(name).declared.columns)
             if marks.is_flag(name, variable.attrs, self.variables):
                 ancillary.add(name)
         return ancillary
@@ -293,6 +344,13 @@ class XarrayData(XarrayAxis):
     def _channels(
         self, name: Hashable, variable: xr.DataArray, time: Hashable
     ) -> ChannelSet | None:
+        if content := content_in(variable):
+            content = content.reshaped(lambda x: np.moveaxis(x, variable.get_axis_num(time), -1))
+            template = _template(name, variable, time)
+            empty = VariableChannels(
+                [name], content.values, content.units, Declared(), template=template
+            )
+            return with_content(empty, content)
         declared = self.entry(name).declared
         units, quantified = self.units(name), is_quantity(variable.data)
         values = variable.variable.transpose(..., time).data
@@ -320,9 +378,7 @@ class XarrayData(XarrayAxis):
             for code in np.ravel(variable.attrs.get(key, [])).tolist()
             if code == code
         ]
-        dims = [dim for dim in variable.dims if dim != time]
-        coords = {key: c.variable for key, c in variable.coords.items() if time not in c.dims}
-        template = xr.DataArray(np.broadcast_to(0, shape[:-1]), coords, dims, name, variable.attrs)
+        template = _template(name, variable, time)
         values = masked(values, [*declared.missing, *codes])
         declared = declared.bound(declared.units).bound(units.text)
         channels = VariableChannels(
@@ -386,7 +442,7 @@ class XarrayData(XarrayAxis):
                 *channels.dims,
                 *(dim for dim in old.dims if dim not in channels.dims),
             )
-            new = xr.Variable(dims, values, without(old.attrs, *_STALE))
+            new = xr.Variable(dims, values, without(old.attrs, saved_witnesses.KEY, *_STALE))
             variables[channels.names[0]] = new.transpose(*old.dims)
         for name, entry in (entries or {}).items():
             variable = variables[name]
@@ -534,3 +590,11 @@ class XarrayData(XarrayAxis):
         ]
         index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_product(levels)
         return pd.DataFrame(columns, index), {name: self.units(name).text for name in self.names}
+
+
+def _template(name: Hashable, variable: xr.DataArray, time: Hashable) -> xr.DataArray:
+    sizes = {dim: size for dim, size in variable.sizes.items() if dim != time}
+    coords = {key: c.variable for key, c in variable.coords.items() if time not in c.dims}
+    return xr.DataArray(
+        np.broadcast_to(0, tuple(sizes.values())), coords, list(sizes), name, variable.attrs
+    )

@@ -6,6 +6,10 @@ from typing import TypeVar
 
 import xarray as xr
 
+from ...tracked.base import EstimateArray
+from ...tracked.column import EstimateDtype
+from ...tracked.content import Content
+
 Data = TypeVar("Data", bound=xr.DataArray | xr.Dataset)
 
 _PACKING = {"scale_factor", "add_offset", "_Unsigned"}
@@ -42,3 +46,12 @@ def _decoded(variable: xr.Variable) -> xr.Variable:
     options = dict.fromkeys(("decode_times", "decode_timedelta", "decode_coords"), False)
     unpacked = xr.decode_cf(xr.Dataset({"": variable}), **options).variables[""]  # type: ignore[arg-type]
     return unpacked if variable.chunks else unpacked.load()
+
+
+def content_in(variable: xr.DataArray) -> Content | None:
+    """Get what a tracked variable holds. pandas' own ``to_xarray`` leaves it in a pandas array."""
+    if variable.dtype != float and not isinstance(variable.dtype, EstimateDtype):
+        return None
+    if isinstance(variable.dtype, EstimateDtype):
+        return variable.to_pandas().array.content
+    return variable.data.content if isinstance(variable.data, EstimateArray) else None

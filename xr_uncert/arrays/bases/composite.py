@@ -149,6 +149,14 @@ class Joined(Composite):
         part = int(self.part_of(node))
         return self.bases[part].source_at(node - int(self.offsets[part]))
 
+    def is_reused(self, loadings: Loadings) -> bool:
+        if len(loadings.node) <= self.count:
+            return False
+        return any(
+            isinstance(basis, Composite) and basis.is_reused(own)
+            for basis, own in self.expand(loadings)
+        )
+
     def expand(self, loadings: Loadings) -> Iterator[tuple[Basis, Loadings]]:
         for part, own in _by_code(loadings, self.part_of(loadings.node)):
             yield self.bases[part], own._replace(node=own.node - self.offsets[part])

@@ -37,7 +37,7 @@ class Timed(Leaf):
     def __post_init__(self) -> None:
         self.count = self.channels * self.rows
         if self.r_next is not None:
-            links = np.nan_to_num(self.r_next).reshape(self.channels, self.rows)
+            links = np.nan_to_num(self.r_next, copy=True).reshape(self.channels, self.rows)
             links[:, -1:] = 0
             self.r_next = links.ravel() if links.any() else None
         self.independent = self.r_next is None and not self.overlapping

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...adapters.read import open_container, read_record
+from ...adapters.read import open_container, read_record, warn_if_unstated
 from ...gum.estimate import Estimate, correlation, state_of
 from ...gum.propagation import linear
 from ...gum.propagation.correlation import with_stated
@@ -110,6 +110,7 @@ def _refuse_a_period(request: Request) -> None:
 def estimates_of(data: Any, dim: Hashable | None, request: Request) -> dict[Hashable, Estimate]:
     _refuse_a_period(request)
     record = read_record(data, dim).loaded()
+    warn_if_unstated(record.channel_sets)
     _check_count(sum(channels.count for channels in record.channel_sets))
     return means(record, *_by_name(record, request), request)
 
@@ -176,4 +177,5 @@ def _arguments(
         data, grouping.dim if dim is None else dim, grouping.keys
     ).quantities()
     record = read_record(data, dim, grouping, only=names_needed(container, model, stated)).loaded()
+    warn_if_unstated(record.channel_sets)
     return record, channels_named(record.container, record.channel_sets, model, stated)

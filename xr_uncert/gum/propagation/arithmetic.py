@@ -63,8 +63,9 @@ def _step(function: Callable[..., Any], operands: tuple[Any, ...]) -> Step | Non
     for operand in operands:
         if type(operand) is Estimate:
             part = content_of(operand)
+            if isinstance(operand._content, Step):  # worked out or not, or a long sum costs n²
+                depth = max(depth, operand._content.depth + 1)
             if isinstance(part, Step):
-                depth = max(depth, part.depth + 1)
                 to_check += part.needs_correlation_check
             elif part.simulation or part.u != part.u or (part.relative and not part.value):
                 return None

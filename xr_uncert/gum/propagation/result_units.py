@@ -10,6 +10,8 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...errors import listed, warn
 from ...units import NONE, Units, is_quantity, simplified
 
@@ -111,6 +113,21 @@ def warn_of_plain_terms(inputs: Mapping[str, Units], degree: Degree) -> None:
     for text in {units.text for units in inputs.values() if plain and is_fraction(units)}:
         if _are_added(text, None, degree):
             warn(f"{listed(plain)} has no units, so it is added as a pure number, not in {text}.")
+
+
+def warn_of_plain_number(numbers: Any, units: Units) -> None:
+    """Warn where a pure number meets ppb, ppm or %, and is too large to be meant as a fraction.
+
+    1 is the whole, as in ``1 - RH``. Below that, up to 100,000 ppb or ppm are believed.
+    """
+    size = np.abs(np.ravel(numbers))
+    largest = min(1.0, 1e5 * units.quantity(1.0).m_as(""))
+    if len(odd := np.ravel(numbers)[np.isfinite(size) & (size > largest) & (size != 1)]):
+        warn(
+            f"{odd[0]:g} has no units, so it counts as a pure number, and not as {odd[0]:g} "
+            f'{units.text}. Write it with its units: "{odd[0]:g} {units.text}" beside tracked '
+            f'data, or inputs={{"limit": "{odd[0]:g} {units.text}"}} for a model.'
+        )
 
 
 def warn_of_turns(inputs: Collection[Units]) -> None:

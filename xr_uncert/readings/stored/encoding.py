@@ -78,7 +78,7 @@ def encode(
     shared, own = [], []
     for clan in clans([term.basis for term in array.terms]):
         terms = [array.terms[i] for i in clan]
-        if all(term.kind is Kind.TYPE_B for term in terms):
+        if all(_is_shared(term, array.shape) for term in terms):
             shared += clan
         else:
             own += [term.explicit(array.values) for term in terms]
@@ -91,6 +91,14 @@ def encode(
     entangled = encoder.entangled or are_entangled(own, array.shape, windows)
     correlations = tuple((*pair, r) for pair, r in sorted(pairs.items()))
     return Encoded(encoder.fewer(), own, correlations, entangled, replace(array, terms=tuple(kept)))
+
+
+def _is_shared(term: Term, shape: tuple[int, ...]) -> bool:
+    """A few stated factors that were merged onto many rows are stored as components too."""
+    if term.kind is Kind.TYPE_B:
+        return True
+    few = isinstance(term.basis, Stated) and len(np.unique(term.node)) <= MOST_SEPARATE
+    return few and not term.uses_nodes_once(shape)
 
 
 class _Encoder:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -44,6 +44,7 @@ class Entry:
 
 
 _NOTHING = Entry()
+UNSTATED = Entry(Declared(unstated=True))
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,15 @@ class Metadata:
 
     def lacks(self, name: Hashable) -> bool:
         return bool(self.columns) and str(name) not in self.columns
+
+    @cached_property
+    def has_errors(self) -> bool:
+        entries = [self.own] if self.own else self.columns.values()
+        return any(entry.declared.has_errors for entry in entries)
+
+    @cached_property
+    def is_a_table(self) -> bool:
+        return any(entry.declared.table for entry in self.columns.values())
 
     def into(self, attrs: Mapping[Any, Any]) -> dict[Any, Any]:
         """A copy of ``attrs`` that holds this metadata."""
@@ -114,6 +124,8 @@ class Witness(NamedTuple):
     values: Array
     range: tuple[float, float]
     at: Mapping[Hashable, Any]  # the channel's labels along further dimensions
+    # Where each reading has a u of its own: the positions and the readings of the whole channel.
+    whole: tuple[Array, Array] | None = None
 
 
 class Memory(str):

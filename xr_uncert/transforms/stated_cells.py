@@ -1,0 +1,144 @@
+"""A distribution for each cell of a column, as a table of factors states them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..adapters.read import open_container
+from ..arrays.bases.stated import PerLabel
+from ..arrays.shapes import numbered
+from ..arrays.terms import Kind, Term, separated
+from ..gum import source_keys
+from ..gum.estimate import Estimate, state_of
+from ..gum.sources import Source
+from ..kernels.rows import Array
+from ..tracked.content import Content
+from ..tracked.operands import content_of
+from ..units import Units
+from .tracking import track
+
+WIDTHS = ("u", "expanded", "half_width")
+
+
+def stated_cells(
+    of_a_number: Callable[..., Estimate], value: Any, options: Mapping[str, Any]
+) -> Any:
+    """The units and the divisor are found by stating one cell of size 1."""
+    widths = {name: options[name] for name in WIDTHS if options.get(name) is not None}
+    frame = _labelled([value, *widths.values()], options.get("name"))
+    centre = _cells(value, frame)
+    sizes = {name: _cells(x, frame) for name, x in widths.items()}
+    ones = {name: _one(x.units) for name, x in sizes.items()}
+    unit = state_of(of_a_number(_one(centre.units), **{**options, **ones}))
+    (size,), (source,) = sizes.values(), unit.errors.sources.values()
+
+    array = (
+        centre.array.to(unit.units)
+        if centre.units.text
+        else replace(centre.array, units=unit.units)
+    )
+    u = size.values * unit.u
+    if options.get("relative"):
+        u = u * np.abs(array.values / unit.value)
+    _check(frame, array.values, size.values, source, next(iter(widths)))
+    basis = _basis(source, frame, options.get("name"), u / array.values if source.shape else None)
+    term = Term(basis, Kind.OWN, np.nan_to_num(u), separated(numbered(frame.shape)))
+    content = Content(replace(array, values=np.array(array.values), terms=(*array.terms, term)))
+    container = open_container(frame)
+    return container.with_arrays({container.names[0]: content})
+
+
+def _one(units: Units) -> Any:
+    return 1.0 if units.text is None else f"1 {units.text}"
+
+
+def _labelled(given: list[Any], name: str | None) -> Any:
+    """Find the container of the result: the first labelled column, or else a new one."""
+    for thing in given:
+        if isinstance(thing, pd.DataFrame | xr.Dataset):
+            raise ValueError("A distribution takes one column. Select it, and assign the result.")
+    if arrays := [x for x in given if isinstance(x, xr.DataArray)]:
+        if any(x.chunks for x in arrays):
+            raise ValueError(
+                "Lazy data cannot be tracked. Call load() first, or use declare(u=...)."
+            )
+        return xr.broadcast(*xr.align(*arrays, join="left"))[0]
+    if series := [x for x in given if isinstance(x, pd.Series)]:
+        return series[0]
+    zeros = np.zeros(np.broadcast_shapes(*(np.shape(x) for x in given)))
+    return pd.Series(zeros, name=name) if zeros.ndim == 1 else xr.DataArray(zeros, name=name)
+
+
+def _cells(given: Any, frame: Any) -> Content:
+    """Read numbers with their units, matched to the frame by label."""
+    if isinstance(given, pd.Series | xr.DataArray):
+        if isinstance(given, pd.Series) != isinstance(frame, pd.Series):
+            raise ValueError("One column is of pandas and one of xarray. Use unc.to_xarray().")
+        container = open_container(given)
+        if container.entry(given.name).declared.unstated:  # its errors are being stated now
+            given = given.copy()
+            given.attrs = (
+                {"units": given.attrs["units"]} if isinstance(given.attrs.get("units"), str) else {}
+            )
+        given = track(given)
+        if isinstance(given, pd.Series):
+            given = (given if given.index.equals(frame.index) else given.reindex(frame.index)).array
+        else:
+            given = (
+                xr.align(given, frame, join="right")[0]
+                .broadcast_like(frame)
+                .transpose(*frame.dims)
+                .data
+            )
+    return content_of(given).moved(lambda x: np.broadcast_to(x, frame.shape))
+
+
+def _check(frame: Any, values: Array, sizes: Array, source: Source, argument: str) -> None:
+    faults = {
+        f"a {argument} that is negative, infinite or missing": ~((sizes >= 0) & (sizes < np.inf)),
+        "an infinite value": np.isinf(values),
+        "a value that is not positive, as a lognormal one must be": (values <= 0)
+        & (source.distribution == "lognormal"),
+    }
+    for fault, cells in faults.items():
+        if (cells := cells & ~np.isnan(values)).any():
+            first = int(cells.argmax())
+            where = (
+                frame.index[first]
+                if isinstance(frame, pd.Series)
+                else tuple(map(int, np.unravel_index(first, cells.shape)))
+            )
+            raise ValueError(
+                f"{np.count_nonzero(cells)} cells of {source.name!r} have {fault}, first at "
+                f"{where}. Mend or drop them."
+            )
+
+
+def _basis(source: Source, frame: Any, name: str | None, shapes: Array | None) -> PerLabel:
+    """With an id, the cells that have the same label are the same error in every call."""
+    indexes = (
+        [frame.index]
+        if isinstance(frame, pd.Series)
+        else [frame.get_index(dim) for dim in frame.dims]
+    )
+    labels = list(map(_labels, indexes))
+    if source_keys.has_id(source.key):
+        source = replace(source, key=source_keys.identity(source.key))
+    elif name is None and frame.name is not None:
+        source = replace(source, name=str(frame.name))
+    dims = [f"label {i} of {source.key}" for i in range(len(labels))]  # no data has these
+    return PerLabel(source, dims, labels, None if shapes is None else np.nan_to_num(shapes).ravel())
+
+
+def _labels(index: pd.Index) -> Array:
+    if not index.is_unique:
+        return np.arange(len(index))
+    if index.nlevels > 1:
+        return np.array([",".join(map(str, label)) for label in index], dtype=object)
+    return index.to_numpy()

@@ -166,7 +166,7 @@ class Accessor(Statistics[Data, Result, Table]):
 
     @property
     def u(self) -> Data:
-        """The standard uncertainty of each cell as plain floats, in its units and with its labels."""
+        """The standard uncertainty of each cell as plain floats, in its units, with its labels."""
         return tracking.plain_numbers(self._data, lambda x: x.array.uncertainty().u, is_spread=True)
 
     @property

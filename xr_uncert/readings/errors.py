@@ -247,7 +247,7 @@ class _Reader:
         channels = self.channels
         if remembered.was_changed(channels.values, channels.units, self.labels):
             warn(
-                f"The table of {channels.label()} was averaged, accumulated or otherwise changed by "
+                f"The table of {channels.label()} was averaged, accumulated or changed by "
                 "a verb of pandas or xarray, and its columns of u cannot follow that. Do it on "
                 "table.unc.track(), or use the verbs of .unc."
             )

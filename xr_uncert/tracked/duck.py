@@ -202,7 +202,7 @@ def _pad(array: Any, pad_width: Any, mode: str = "constant", **options: Any) -> 
 
 
 def _full_like(array: Any, fill_value: Any, dtype: Any = None, **options: Any) -> Any:
-    """Zeros and NaN fit any units, and may be filled with tracked cells. Other numbers are plain."""
+    """Zeros and NaN fit any units, and may be filled with tracked cells. Others are plain."""
     content = content_of(array)
     full = np.full_like(content.values, fill_value, dtype, **options)
     is_blank = full.dtype == float and not np.nan_to_num(full).any()
@@ -223,7 +223,7 @@ def _as_grid(thing: Any) -> EstimateGrid:
 
 
 def _einsum(subscripts: str, *operands: Any, **options: Any) -> Content:
-    """Multiply the operands with their axes matched by letter, and sum over the letters left out."""
+    """Multiply the operands with their axes matched by letter, and sum over those left out."""
     inputs, arrow, output = subscripts.replace(" ", "").partition("->")
     contents, terms = list(map(content_of, operands)), inputs.split(",")
     spare = "".join(letter for letter in string.ascii_uppercase if letter not in subscripts)

@@ -154,7 +154,7 @@ def _product(content: Content, ranges: Ranges) -> Content:
     """The slope in each factor is the product of the others, which a single zero must not hide."""
     if content.units.text:
         raise TypeError(
-            f"A product of cells in {content.units.text} has no fixed units. Divide by the units first."
+            f"A product of cells in {content.units.text} has no fixed units. Divide by them first."
         )
     values, which = content.values, ranges.cells()[1]
     is_zero = values == 0

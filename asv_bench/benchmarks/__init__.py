@@ -31,13 +31,13 @@ def frame(channels, n):
     return pd.DataFrame(ar(channels, n).T, pd.date_range("2026", periods=n, freq="s"))
 
 
-def seconds(call):
+def seconds(call, clock=time.perf_counter):
     """The best of up to seven runs after a first one, within about three seconds."""
     times = []
     while len(times) < 2 or (len(times) < 8 and sum(times) < 3 and not SMALL):
-        start = time.perf_counter()
+        start = clock()
         call()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times[1:])
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 import xr_uncert as xu
 
-from . import ar, frame, peak_bytes, seconds, series, size
+from . import ar, frame, peak_bytes, seconds, series, size, tracked
 from .inventories import ARGUMENTS, made_up, over_years
 
 METHODS = {
@@ -234,6 +234,20 @@ CASES = {
     "mean of daily parts: dask tasks, 360 / 36 parts": (graph_of_parts, 13),
     "second step on a table: time, 2,000 / 200 columns": (second_step, 13),
     "derive: time, 100 / 10 uncertain inputs": (more_inputs, 13),
+    "tracked anomalies of 1e6 readings: time / plain floats": (tracked.anomalies_beside_floats, 20),
+    "tracked anomalies of 1e6 readings: extra memory / column": (tracked.anomalies_memory, 30),
+    "tracked anomalies: time, 1e6 / 1e5 readings": (
+        partial(tracked.tenfold, tracked.tracked_anomaly_means, 1e5, "min", "a"),
+        13,
+    ),
+    "tracked anomalies: time, 1e7 / 1e6 readings": (
+        partial(tracked.tenfold, tracked.tracked_anomaly_means, 1e6, "min", "a"),
+        13,
+    ),
+    "tracked product: time, 960,000 / 96,000 readings": (
+        partial(tracked.tenfold, tracked.product_means, 96_000, "15min", "a", "b"),
+        13,
+    ),
     **{f"{m}: time, 5 % NaN / none": (partial(with_nan, m), 3) for m in METHODS},
     **{
         f"{m}, 3,000 channels: time, 5 % NaN / none": (partial(channels_with_nan, m), 3)

@@ -13,7 +13,7 @@ from statsmodels.tsa.stattools import acf
 
 import xr_uncert as xu
 
-from . import everyday, frame, seconds, series, size
+from . import everyday, frame, seconds, series, size, tracked
 from .inventories import ARGUMENTS, national
 
 with warnings.catch_warnings(action="ignore"):
@@ -115,6 +115,17 @@ CASES = {
     "monthly climatology of that grid / xarray's mean and std": (everyday.climatology, 16200, 15),
     "(a * b).u, 1,000 times / uncertainties": (everyday.product, 0, 10),
     "sum() of 1,000 Estimates / uncertainties": (everyday.long_sum, 0, 10),
+    **{
+        f"daily means of a tracked product, 96,000 readings / {name}": (
+            partial(tracked.beside, peer),
+            96_000,
+            most,
+        )
+        for name, peer, most in (
+            ("gvar", tracked.by_gvar, 1 / 10),
+            ("uncertainties", tracked.by_uncertainties, 1 / 50),
+        )
+    },
     **{
         f"{kind}, 1e6 readings / allantools": (partial(everyday.deviation, kind), 1e6, most)
         for kind, most in {"mdev": 0.4, "ohdev": 0.4, "totdev": 0.4, "oadev": 0.2}.items()

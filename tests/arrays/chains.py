@@ -424,7 +424,7 @@ def repeat_in_cells(world, node):
     is_first = np.array([True, False, False, True, True, True])
     return node.then(
         "cells x, k, k, x, x, x",
-        lambda x, k: pd.Series([x if first else k for first in is_first], TIMES[:6], name="x"),
+        lambda x, k: world.mode.in_cells([x if first else k for first in is_first], TIMES[:6]),
         through(lambda x, k: np.where(is_first, x, k), node.numbers, other.numbers),
         other,
         kind="readings",

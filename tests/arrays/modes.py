@@ -1,11 +1,12 @@
 """The ways to run a chain. A mode holds all that differs between the libraries.
 
-The steps ask their mode for each verb. So a mode for native verbs on tracked data is a subclass
-that overrides ``start``, the verbs and ``read``, and is listed in MODES.
+The steps ask their mode for each verb. The tracked modes answer with the libraries' own verbs,
+and use those of ``.unc`` only where the library has none.
 """
 
 import numpy as np
 import pandas as pd
+import pint
 import xarray as xr
 
 import xr_uncert as xu
@@ -69,6 +70,9 @@ class Pandas:
 
     def concat(self, parts):
         return xu.concat(parts)
+
+    def in_cells(self, estimates, times):
+        return pd.Series(estimates, times, name="x")
 
     def propagate(self, model, inputs):
         return xu.propagate(model, inputs)
@@ -153,4 +157,105 @@ class NetCDF(Xarray):
         return opened.unc[data.name] if is_array else opened
 
 
-MODES = {mode.__name__.lower(): mode() for mode in (Pandas, Xarray, Dask, Parquet, NetCDF)}
+class Tracked:
+    """What the two tracked modes share. An integral is a sum times the interval of the rows."""
+
+    def start(self, *args, **declarations):
+        return super().start(*args, **declarations).unc.track()
+
+    def reduced(self, grouped, statistic, times, *dim):
+        if statistic != "integral":
+            return getattr(grouped, statistic)(*dim)
+        return grouped.sum(*dim) * pint.Quantity((times[1] - times[0]).total_seconds(), "s")
+
+    def derive_each(self, data, model, inputs):
+        return model(data, **inputs)
+
+    def propagate(self, model, inputs):
+        return model(**inputs)
+
+    def read(self, data, name, shape):
+        cells = self.cells(data)
+        if name == "dof":
+            return np.reshape([cell.dof for cell in cells], shape)
+        return self.in_order(getattr(data.unc, name)).reshape(shape)
+
+
+class TrackedPandas(Tracked, Pandas):
+    def channel(self, data, name):
+        return data[name]
+
+    def whole(self, data, statistic, dim):
+        return self.reduced(data, statistic, data.index)
+
+    def resample(self, data, rule, statistic):
+        return self.reduced(data.resample(rule, origin="start"), statistic, data.index)
+
+    def groupby(self, data, phases, statistic):
+        return getattr(data.groupby(pd.Index(phases.to_numpy(), name="phase")), statistic)()
+
+    def rolling(self, data, length, statistic):
+        """pandas' own windows take floats alone."""
+        total = sum((data.shift(lag) for lag in range(1, length)), data)
+        return total / length if statistic == "mean" else total
+
+    def across(self, data, weights, statistic):
+        total = (data * list(weights)).sum(axis=1).rename("x")
+        return total / sum(weights) if statistic == "mean" else total
+
+    def derive(self, data, model, inputs):
+        columns = [data] if data.ndim == 1 else [data[name] for name in CHANNELS]
+        return model(*columns, **inputs).rename("x")
+
+    def concat(self, parts):
+        return pd.concat(parts)
+
+    def in_cells(self, estimates, times):
+        return super().in_cells(estimates, times).unc.track()
+
+    def in_order(self, data):
+        return data.to_numpy().T
+
+    def cells(self, data):
+        return list(data) if data.ndim == 1 else [x for name in CHANNELS for x in data[name]]
+
+
+class TrackedXarray(Tracked, Xarray):
+    def whole(self, data, statistic, dim):
+        result = self.reduced(data, statistic, data.indexes[dim], dim)
+        return result if result.ndim else result.item()
+
+    def resample(self, data, rule, statistic):
+        bins = data.resample(time=rule, origin="start")
+        return self.reduced(bins, statistic, data.indexes["time"])
+
+    def groupby(self, data, phases, statistic):
+        keys = xr.DataArray(phases.to_numpy(), {"time": data["time"].variable}, name="phase")
+        return getattr(data.groupby(keys), statistic)()
+
+    def rolling(self, data, length, statistic):
+        with xr.set_options(use_bottleneck=False):
+            return getattr(data.rolling(time=length), statistic)()
+
+    def across(self, data, weights, statistic):
+        weights = xr.DataArray(list(weights), {"channel": CHANNELS})
+        return getattr(data.weighted(weights), statistic)("channel")
+
+    def derive(self, data, model, inputs):
+        channels = [data.sel(channel=x) for x in CHANNELS] if "channel" in data.dims else [data]
+        return model(*channels, **inputs).rename("x")
+
+    def concat(self, parts):
+        return xr.concat(parts, "time", coords="minimal", compat="override")
+
+    def in_order(self, data):
+        return data.transpose("channel", ..., missing_dims="ignore").data
+
+    def cells(self, data):
+        return [cell.item() for cell in self.in_order(data).ravel()]
+
+
+MODES = {
+    mode.__name__.lower(): mode()
+    for mode in (Pandas, Xarray, Dask, Parquet, NetCDF, TrackedPandas, TrackedXarray)
+}

@@ -11,7 +11,7 @@ import zlib
 import numpy as np
 import pytest
 from arrays import chains
-from arrays.modes import MODES
+from arrays.modes import MODES, Tracked
 from simulated import plain
 
 import xr_uncert as xu
@@ -19,7 +19,7 @@ from xr_uncert.arrays import estimates, summing
 from xr_uncert.arrays.bases import composite
 from xr_uncert.readings.stored import encoding
 
-COUNT = int(os.environ.get("XR_UNCERT_CHAINS", "60"))
+COUNT = int(os.environ.get("XR_UNCERT_CHAINS", "90"))
 # The modes in memory have twice the chains of the others, since no warning excuses them.
 TURNS = [*MODES, *(name for name, mode in MODES.items() if not mode.may_warn)]
 CHAINS = [(TURNS[seed % len(TURNS)], seed) for seed in range(COUNT)]
@@ -83,7 +83,7 @@ def run(world, nodes, saved, path):
                     results[node] = through_file(world.mode, results[node], path)
             warned[node] = any(issubclass(x.category, xu.UncertaintyWarning) for x in caught)
             warned[node] |= any(warned[x] for x in node.inputs)
-            if node.kind != "readings":
+            if node.kind != "readings" or isinstance(world.mode, Tracked):
                 compare(world, node, results[node], warned[node])
         except Exception as error:
             error.add_note(f"At #{i} of this chain:\n{listing(nodes, saved)}")

@@ -25,8 +25,8 @@ class Content:
     # What else was declared of the readings, such as their resolution. Arithmetic ends it.
     declared: Declared | None = None
     beside: Companions = NO_COMPANIONS
-    # A sum of weights times temperatures in °C, which means something once it is divided by them.
-    awaits_division: bool = False
+    # A sum of weights times temperatures in °C has these units once it is divided by the weights.
+    after_division: Units | None = None
 
     @property
     def values(self) -> Array:

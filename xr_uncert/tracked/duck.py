@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..kernels.rows import Array
-from ..units import NONE
+from ..units import NONE, Units
 from . import reductions
 from .base import EstimateArray, cell_text
 from .content import Content, chosen, concatenated, exact
@@ -43,9 +43,9 @@ class EstimateGrid(EstimateArray):
     def _refuse_plain(self) -> NoReturn:
         raise TypeError(
             "This needs plain numbers, and would drop the errors of tracked data. Take them on "
-            "purpose with unc.value, or with unc.untrack() for a file. unc.to_pandas() keeps the "
-            "errors, and pandas can fill and interpolate them. If this is a groupby or a resample, "
-            "use xr.set_options(use_flox=False)."
+            "purpose with unc.value, or with unc.untrack() for a file. To keep the errors, use "
+            "unc.to_pandas(), then pandas' interpolate(), ffill(), first() or last(), and then "
+            "unc.to_xarray(). For rolling(), use xr.set_options(use_bottleneck=False)."
         )
 
     def __float__(self) -> float:
@@ -70,9 +70,22 @@ class EstimateGrid(EstimateArray):
         return self._as_objects().item()
 
     def astype(self, dtype: Any, *args: Any, **options: Any) -> Self:
+        if np.dtype(dtype).kind in "OSU":  # as xarray asks before it mixes numbers with text
+            raise TypeError(
+                "Tracked data cannot become text or objects. To put an amount among its cells, "
+                "give a quantity or an Estimate. For plain numbers, use unc.value."
+            )
         if np.dtype(dtype) != self.dtype:
             self._refuse_plain()
         return self.copy()
+
+    def conj(self) -> Self:
+        return self.copy()
+
+    conjugate = conj
+
+    def argsort(self, *args: Any, **options: Any) -> Array:
+        return self.content.values.argsort(*args, **options)
 
     def transpose(self, *axes: Any) -> Self:
         return type(self)(self.content.reshaped(lambda x: x.transpose(*axes)))
@@ -87,6 +100,12 @@ class EstimateGrid(EstimateArray):
 
     def squeeze(self, axis: Any = None) -> Self:
         return type(self)(self.content.moved(lambda x: x.squeeze(axis)))
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+        if ufunc.signature and ufunc.__name__ in _OF_NUMBAGG and options.keys() == {"axis"}:
+            step, (array, *settings) = _OF_NUMBAGG[ufunc.__name__], operands
+            return type(self)(_along(array, options["axis"], lambda x: step(x, *settings)))
+        return super().__array_ufunc__(ufunc, method, *operands, **options)
 
     def __array_function__(
         self, function: Any, types: Any, args: Sequence[Any], options: dict[str, Any]
@@ -119,6 +138,9 @@ class EstimateGrid(EstimateArray):
             edgeitems=EDGE,
         )
         return f"<EstimateArray {self._title()}".rstrip() + f">\n{cells}"
+
+    def __format__(self, spec: str) -> str:
+        return format(self.item(), spec) if spec and not self.ndim else super().__format__(spec)
 
     def _repr_inline_(self, max_width: int) -> str:
         first = type(self)(self.content.picked(np.arange(min(self.size, 8))))
@@ -172,13 +194,24 @@ def _accumulated(
     content = content_of(array)
     if axis is None:
         content, axis = content.moved(np.ravel), 0
-    along = content.reshaped(lambda x: np.moveaxis(x, axis, -1))
-    return reductions.running(along, how, skipna).reshaped(lambda x: np.moveaxis(x, -1, axis))
+    return _along(EstimateGrid(content), axis, lambda x: reductions.running(x, how, skipna))
+
+
+def _along(array: Any, axis: int, step: Callable[[Content], Content]) -> Content:
+    """Apply a step that works on the last axis to another."""
+    result = step(content_of(array).reshaped(lambda x: np.moveaxis(x, axis, -1)))
+    return result.reshaped(lambda x: np.moveaxis(x, -1, axis))
+
+
+def _gradient(array: Any, *spacing: Any, axis: Any = None, edge_order: int = 1) -> Content:
+    if np.ndim(axis) or (axis is None and array.ndim != 1):
+        reductions.refuse("gradient along several axes")
+    return _along(array, axis or 0, lambda x: reductions.slopes(x, spacing, edge_order))
 
 
 def _where(condition: Any, first: Any, second: Any) -> Content:
     both = in_common_units([content_of(first), content_of(second)])
-    return chosen(np.asarray(condition, dtype=bool), *both)
+    return chosen(content_of(condition).values != 0, *both)
 
 
 def _concatenate(arrays: Sequence[Any], axis: int = 0, **options: Any) -> Content:
@@ -251,10 +284,17 @@ def _einsum(subscripts: str, *operands: Any, **options: Any) -> Content:
     product = reduce(lambda a, b: (EstimateGrid(a) * EstimateGrid(b)).content, factors)
     total = reductions.along_axes(product, "sum", range(len(output), len(letters)), skipna=False)
     if is_temperature:
-        return Content(replace(total.array, units=with_units[0]), awaits_division=True)
+        label = Units(f"weighted sum of {with_units[0].text}")  # which converts to nothing
+        return Content(replace(total.array, units=label), after_division=with_units[0])
     return total
 
 
+# Where numbagg is installed, xarray calls its ufuncs of these names.
+_OF_NUMBAGG: dict[str, Callable[..., Content]] = {
+    "ffill": reductions.filled_forward,
+    "move_sum": partial(reductions.in_windows, "sum"),
+    "move_mean": partial(reductions.in_windows, "mean"),
+}
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     **{f: _reshaping(f) for f in (np.transpose, np.moveaxis, np.swapaxes, np.expand_dims, np.flip)},
     **{
@@ -288,6 +328,7 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.concatenate: _concatenate,
     np.stack: _stack,
     np.pad: _pad,
+    np.gradient: _gradient,
     np.clip: _clip,
     np.einsum: _einsum,
     np.full_like: _full_like,

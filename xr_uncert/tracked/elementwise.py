@@ -65,8 +65,8 @@ def apply(ufunc: np.ufunc, operands: Sequence[Content]) -> Content | Array | Non
         )
     if ufunc not in PARTIALS:
         return None
-    if ufunc is np.divide and operands[0].awaits_division and not operands[1].units.text:
-        return _calculated(ufunc, operands, Rule(operands[0].units, (1.0, 1.0)))
+    if ufunc is np.divide and operands[0].after_division and not operands[1].units.text:
+        return _calculated(ufunc, operands, Rule(operands[0].after_division, (1.0, 1.0)))
     if ufunc in (np.hypot, np.arctan2, np.remainder):
         operands = in_common_units(list(operands))
     return _calculated(ufunc, operands, _rule(ufunc, operands))

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..arrays.core import UncertainArray, moved_term
 from ..arrays.estimates import as_array, from_errors
+from ..arrays.shapes import is_lazy
 from ..gum.estimate import Estimate, state_of
 from ..gum.propagation.linear import unwrapped
 from ..gum.propagation.result_units import is_fraction, warn_of_plain_number
@@ -43,6 +44,11 @@ def content_of(thing: Any) -> Content:
         return exact(thing.magnitude, Units.of(thing))
     if isinstance(thing, pd.api.extensions.ExtensionArray) and thing.dtype.kind in "biuf":
         return exact(thing.to_numpy(dtype=float, na_value=np.nan), NONE)
+    if is_lazy(thing):
+        raise ValueError(
+            "Tracked data cannot be combined with lazy data. Call load() on that, or call "
+            "unc.untrack() on this and stay lazy with unc.derive()."
+        )
     cells = np.asarray(thing)
     if cells.dtype.kind in "biuf":
         return exact(cells, NONE)

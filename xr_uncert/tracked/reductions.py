@@ -74,7 +74,7 @@ def _marked(content: Content) -> Content:
 def in_ranges(
     content: Content, how: str, ranges: Ranges, skipna: bool, min_count: int = 0
 ) -> Content:
-    """Reduce consecutive ranges of the last axis."""
+    """Reduce ranges of the last axis. Only those of sums and means may overlap."""
     missing = np.isnan(content.values)
     has_gaps = bool(missing.any())
     read = 1.0 - missing if has_gaps else np.ones((1,) * missing.ndim)
@@ -95,6 +95,13 @@ def in_ranges(
     fewest = max(min_count, how not in ("sum", "prod"))
     spoilt = n < ranges.sizes if not skipna and how not in ("first", "last") else False
     return result.blanked(np.broadcast_to((n < fewest) | spoilt, result.shape))
+
+
+def in_windows(how: str, content: Content, window: int, min_count: int) -> Content:
+    """Sum or average the ``window`` cells up to each cell of the last axis, passing over NaN."""
+    stops = np.arange(1, content.shape[-1] + 1)
+    ranges = Ranges(np.maximum(stops - window, 0), stops, len(stops))
+    return in_ranges(_marked(content), how, ranges, True, min_count)
 
 
 def _scaled(array: core.UncertainArray, factor: Array) -> core.UncertainArray:
@@ -208,6 +215,29 @@ def running_in_groups(
             lambda x: x[back]
         )
     return result.blanked(np.isnan(content.values) | (codes < 0))
+
+
+def filled_forward(content: Content, limit: int) -> Content:
+    """Repeat each cell of the last axis in up to ``limit`` missing cells that follow it."""
+    places = np.arange(content.shape[-1])
+    last = np.maximum.accumulate(np.where(np.isnan(content.values), 0, places), axis=-1)
+    return _at(content, np.where(places - last <= limit, last, places))
+
+
+def slopes(content: Content, spacing: Sequence[Any], edge_order: Any) -> Content:
+    """Differentiate along the last axis, as `numpy.gradient` does.
+
+    Each slope is Σ weight·cell over three neighbours, whose places differ modulo 3. So the gradient
+    of an array that is 1 in every third place gives one of the weights of every slope.
+    """
+    places, parts = np.arange(content.shape[-1]), []
+    first = (places - 1).clip(0, max(len(places) - 3, 0))
+    for phase in range(3):
+        weights = np.gradient((places % 3 == phase) * 1.0, *spacing, edge_order=edge_order)
+        neighbours = np.minimum(first + (phase - first) % 3, len(places) - 1)
+        parts.append((weights, content.array.taken(neighbours)))
+    values = np.gradient(content.values, *spacing, axis=-1, edge_order=edge_order)
+    return Content(core.linear(values, content.units.difference, parts))
 
 
 def between(content: Content, ranks: Any) -> Content:

@@ -38,7 +38,12 @@ class Accessor(Statistics[Data, Result, Table]):
 
     def __getitem__(self, name: Hashable) -> Any:
         """A column or variable, with its times and with metadata that holds under any name."""
-        return open_container(self._data).select(name)
+        part = open_container(self._data).select(name)
+        if not is_tracked(part):
+            return part
+        # A units attribute would outlast arithmetic that changes the units.
+        container = open_container(part)
+        return container.with_arrays(container.tracked())
 
     __iter__ = None
 
@@ -128,6 +133,7 @@ class Accessor(Statistics[Data, Result, Table]):
         channels = {"units": units, "missing": missing, "period": period, "type_b": type_b}
         channels |= {"resolution": resolution, "repeatability": repeatability, "u": u, "good": good}
         if any(x is not None for x in channels.values()):
+            tracking.warn_if_replaced(self._data, type_b, u)
             return through_plain(lambda data: declare(data, axis, channels, shared), self._data)
         return declare(self._data, axis, channels, shared)
 

@@ -131,12 +131,19 @@ def _coordinates(data: Any, stamps: Stamps, dim: Hashable) -> dict[Hashable, Any
 def _flattened(table: xr.Dataset) -> xr.Dataset:
     """(column, field) columns under the names that a Dataset's own table would have."""
     pairs: list[Any] = list(table.data_vars)
-    names = {pair: "_".join(map(str, pair[:-1] if pair[-1] == "value" else pair)) for pair in pairs}
+    names = {pair: flat_name(pair) for pair in pairs}
     for pair in pairs:
         if pair[-1] == "value":
             others = [names[other] for other in pairs if other[:-1] == pair[:-1] and other != pair]
             table[pair].attrs.update(listing(others))
     return table.rename(names)
+
+
+def flat_name(column: Hashable) -> Hashable:
+    """Name the variable that a column with several levels becomes."""
+    if not isinstance(column, tuple):
+        return column
+    return "_".join(map(str, column[:-1] if column[-1] == "value" else column))
 
 
 def _zone_name(zone: Any) -> str | None:

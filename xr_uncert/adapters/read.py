@@ -100,7 +100,8 @@ def warn_if_unstated(channel_sets: Iterable[ChannelSet]) -> None:
     if names := [name for x in channel_sets if x.declared.unstated for name in x.names]:
         who, cure = "The series", "type_b=[]"
         if names != [None]:
-            who, cure = listed(names), f"type_b={{{names[0]!r}: []}}"
+            who = listed(names) if len(names) == 1 else f"Each of {listed(names)}"
+            cure = f"type_b={{{names[0]!r}: []}}"
         warn(
             f"{who} was added to, renamed in or computed from data with declared errors, and has "
             "none of its own. Calculate on unc.track(), where errors follow every verb. If it is "

@@ -74,12 +74,8 @@ def warn_if_changed(container: Container, channels: ChannelSet, stamps: Stamps) 
             )
             return
         # A column that is lost has a warning of its own.
-        has_its_u = witness.whole and channels.declared.u and not channels.lost
-        if (
-            has_its_u
-            and witness.whole
-            and _rows_have_moved(*witness.whole, stamps.positions(), values)
-        ):
+        has_its_u = channels.declared.u and not channels.lost and stamps.kind != "rows"
+        if has_its_u and _rows_have_moved(witness, stamps.positions(), values):
             warn(
                 f"The rows of {channels.label(i)} were averaged, repeated or shifted since it was "
                 "declared, and its column of u cannot follow that. Do it on unc.track(), use "
@@ -115,7 +111,13 @@ def warn_if_out_of_range(channels: ChannelSet, results: Sequence[StoredResult | 
             return
 
 
-def _rows_have_moved(then_at: Array, then: Array, now_at: Array, now: Array) -> bool:
+def _rows_have_moved(witness: Witness, now_at: Array, now: Array) -> bool:
+    if witness.whole is None:  # a file holds only a few witnesses
+        then_at, first = np.unique(witness.positions, return_index=True)
+        found = np.isin(now_at, then_at)
+        then = witness.values.ravel()[first][np.searchsorted(then_at, now_at[found])]
+        return were_moved(then, now[found], np.ones(len(then), dtype=bool), 0)
+    then_at, then = witness.whole
     if np.array_equal(then_at, now_at):
         return were_moved(then, now, np.ones(len(now), dtype=bool), 0)
     known = pd.Index(then_at)

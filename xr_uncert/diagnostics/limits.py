@@ -197,10 +197,11 @@ def resolution_of(record: Record) -> Any:
     for channels in record.channel_sets:
         bare = replace(channels, declared=replace(channels.declared, period=None))
         fields = record.run(bare, resolution.KERNEL)
-        mean = of_channels(record, channels, Request()).fields
+        evaluated = of_channels(record, channels, Request())
+        mean = evaluated.fields
         limits = mean["quality"].astype(int) & (Flag.coarse | Flag.constant) > 0
         if channels.declared.resolution:
-            limits = mean["part resolution"] > resolution.LIMITING * mean["u_a"]
+            limits = evaluated.found["rounding"] > resolution.LIMITING * mean["u_a"]
         fields |= {"levels": fields["levels"].astype(int), "limits": limits}
         outputs.append(Output(channels, fields, {"q": channels.units.difference}))
     if not record.single:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -133,7 +133,10 @@ class _Reader:
                     x is None or found.still_has(name, x, channels.values)
                     for name, x in now.items()
                 ):
-                    return with_baselines_marked(found.terms(), channels.values.shape)
+                    # A table without dimensions is read as one row.
+                    as_rows = partial(with_ndim, ndim=channels.values.ndim)
+                    terms = tuple(term.map(as_rows) for term in found.terms())
+                    return with_baselines_marked(terms, channels.values.shape)
         return None
 
     def decoded(self) -> tuple[Term, ...]:

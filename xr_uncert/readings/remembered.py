@@ -202,7 +202,11 @@ def were_moved(then: Array, now: Array, found: Array, inserted: int) -> bool:
     Mending a few readings is no change, and neither is rounding them.
     """
     both = found & np.isfinite(then) & np.isfinite(now)
-    differs = both & (np.abs(then - now) > 1e-6 * np.abs(now)) & (now != np.rint(then))
+    differs = both & (np.abs(then - now) > 1e-6 * np.abs(now))
+    if differs.any():
+        was, is_now = (np.broadcast_to(x, differs.shape)[differs] for x in (then, now))
+        if any(np.allclose(was.round(digits), is_now, 1e-12, 0) for digits in range(10)):
+            differs = np.zeros_like(differs)
     compared = np.count_nonzero(both)
     return bool(np.count_nonzero(differs) > compared / 4 or inserted > compared / 50)
 

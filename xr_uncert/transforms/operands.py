@@ -113,11 +113,17 @@ class Opened(NamedTuple):
     rows: Rows | None
 
     @classmethod
-    def of(cls, data: Any, only: Collection[Hashable] | None = None) -> Opened:
+    def of(
+        cls, data: Any, only: Collection[Hashable] | None = None, keys: Collection[Hashable] = ()
+    ) -> Opened:
+        """``keys`` are columns that only label the rows, and so need no errors."""
         container = open_container(data).quantities()
         if container.has_axis():
             rows = read_rows(data, only=only)
-            warn_if_unstated(rows.channel_sets)
+            unstated = (x for x in rows.channel_sets if x.declared.unstated)
+            warn_if_unstated(
+                one for x in unstated for name, one in x.by_name().items() if name not in keys
+            )
             return cls(rows.container, rows.channel_sets, rows)
         every = [x for name, x in container.declarable().items() if only is None or name in only]
         if not every:

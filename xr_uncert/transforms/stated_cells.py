@@ -30,6 +30,11 @@ def stated_cells(
     of_a_number: Callable[..., Estimate], value: Any, options: Mapping[str, Any]
 ) -> Any:
     """The units and the divisor are found by stating one cell of size 1."""
+    if columns := [name for name, x in options.items() if name not in WIDTHS and np.ndim(x)]:
+        raise ValueError(
+            f"{columns[0]}= takes one value for all cells. State the cells that have the same one "
+            "together, and join the results with concat."
+        )
     widths = {name: options[name] for name in WIDTHS if options.get(name) is not None}
     frame = _labelled([value, *widths.values()], options.get("name"))
     centre = _cells(value, frame)
@@ -96,7 +101,14 @@ def _cells(given: Any, frame: Any) -> Content:
                 .transpose(*frame.dims)
                 .data
             )
-    return content_of(given).moved(lambda x: np.broadcast_to(x, frame.shape))
+    content = content_of(given)
+    sizes = zip(content.shape[::-1], frame.shape[::-1], strict=False)
+    if len(content.shape) > frame.ndim or any(own not in (1, size) for own, size in sizes):
+        raise ValueError(
+            f"Numbers of the shape {content.shape} do not fit cells of the shape {frame.shape}. "
+            "Give one number, or one for each cell."
+        )
+    return content.moved(lambda x: np.broadcast_to(x, frame.shape))
 
 
 def _check(frame: Any, values: Array, sizes: Array, source: Source, argument: str) -> None:

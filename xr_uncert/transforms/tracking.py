@@ -10,10 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..adapters.conversion import flat_name
 from ..adapters.memory import finished
 from ..adapters.of_xarray.decoding import content_in
 from ..adapters.read import is_table, open_container
-from ..errors import listed
+from ..arrays.bases.composite import leaves_of
+from ..arrays.terms import Kind
+from ..errors import listed, warn
 from ..readings.channels import ChannelSet
 from ..readings.companions import Companions
 from ..readings.container import Container
@@ -26,7 +29,6 @@ from .declare import check_names
 from .operands import Opened, Operand
 from .writing import stored
 
-FIRST_PLACE = -7 * 2**49  # floats hold such numbers exactly
 _CELL = "the one cell"  # a dimension that no data has
 
 
@@ -44,23 +46,40 @@ def track(data: Any) -> Any:
         return track(data.expand_dims(_CELL)).squeeze(_CELL)
     whole = open_container(data)
     _refuse_mixed_units(whole)
-    if any(
-        hasattr(x, "chunks") and x.chunks
-        for x in ([data] if whole.one_name else [data[n] for n in whole.names])
-    ):
+    if _is_lazy(data):
         raise ValueError(
             "Lazy data cannot be tracked. Call load() first, or stay lazy with the verbs of .unc, "
             "such as derive(), across() and resample()."
         )
-    opened = Opened.of(data)
+    keys = [] if whole.one_name else [x for x in whole.names if not _holds_floats(whole, x)]
+    opened = Opened.of(data, keys=keys)
     container, named = opened.container, opened.by_name()
     wanted = {
         name: x for name, x in named.items() if container.one_name or _says_something(container, x)
     }
     wanted = wanted or {name: x for name, x in named.items() if _holds_floats(container, name)}
     contents = {name: _content(opened, x) for name, x in wanted.items()}
+    _warn_if_entangled(contents)
     served = {x for name in wanted for x in container.served_by(wanted[name])}
     return container.with_arrays(contents, served - wanted.keys())
+
+
+def _is_lazy(data: Any) -> bool:
+    variables = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
+    return any(isinstance(x, xr.DataArray) and x.chunks for x in variables)
+
+
+def _warn_if_entangled(contents: Mapping[Hashable, Content]) -> None:
+    """Native sums would take such cells as independent, and say nothing."""
+    for name, content in contents.items():
+        leaves = leaves_of(term.basis for term in content.array.terms)
+        if content.values.size > 1 and any(getattr(x, "entangled", False) for x in leaves):
+            warn(
+                f"The cells of {'the data' if name is None else repr(name)} had errors in common "
+                "that the file does not hold, so they count as independent. Track the data before "
+                "saving it, and pickle that, or run the chain in memory."
+            )
+            return
 
 
 def _refuse_mixed_units(container: Container) -> None:
@@ -190,22 +209,50 @@ def through_plain(transform: Callable[[Any], Any], data: Any) -> Any:
     return track(transform(untrack(data))) if is_tracked(data) else transform(data)
 
 
+def warn_if_replaced(data: Any, type_b: Any, u: Any) -> None:
+    """Warn if declaring these takes from calculated cells the errors that they were handed."""
+    if not is_tracked(data):
+        return
+    container = open_container(data)
+
+    def applies(option: Any, name: Hashable) -> bool:
+        by_name = isinstance(option, Mapping) and not container.one_name
+        given = option.get(name) if by_name else option
+        return given is not None and not (isinstance(given, list) and not given)
+
+    for name, content in container.tracked().items():
+        replaced = (
+            applies(type_b if term.kind is Kind.TYPE_B else u, name) for term in content.array.terms
+        )
+        if content.declared is None and any(replaced):
+            warn(
+                f"declare() replaces the errors that {'the data' if name is None else repr(name)} "
+                "has from its calculation. To add one, add xu.normal(0, u=...) or multiply by "
+                "xu.normal(1, u=...). To start anew, call unc.untrack() first."
+            )
+            return
+
+
 def in_other_library(conversion: Callable[[Any], Any], data: Any) -> Any:
     """Convert the places of the tracked cells as plain numbers, and then put the cells there."""
     if not is_tracked(data):
         return conversion(data)
     container = open_container(data)
-    contents = list(container.tracked().items())
-    # Negative whole numbers far from any reading tell the places from the data's plain columns.
-    starts = FIRST_PLACE + np.cumsum([0, *(x.values.size for _, x in contents)])
-    places = {
-        name: start + x.places() * 1.0 for (name, x), start in zip(contents, starts, strict=False)
-    }
+    contents = container.tracked()
+    places = {name: x.places().astype(float) for name, x in contents.items()}
     result = open_container(conversion(container.with_arrays(places)))
-    arrays = {}
-    for name in result.names:
-        cells = np.asarray(result.data if result.one_name else result.data[name])
-        if cells.dtype == float and cells.size and starts[0] <= cells.flat[0] < starts[-1]:
-            which = int(np.searchsorted(starts, cells.flat[0], side="right")) - 1
-            arrays[name] = contents[which][1].picked((cells - starts[which]).astype(int))
-    return result.with_arrays(arrays) if arrays else result.data
+    if container.one_name:  # the channels of one array may have become columns
+        (only,) = contents.values()
+        contents = dict.fromkeys(result.names, only)
+    else:
+        contents = {
+            name if name in result.names else flat_name(name): x for name, x in contents.items()
+        }
+    arrays = {
+        name: contents[name].picked(
+            np.asarray(result.data if result.one_name else result.data[name], dtype=int)
+        )
+        for name in result.names
+        if name in contents
+    }
+    return result.with_arrays(arrays)

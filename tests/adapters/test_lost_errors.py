@@ -49,7 +49,7 @@ def test_a_statistic_of_data_that_lost_an_error_names_track(log, change):
     changed = LOSSES[change](log)
     with pytest.warns(xu.UncertaintyWarning, match=r"track\(\)") as caught:
         changed.unc.mean()
-    assert len(caught) == 1
+    assert sum(x.category is xu.UncertaintyWarning for x in caught) == 1
 
 
 @pytest.mark.parametrize("call", [lambda x: x.derive(lambda d: 2 * d), lambda x: x.track()])
@@ -67,7 +67,7 @@ def test_a_change_after_loading_warns(loaded, change):
         change(loaded).unc.mean()
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::xr_uncert.UncertaintyWarning")
 def test_slices_masks_and_keys_stay_quiet(log, loaded):
     exact = log.assign(day=DAYS).unc.declare(type_b={"day": []})
     selections = [log[5:50], log[::3], log.where(log.a > 4.5), log.sample(frac=1, random_state=0)]

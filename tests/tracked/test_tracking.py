@@ -280,3 +280,12 @@ def test_declaring_on_a_calculated_column_warns_that_its_errors_are_replaced():
     with pytest.warns(xu.UncertaintyWarning, match="replaces the errors that 'd' has"):
         log.unc.declare(type_b={"d": xu.normal(u=1)})
     assert log.unc.declare(type_b={"b": xu.normal(u=1)})["b"].unc.u.to_numpy() == approx(1)
+
+
+def test_the_rows_of_a_table_keep_their_degrees_of_freedom_in_a_file(rng, tmp_path):
+    table = pd.Series(rng.normal(size=96), TIMES).unc.resample("2h").mean(method="gum")
+    table.unc.track().unc.to_frame().to_parquet(tmp_path / "file")
+    rows = pd.read_parquet(tmp_path / "file").unc.track()["value"]
+    assert [row.dof for row in rows] == approx([3] * 24)  # of four readings each
+    with pytest.warns(xu.UncertaintyWarning, match="file"):
+        rows - table.unc.track()

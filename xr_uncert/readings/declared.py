@@ -284,6 +284,8 @@ class Declared:
     origins: tuple[str, ...] = _declaration((), Kind(lambda x: tuple(map(str, x))), since=3)
     # The cells have errors in common that the components do not hold.
     entangled: bool = _declaration(False, Kind(bool), since=3)
+    # The least degrees of freedom of any cell's own u, if they are finite.
+    u_dof: float | None = _declaration(None, Kind(float), since=3)
     # It came into data with declared errors, and nobody has said what its own are.
     unstated: bool = _declaration(False, Kind(bool), since=3)
 

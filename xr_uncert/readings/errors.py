@@ -199,7 +199,11 @@ class _Reader:
             return []
         calculated = bool(self.declared.origins)
         origins = self._stored_origins if calculated else origins_in(self.channels)
-        basis = self._basis("u", origins, is_opaque=calculated)
+        # A u with finite dof may be a Type A, and so be related to others of the same record.
+        dof = self.declared.u_dof
+        basis = self._basis(
+            "u", origins, bool(dof), is_opaque=calculated, inverse_dof=1 / dof if dof else 0.0
+        )
         return [self._term(basis, Kind.OWN, u)]
 
     def _of_a_table(self, components: list[Term]) -> list[Term]:

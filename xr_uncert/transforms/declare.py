@@ -150,7 +150,7 @@ def _declared(channels: ChannelSet, stored: Declared, options: Mapping[str, Any]
         if (parse := DECLARATIONS[option].kind.parse)
     }
     if "u" in given:  # these described the u that is now replaced
-        parsed |= {"origins": (), "entangled": False}
+        parsed |= {"origins": (), "entangled": False, "u_dof": None}
     if given.keys() & {"type_b", "u", "repeatability", "resolution"}:
         parsed["unstated"] = False
     if "type_b" in given:

@@ -111,7 +111,7 @@ def _content(opened: Opened, channels: ChannelSet) -> Content:
             list((container.data if container.one_name else container.data[name]).dims)
         )
     array = replace(operand.array, values=np.array(operand.values))
-    declared = replace(channels.declared, unstated=False, u=None, entangled=False)
+    declared = replace(channels.declared, unstated=False, u=None, u_dof=None, entangled=False)
     return Content(array, declared, operand.beside)
 
 

@@ -71,6 +71,7 @@ def stored(
 
     columns: Columns = {}
     written: dict[Hashable, Any] = {}
+    u_dof = None
     prefix, link = "u" if declared.table or name is None else f"{name}_u", None
     while prefix in taken:
         prefix += "_"
@@ -83,7 +84,8 @@ def stored(
         written = {key: numbers[key] for key in ("u_a", "u_b")}
     elif encoded.own:
         link = Link(declared.u.name if declared.u else prefix, array.units.text)
-        written = {link.name: np.sqrt(variance_of(encoded.own).variance)}
+        own = variance_of(encoded.own)
+        written, u_dof = {link.name: np.sqrt(own.variance)}, _least_dof(own.inverse_dof)
         columns[link.name] = (variable(np.broadcast_to(written[link.name], array.shape)), spread)
     if result.beside.flagged is not None and not declared.table:
         marks = variable(np.broadcast_to(result.beside.flagged > 0, array.shape)).astype("int8")
@@ -99,6 +101,7 @@ def stored(
         units=array.units.text,
         type_b=(*(declared.type_b if is_declared else ()), *type_b),
         u=link,
+        u_dof=u_dof,
         missing=(),
         correlations=encoded.correlations,
         origins=tuple(sorted([sources.ANY_ORIGIN] if origins is None else origins))
@@ -120,6 +123,12 @@ def stored(
         Labelled(values, declared, columns, array.units if result.quantified else None),
         Remembered.of(whole, axes, declared, written),
     )
+
+
+def _least_dof(inverse_dof: Any) -> float | None:
+    """One number must serve all cells, and the least gives no interval that is too narrow."""
+    most = 0.0 if is_lazy(inverse_dof) else float(np.nan_to_num(inverse_dof).max(initial=0))
+    return 1 / most if most else None
 
 
 def _with_an_axis(array: UncertainArray) -> UncertainArray:

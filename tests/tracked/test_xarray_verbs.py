@@ -21,7 +21,7 @@ PLAIN = xr.DataArray(VALUES, {"site": ["p", "q"], "time": TIMES}, name="x")
 PLAIN = PLAIN.assign_coords(depth=("time", [3.0, 1, 4, 1.5, 5, 9, 2, 6]))
 WEIGHTS = xr.DataArray(RNG.uniform(1, 2, 8), {"time": TIMES})
 # What each elementary error of size 1 adds to the cells.
-ERRORS = [*(np.eye(16).reshape(16, 2, 8) * OWN_U), ZERO, GAIN * VALUES]
+ERRORS = [*(np.eye(16).reshape(16, 2, 8)[~np.isnan(VALUES.ravel())] * OWN_U), ZERO, GAIN * VALUES]
 PLAIN_XARRAY = {"use_flox": False, "use_bottleneck": False, "use_numbagg": False}
 
 

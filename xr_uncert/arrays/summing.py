@@ -57,13 +57,14 @@ def _collapsed(term: Term, along: Array, ranges: Ranges) -> tuple[Term, Ranges]:
     cells, which = ranges.cells()
     node = along.ravel()[cells]
     size = stretched(term.size, ranges.length)
-    if ((np.diff(node) < 0) & (np.diff(which) == 0)).any():
+    is_new_range = which[1:] != which[:-1]
+    if ((node[1:] < node[:-1]) & ~is_new_range).any():
         order = np.lexsort((node, which))
         cells, node = cells[order], node[order]
         size = size[..., cells]
     elif not ranges.are_bins:
         size = size[..., cells]
-    first = np.flatnonzero(np.r_[True, (np.diff(node) != 0) | (np.diff(which) != 0)][: len(node)])
+    first = np.flatnonzero(np.r_[True, (node[1:] != node[:-1]) | is_new_range][: len(node)])
     runs = Ranges.between(np.r_[first, len(node)])
     leaders = replace(term, size=np.zeros((1,) * size.ndim)).map(partial(taken, cells[first]))
     total = _of_one_node(replace(term, size=size), runs).size

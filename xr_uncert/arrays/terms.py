@@ -117,7 +117,12 @@ class Term:
 
 def are_distinct(numbers: Array) -> bool:
     flat = numbers.ravel()
-    return bool((flat[1:] > flat[:-1]).all() or np.diff(np.sort(flat)).all())
+    if (flat[1:] > flat[:-1]).all():
+        return True
+    if np.ptp(flat) + 1 < len(flat):  # there are not that many whole numbers in their range
+        return False
+    flat = np.sort(flat)
+    return bool((flat[1:] > flat[:-1]).all())
 
 
 def separated(parts: Iterable[Array]) -> tuple[Array, ...]:

@@ -8,6 +8,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
+# These call tracked arrays for the user. Python shows a warning once for each line, so one that
+# pointed into them would be shown for the first of the user's calls alone.
+_HOSTS = ("pandas", "xarray", "numpy")
 
 
 class UncertaintyWarning(UserWarning):
@@ -16,7 +19,10 @@ class UncertaintyWarning(UserWarning):
 
 def warn(message: str) -> None:
     frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back is not None and (
+        frame.f_code.co_filename.startswith(_PACKAGE)
+        or str(frame.f_globals.get("__name__")).partition(".")[0] in _HOSTS
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, UncertaintyWarning, stacklevel=level)
 

@@ -288,8 +288,28 @@ class Estimate(Uncertain):
 
         if method != "__call__" or options or ufunc.__name__ not in ELEMENTARY:
             return NotImplemented
+        if any(type(x) is np.ndarray and x.ndim and x.dtype.kind in "iuf" for x in operands):
+            raise TypeError(
+                "Plain numbers cannot hold the errors of an Estimate. Call unc.track() on the "
+                "data first, or use unc.derive()."
+            )
         return calculate(ELEMENTARY[ufunc.__name__], *operands)
 
+    def __float__(self) -> NoReturn:
+        raise TypeError(
+            "A float cannot hold the errors of an Estimate. Take its value, or unc.value of "
+            "tracked data."
+        )
+
+    def __lt__(self, other: object) -> Any:
+        if not isinstance(other, Estimate | int | float):
+            return NotImplemented  # a tracked array compares by value
+        raise TypeError(
+            "Estimates have no order. Compare their values, or unc.value of tracked data, or ask "
+            "conformity() how probable it is that a limit is kept."
+        )
+
+    __le__ = __gt__ = __ge__ = __lt__
     __add__, __radd__ = _operator(operator.add), _operator(operator.add, True)
     __sub__, __rsub__ = _operator(operator.sub), _operator(operator.sub, True)
     __mul__, __rmul__ = _operator(operator.mul), _operator(operator.mul, True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -27,6 +28,17 @@ def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
         return self._apply(ufunc, operands)
 
     return method
+
+
+@cache
+def _rank_above_quantities(cls: type) -> None:
+    """Have pint leave ``quantity * array`` to the array, by the table it keeps for such types.
+
+    Otherwise the array would become the magnitude of a quantity, with two sets of units.
+    """
+    from pint import compat
+
+    compat.upcast_type_map[compat.fully_qualified_name(cls)] = cls  # type: ignore[index]
 
 
 class EstimateArray(Tracked):
@@ -60,6 +72,7 @@ class EstimateArray(Tracked):
     def __init__(self, content: Content | dict[str, Any]) -> None:
         if not isinstance(content, Content | dict):
             raise TypeError("Make tracked data with unc.track(), or with xu.normal(column, u=...).")
+        _rank_above_quantities(type(self))  # type: ignore[arg-type]
         # Content is never changed. Views share this list, and so see one another's assignments.
         self._held = [pickling.restored(content) if isinstance(content, dict) else content]
 

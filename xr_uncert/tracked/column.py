@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self
 
@@ -22,7 +23,18 @@ from .content import chosen, concatenated, exact
 from .operands import content_of, in_common_units, in_units
 
 _RUNNING = ("cumsum", "cumprod", "cummin", "cummax")
+# These depend on the values alone, and their answers have no error.
+_OF_VALUES = ("any", "all", "rank", "argmin", "argmax", "idxmin", "idxmax")
 _LINEAR = ("linear", "time", "index", "values", "nearest", "zero", "slinear")
+
+
+def _is_asked_by_nlargest() -> bool:
+    """Tell whether ``nlargest`` or ``nsmallest`` is the caller of ``__array__``.
+
+    They have no hook for extension arrays, and need floats only to find the rows that they take.
+    Should pandas move them, they get Estimates and raise a TypeError.
+    """
+    return sys._getframe(2).f_globals.get("__name__") == "pandas.core.methods.selectn"
 
 
 @pd.api.extensions.register_extension_dtype
@@ -59,16 +71,17 @@ class EstimateDtype(ExtensionDtype):
 
     def _get_common_dtype(self, dtypes: list[Any]) -> Self | None:
         """Columns whose units do not convert come together as objects, each with its own."""
-        first = next(dtype for dtype in dtypes if isinstance(dtype, EstimateDtype))
-        for dtype in dtypes:
-            if isinstance(dtype, EstimateDtype):
-                try:
-                    dtype._units.to(first._units)
-                except ValueError:
-                    return None
-            elif dtype.kind not in "iuf" or first._units.text:
-                return None
-        return type(self)(first._units)
+        own = [dtype._units for dtype in dtypes if isinstance(dtype, EstimateDtype)]
+        units = next((x for x in own if x.text), NONE)
+        plain = [dtype for dtype in dtypes if not isinstance(dtype, EstimateDtype)]
+        if any(dtype.kind not in "iuf" or units.text for dtype in plain):
+            return None
+        try:
+            for x in own:
+                (units.like("1") if units.text and units.is_ratio and not x.text else x).to(units)
+        except ValueError:
+            return None
+        return type(self)(units)
 
 
 class EstimateColumn(EstimateArray, ExtensionArray):
@@ -107,9 +120,24 @@ class EstimateColumn(EstimateArray, ExtensionArray):
         except (TypeError, ValueError):
             return pd.Series(np.fromiter(values, dtype=object)).infer_objects().to_numpy()
 
+    def _values_for_factorize(self) -> tuple[Array, float]:
+        """Cells of equal value are duplicates, and one key, as they are equal under ``==``."""
+        return self.content.values, np.nan
+
     @classmethod
-    def _from_factorized(cls, values: Array, original: EstimateColumn) -> Self:
-        return cls._from_sequence(values, dtype=original.dtype)
+    def _from_factorized(cls, values: Array, original: Self) -> Self:
+        """The first cell that has a value stands for all that have it."""
+        firsts = np.flatnonzero(~original.duplicated())
+        return original.take(firsts[pd.Index(original.content.values[firsts]).get_indexer(values)])
+
+    def duplicated(self, keep: Any = "first") -> Array:
+        return pd.Index(self.content.values).duplicated(keep)
+
+    def unique(self) -> Self:
+        return self[~self.duplicated()]
+
+    def _mode(self, dropna: bool = True) -> Self:
+        return self._from_factorized(pd.Series(self.content.values).mode(dropna).to_numpy(), self)
 
     @classmethod
     def _concat_same_type(cls, to_concat: Sequence[EstimateColumn]) -> Self:
@@ -183,6 +211,30 @@ class EstimateColumn(EstimateArray, ExtensionArray):
         other = in_units(content_of(value), self.content.units)
         return type(self)(chosen(np.asarray(mask), self.content, other))
 
+    def _pad_or_backfill(
+        self, *, method: str, limit: int | None = None, limit_area: Any = None, copy: bool = True
+    ) -> Self:
+        """pandas fills the places of the known cells, which says where each is taken from."""
+        places = pd.Series(np.arange(len(self))).mask(self.isna())
+        fill = places.ffill if method in ("pad", "ffill") else places.bfill
+        result = self.content.picked(
+            fill(limit=limit, limit_area=limit_area).fillna(-1).to_numpy(int)
+        )
+        if not copy:
+            self[:] = type(self)(result)
+        return type(self)(result) if copy else self
+
+    def fillna(
+        self, value: Any = None, limit: int | None = None, copy: bool = True, **options: Any
+    ) -> Self:
+        if limit is None or options.get("method"):
+            return super().fillna(value, limit=limit, copy=copy, **options)
+        # pandas 2 passes over the limit when it fills an extension array with a value.
+        beyond = self.isna() & (self.isna().cumsum() > limit)
+        filled = super().fillna(value, copy=copy)
+        filled[beyond] = np.nan
+        return filled
+
     def interpolate(
         self, *, method: str, index: pd.Index, copy: bool = True, **options: Any
     ) -> Self:
@@ -228,9 +280,10 @@ class EstimateColumn(EstimateArray, ExtensionArray):
     def _reduce(
         self, name: str, *, skipna: bool = True, keepdims: bool = False, **options: Any
     ) -> Any:
-        if name in ("argmin", "argmax"):
-            place = getattr(self, name)(skipna=skipna)
-            return np.array([place]) if keepdims else place
+        if name in (*_OF_VALUES, "count"):
+            of_values = getattr(pd.Series(self.content.values), name)
+            answer = of_values() if name == "count" else of_values(skipna=skipna)
+            return np.array([answer]) if keepdims else answer
         codes, min_count = np.zeros(len(self), dtype=int), options.get("min_count", 0)
         result = reductions.in_groups(self.content, name, codes, 1, skipna, min_count)
         return type(self)(result) if keepdims else as_scalar(result.moved(lambda x: x[0]))
@@ -251,13 +304,19 @@ class EstimateColumn(EstimateArray, ExtensionArray):
         skipna = options.get("skipna", True)
         if how in _RUNNING:
             return type(self)(reductions.running_in_groups(self.content, how, ids, ngroups, skipna))
-        if how in ("rank", "idxmin", "idxmax"):  # these depend on the order of the values alone
+        if how in _OF_VALUES:
             plain = pd.array(self.content.values, dtype="Float64")
             counts = {"min_count": min_count, "ngroups": ngroups, "has_dropped_na": has_dropped_na}
-            return plain._groupby_op(how=how, ids=ids, **counts, **options)
+            answers = plain._groupby_op(how=how, ids=ids, **counts, **options)
+            if how == "rank":
+                return answers.to_numpy(float, na_value=np.nan)
+            return answers.to_numpy(bool, na_value=True) if how in ("any", "all") else answers
         return type(self)(reductions.in_groups(self.content, how, ids, ngroups, skipna, min_count))
 
     def _quantile(self, qs: Array, interpolation: str) -> Self:
+        reductions.refuse("quantile")
+
+    def _groupby_quantile(self, **options: Any) -> Self:
         reductions.refuse("quantile")
 
     def _ufunc_method(
@@ -274,7 +333,8 @@ class EstimateColumn(EstimateArray, ExtensionArray):
             "verbs of .unc, such as unc.rolling() and unc.std(), or take the plain numbers on "
             "purpose, with unc.value or unc.untrack()."
         )
-        return self.content.values.astype(dtype)
+        # Through pandas, which refuses to make an integer of NaN.
+        return pd.Series(self.content.values).astype(dtype).to_numpy(copy=True)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         if copy is False:
@@ -283,6 +343,8 @@ class EstimateColumn(EstimateArray, ExtensionArray):
             return self._stripped(dtype)
         if dtype is not None and np.dtype(dtype).kind in "SU":
             return self._texts().astype(dtype)
+        if dtype is None and _is_asked_by_nlargest():
+            return self.content.values
         return self._as_objects()
 
     def to_numpy(self, dtype: Any = None, copy: bool = False, na_value: Any = no_default) -> Array:

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -24,7 +23,7 @@ from ..gum.state import State
 from ..kernels.rows import Array
 from ..units import NONE, Units
 from .content import Content, chosen
-from .operands import in_common_units, in_units
+from .operands import in_common_units
 
 _TESTS = {np.isnan, np.isfinite, np.isinf, np.signbit, np.sign}
 _COMPARISONS = {np.equal, np.not_equal, np.less, np.less_equal, np.greater, np.greater_equal}
@@ -116,18 +115,32 @@ def _rule(ufunc: np.ufunc, operands: Sequence[Content]) -> Rule:
     if ufunc in (np.hypot, np.remainder):
         return Rule(units[0], ones)
     if ufunc is np.arctan2:
-        return Rule(units[0].like("radian"), ones)
+        return Rule(units[0].like("rad"), ones)
     registries = tuple(id(own.registry) for own in units)
+    is_plain = not (units[0].text or operands[0].array.terms)
+    if ufunc is np.multiply and is_plain and units[1].origin:
+        raise ValueError(
+            f'Temperatures in {units[1].text} cannot be scaled. Convert them with unc.to("K").'
+        )
     if ufunc not in (np.power, np.float_power):
         return _probed(ufunc, units, registries, None)
     exponent = operands[1].values
-    if not operands[1].array.terms and exponent.size and not np.ptp(exponent) and not units[1].text:
-        return _probed(np.power, units, registries, float(exponent.flat[0]))
-    pure = [
-        in_units(replace(x, array=replace(x.array, values=np.ones(()), terms=())), NONE)
-        for x in operands
-    ]
-    return Rule(NONE, tuple(float(x.values) for x in pure))
+    is_fixed = not operands[1].array.terms and exponent.size and not np.ptp(exponent)
+    if is_fixed and (not units[1].text or units[1].is_ratio):
+        scale = _as_pure(units[1])
+        rule = _probed(np.power, units, registries, scale * float(exponent.flat[0]))
+        return rule._replace(scales=(1.0, scale))
+    if units[0].text and not units[0].is_ratio:
+        raise ValueError(
+            f"Powers of {units[0].text} have fixed units only under one exact exponent. Divide by "
+            "the units first."
+        )
+    return _probed(np.power, units, registries, None)
+
+
+def _as_pure(units: Units) -> float:
+    """Find the factor that makes a pure number of %, or radians of degrees. Labels have none."""
+    return float(units.quantity(1.0).m_as("")) if units.text and units.measures("1") else 1.0
 
 
 def _stand_in(value: float, units: Units, key: str) -> Estimate:
@@ -149,12 +162,10 @@ def _probed(
             given[1] = plain[1] = exponent
         state = state_of(calculate(ELEMENTARY[ufunc.__name__], *given))
         return Rule(state.units, (1.0,) * len(units), _tidy(state.value / ufunc(*plain)))
-    (own,) = units
-    scale = float(own.quantity(1.0).m_as("")) if own.measures("1") else 1.0
-    at = (1 + PROBE if ufunc is np.arccosh else PROBE) / scale
-    return Rule(
-        state_of(calculate(ELEMENTARY[ufunc.__name__], _stand_in(at, own, ""))).units, (scale,)
-    )
+    scales = tuple(map(_as_pure, units))
+    at = 1 + PROBE if ufunc is np.arccosh else PROBE
+    given = [_stand_in(at / scales[i], own, str(i)) for i, own in enumerate(units)]
+    return Rule(state_of(calculate(ELEMENTARY[ufunc.__name__], *given)).units, scales)
 
 
 def _of_a_sum(ufunc: np.ufunc, first: Content, second: Content) -> Rule:

@@ -5,6 +5,7 @@ A pickle then names no class of ours but `EstimateArray`, so the others are free
 
 from __future__ import annotations
 
+import json
 from dataclasses import replace
 from typing import Any
 
@@ -45,7 +46,7 @@ def plain(content: Content) -> dict[str, Any]:
         "units": content.units.text,
         "terms": terms,
         "bases": writer.bases,
-        "declared": content.declared and content.declared.encode(),
+        "declared": content.declared and _as_in_json(content.declared.encode()),
         "beside": content.beside.present(),
     }
 
@@ -124,12 +125,17 @@ class _Writer:
         return about | _fields(basis, _STRETCHES)
 
 
+def _as_in_json(encoded: dict[str, Any]) -> dict[str, Any]:
+    """Turn our named tuples into lists, as a file has them."""
+    return json.loads(json_format.canonical(encoded))
+
+
 def _fields(thing: object, names: tuple[str, ...]) -> dict[str, Any]:
     return {name: getattr(thing, name) for name in names}
 
 
 def _plain_source(source: Source) -> tuple[str, dict[str, Any]]:
-    return source.key, encode_source(source)
+    return source.key, _as_in_json(encode_source(source))
 
 
 def _plain_sample(sample: Sample) -> dict[str, Any]:

@@ -153,4 +153,6 @@ def _labels(index: pd.Index) -> Array:
         return np.arange(len(index))
     if index.nlevels > 1:
         return np.array([",".join(map(str, label)) for label in index], dtype=object)
+    if index.dtype.kind in "mM" and ((in_us := index.as_unit("us")) == index).all():
+        index = in_us  # keys hold a label's text, which must not depend on its resolution
     return index.to_numpy()

@@ -65,6 +65,20 @@ def with_outages(fill, absent):
     return second / first
 
 
+def with_a_towers_gaps(fill):
+    """The total of a year of minutes, of which a third is lost in half hours, nights and weeks."""
+    n, rng = size(525_600, 36), np.random.default_rng(1)
+    cycle = np.sin(2 * np.pi * np.arange(n) / 1440)
+    complete = pd.Series(ar(n) + 5 * cycle, pd.date_range("2026", periods=n, freq="min"))
+    halves = np.zeros(n // 30 + 1, dtype=bool)
+    while halves.mean() < 0.36:
+        start = rng.integers(1, len(halves))
+        halves[start : start + int(min(rng.pareto(0.9) + 1, len(halves) / 20))] = True
+    cut = complete.mask(np.r_[False, np.repeat(halves, 30)[: n - 2], False])
+    first, second = (seconds(partial(data.unc.integral, fill=fill)) for data in (complete, cut))
+    return second / first
+
+
 def memory(method, missing=0.0):
     readings = series(size(1e7), missing)
     return peak_bytes(partial(METHODS[method], readings)) / readings.to_numpy().nbytes
@@ -268,6 +282,13 @@ CASES = {
         )
         for fill in ("mean", "cycle")
         for kind in ("NaN", "absent rows")
+    },
+    **{
+        f"a year's total, fill=\"{fill}\": time, with a tower's gaps / none": (
+            partial(with_a_towers_gaps, fill),
+            30,
+        )
+        for fill in ("mean", "cycle")
     },
     "mean: extra memory / input": (partial(memory, "mean"), 2),
     "mean: extra memory / input, 5 % NaN": (partial(memory, "mean", 0.05), 2),

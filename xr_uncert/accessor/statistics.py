@@ -23,7 +23,7 @@ Table = TypeVar("Table")  # a DataFrame or a Dataset
 Method = Literal["auto", "gum", "warsza", "zhang"]
 Of = Literal["process", "repeat", "period"]
 
-Fill = Literal["mean", "linear", "hold", "cycle"]
+Fill = Literal["mean", "linear", "hold", "cycle"] | float | Any  # or a model, as a Series
 Kind = Literal["oadev", "adev", "mdev", "tdev", "hdev", "ohdev", "totdev"]
 Readings = Literal["frequency", "phase"]
 
@@ -87,10 +87,12 @@ class Statistics(Generic[Data, Result, Table]):
             The level that the readings scatter about; how well the next measurement of this length
             will agree, the two differing by √2·u; or the mean of what happened in the recorded
             period. For the period, u comes from gaps, declared repeatability and Type B alone.
-        fill : {"mean", "linear", "hold", "cycle"}, optional
+        fill : {"mean", "linear", "hold", "cycle"}, number, Series or DataArray, optional
             What a gap in the period counts as: the mean of its bin, which is the default; a
             straight line; the last reading; or the mean cycle, shifted to meet the gap's edges.
-            On times with no grid, ``"linear"`` gives trapezoids and ``"hold"`` steps.
+            On times with no grid, ``"linear"`` gives trapezoids and ``"hold"`` steps. A number,
+            such as 0, is what the gaps are known to be. A Series or a DataArray is your own model
+            of the readings, whose error is measured where there are readings.
         cycle : duration, optional
             The length of that cycle, a day by default. The error of every fill is measured at the
             same phase of other cycles.

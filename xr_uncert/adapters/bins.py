@@ -15,7 +15,7 @@ from ..kernels.rows import Array
 from ..readings.groups import Bins, Labels
 from ..readings.time_axis import Stamps
 
-_ENDS = re.compile(r"\d*(B?[MQY]E|W)(-|$)")  # rules whose labels are the last days of their bins
+ENDS = re.compile(r"\d*(B?[MQY]E|W)(-|$)")  # rules whose labels are the last days of their bins
 MOST_BINS = 10_000_000
 
 
@@ -90,7 +90,7 @@ def _dated(
     stamps: Stamps, labels: pd.Index, sizes: Array, rule: Any, options: Mapping[str, Any]
 ) -> Bins:
     periods = isinstance(labels, pd.PeriodIndex)
-    at_ends = not periods and bool(_ENDS.match(str(getattr(rule, "freqstr", rule))))
+    at_ends = not periods and bool(ENDS.match(str(getattr(rule, "freqstr", rule))))
     default = "right" if at_ends or str(options.get("origin")) in ("end", "end_day") else "left"
     closed, label = (options.get(name) or default for name in ("closed", "label"))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..kernels.rows import Array
 from ..readings.groups import Bins, Grouping, Keyed, Labels
 from ..readings.time_axis import Stamps, axis_attrs
-from .bins import bins_of
+from .bins import ENDS, bins_of
 from .of_pandas.data import PANDAS_3
 from .of_xarray.data import XarrayData
 
@@ -146,7 +147,33 @@ def _pandas_groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -
     leader[row] = lead
     keys = tuple(key for key in keys if key not in grouped_by_time)
     of_time = all(_is_of_time(key, data) for key in by)
-    return Grouping(dim, keys, Keyed(Labels(first.index), owner[leader[:-1]], of_time))
+    return Grouping(
+        dim,
+        keys,
+        Keyed(Labels(first.index), owner[leader[:-1]], of_time, _bin_lengths(by, first.index)),
+    )
+
+
+def _bins_at(grouper: Any, labels: pd.Index, times: pd.Index) -> Array:
+    """Find the bin of each time, from the bins' own labels."""
+    at_ends = grouper.closed == "right" and ENDS.match(grouper.freq.freqstr)
+    found = labels.searchsorted(
+        times.normalize() if at_ends else times, "left" if grouper.closed == "right" else "right"
+    )
+    return np.clip(found - (grouper.label == "left"), 0, len(labels) - 1)
+
+
+def _bin_lengths(by: Sequence[Any], groups: pd.Index) -> Array | None:
+    """Find the length in seconds of each group's bin, if a key is a Grouper of bins."""
+    for level, key in enumerate(by):
+        if isinstance(key, pd.Grouper) and key.freq is not None and groups.nlevels == len(by):
+            labels = groups.get_level_values(level)
+            if not isinstance(labels, pd.DatetimeIndex):
+                return None
+            if getattr(key, "label", "left") == "right":
+                return (labels - (labels - key.freq)).total_seconds().to_numpy()
+            return (labels + key.freq - labels).total_seconds().to_numpy()
+    return None
 
 
 def _is_of_time(key: Any, data: Any) -> bool:

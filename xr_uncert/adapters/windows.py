@@ -5,12 +5,14 @@ from __future__ import annotations
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..kernels.rows import Array
 from ..readings.groups import Grouping, Labels, Windows
 from .of_xarray.data import XarrayData
 
@@ -22,9 +24,8 @@ def rolling(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Groupi
     dim, size = _dimension_and_size("rolling", args, options, ("center", "min_periods"))
     rows = _row_numbers(data, dim)
     windows = rows.rolling({dim: size}, min_periods=1, **settings)
-    return _grouping(
-        dim, Labels(rows), windows.min(), windows.max(), options.get("min_periods") or size
-    )
+    fewest = options.get("min_periods") or size
+    return _grouping(dim, Labels(rows), windows.min(), windows.max(), fewest, size=size)
 
 
 def _pandas_rolling(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
@@ -38,7 +39,13 @@ def _pandas_rolling(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -
     first = windows.min()
     if fewest is None:
         fewest = int(window) if isinstance(window, numbers.Integral) else 1
-    grouping = _grouping(dim, Labels(first.index), first, windows.max(), fewest)
+    whole: dict[str, Any] = {}
+    if isinstance(window, numbers.Integral):
+        whole = {"size": int(window)}
+    elif not isinstance(window, pd.api.indexers.BaseIndexer):
+        seconds = pd.tseries.frequencies.to_offset(window).nanos / 1e9
+        whole = {"seconds": seconds, "on": partial(_windows_on, window, options)}
+    grouping = _grouping(dim, Labels(first.index), first, windows.max(), fewest, **whole)
     return grouping if on is None else replace(grouping, dim=on, keys=(on,))
 
 
@@ -88,8 +95,18 @@ def _row_numbers(data: Any, dim: Hashable) -> xr.DataArray:
     return xr.DataArray(np.arange(size, dtype=float), coords, [dim])
 
 
-def _grouping(dim: Hashable | None, labels: Labels, first: Any, last: Any, fewest: int) -> Grouping:
+def _windows_on(window: Any, options: Mapping[str, Any], index: pd.Index) -> tuple[Array, Array]:
+    windows = pd.Series(np.arange(len(index), dtype=float), index).rolling(window, 1, **options)
+    return _ends(windows.min(), windows.max())
+
+
+def _ends(first: Any, last: Any) -> tuple[Array, Array]:
     first, last = np.asarray(first), np.asarray(last)
     starts = np.nan_to_num(first).astype(int)
-    stops = np.where(np.isnan(last), starts, last + 1).astype(int)
-    return Grouping(dim, windows=Windows(labels, starts, stops, fewest))
+    return starts, np.where(np.isnan(last), starts, last + 1).astype(int)
+
+
+def _grouping(
+    dim: Hashable | None, labels: Labels, first: Any, last: Any, fewest: int, **whole: Any
+) -> Grouping:
+    return Grouping(dim, windows=Windows(labels, *_ends(first, last), fewest, **whole))

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.rows import Array
+from ..kernels.rows import Array, passed_on
 from .bases.basis import Basis, Leaf, Loadings
 from .bases.composite import Joined, Sums
 from .bases.stated import Named, PerLabel, Stated
-from .bases.timed import OwnErrors, of_windows, passed_on
+from .bases.timed import OwnErrors, of_windows
 from .ranges import Ranges
 from .shapes import is_lazy, numbered, ratio, stretched, with_ndim
 from .terms import Kind, Term, are_distinct, separated, without_rounding

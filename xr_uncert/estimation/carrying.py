@@ -118,30 +118,46 @@ def through_a_period(
     for stream in streams:
         channels = stream.channel_sets[index]
         channels = replace(channels, terms=tuple(filter(wanted, channels.terms)))
-        parts.append(_of_a_stream(record, channels, stream, period_of(stream, request, settings)))
+        period, model = (
+            period_of(stream, request, settings),
+            stream.given[index] if stream.given else None,
+        )
+        terms = _of_a_stream(record, channels, stream, period, model)
+        parts.append(tuple(term.map(partial(taken, stream.kept)) for term in terms))
     if len(parts) == 1:
         return parts[0]
     return joined_terms(parts, [len(stream.timeline.bounds) - 1 for stream in streams])
 
 
 def _of_a_stream(
-    record: Record, channels: ChannelSet, stream: Stream, period: Period
+    record: Record,
+    channels: ChannelSet,
+    stream: Stream,
+    period: Period,
+    model: UncertainArray | None,
 ) -> tuple[Term, ...]:
-    if not channels.values.size:
+    if not channels.values.size or not (channels.terms or (model and model.terms)):
         return ()
     influence, order = _influence(channels, period), period.timeline.order
     ranges = Ranges.between(period.timeline.bounds)
     if influence.before is None and isinstance(order, slice):
+        if not channels.terms:
+            return ()
         return _summed(channels, influence.weight, ranges, record)
     terms = channels.array.explicit_terms
     if influence.before is None:
         cells = [term.times(influence.weight) for term in terms]
+    elif period.fill.is_exact:
+        read = influence.weight * (1 - influence.is_gap)
+        cells = [_from_cells(term, influence.before).times(read) for term in terms]
     else:
         own = [term for term in terms if term.kind is not Kind.TYPE_B and not term.is_baseline]
         shared = [term for term in terms if term not in own]
         cells = [cell for term in shared for cell in _shared(term, influence, period)]
         cells += [cell for term in own for cell in _own(term, influence, period)]
         cells += _of_the_gaps(own, influence, channels, stream)
+        for term in model.explicit_terms if model else ():
+            cells.append(term.times(influence.weight * influence.is_gap))
     in_order = (term.map(partial(taken, order)) for term in merged(cells))
     return _marked(summed_terms(in_order, ranges, 1.0), record)
 
@@ -227,7 +243,7 @@ def _of_the_gaps(
     own: Sequence[Term], influence: Influence, channels: ChannelSet, stream: Stream
 ) -> list[Term]:
     """A gap counts as a reading: the error of filling is measured against readings that err too."""
-    if not own or channels.lazy or not influence.is_gap.any():
+    if not own or channels.lazy or stream.timeline.instants or not influence.is_gap.any():
         return []
     shape, terms = channels.values.shape, []
     sample = sample_of(channels, None, channels.sample.batch if channels.sample else "", whole=True)

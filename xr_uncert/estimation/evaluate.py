@@ -75,6 +75,8 @@ def of_rows(rows: Rows, grouping: Grouping, request: Request) -> tuple[Record, l
     partial_bins = (
         over_period.partial_bins(record, rows) if record.bins and not request.over_period else None
     )
+    if grouping.keyed and grouping.keyed.lengths is not None and not request.over_period:
+        partial_bins = over_period.partial_groups(record, grouping.keyed.lengths)
     evaluated = []
     for i, channels in enumerate(record.channel_sets):
         part = of_channels(record, channels, request, streams, i)
@@ -124,10 +126,12 @@ def of_channels(
     def is_summed(term: Term) -> bool:
         if is_in_the_scatter(term):
             return scatter_may_not_count or not channels.varies_by_row
-        return not carrying.is_a_line(term)
+        # Gaps whose value is known hold no error, not even one that all readings share.
+        return not carrying.is_a_line(term) or (request.over_period and request.filling.is_exact)
 
     summed: Sequence[Term] = ()
-    if wanted := tuple(filter(is_summed, channels.terms)):
+    wanted = tuple(filter(is_summed, channels.terms))
+    if wanted or (request.over_period and request.filling.is_given):
         if request.over_period:
             summed = carrying.through_a_period(record, streams, index, request, options, is_summed)
         else:
@@ -140,7 +144,7 @@ def of_channels(
     if summed:
         found, summed = _beside_the_scatter(found, summed, channels, request)
 
-    lines = [term for term in channels.terms if carrying.is_a_line(term)]
+    lines = [term for term in channels.terms if carrying.is_a_line(term) and term not in wanted]
     carried = [*(_of_a_line(term, found, statistic) for term in lines), *summed]
     plain = (term for term in carried[: len(lines)] if _stays_a_line(term, statistic))
     if request.over_period:

@@ -63,13 +63,15 @@ def facts_of(
 
 def _of_gaps(record: Record, channels: ChannelSet, procedure: Procedure) -> dict[str, str]:
     facts, fill = {}, procedure.fill
+    if fill and fill.is_exact:
+        facts["stated"] = "value"
     if fill is None and record.local_steps is None and record.span > record.count:
         lost = record.span - record.count
         amount = f"{100 * lost / record.span:.0f} %" if 100 * lost >= record.span else lost
         facts["missing"] = f"{amount} of the readings {'is' if amount == 1 else 'are'} missing"
     if (
         fill
-        and not fill.follows_cycle
+        and not (fill.follows_cycle or fill.is_given)
         and record.stamps.units.measures("s")
         and not channels.declared.period
     ):

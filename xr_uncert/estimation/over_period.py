@@ -35,8 +35,10 @@ def results(streams: Sequence[Stream], index: int, request: Request, settings: S
             )
         shape = (len(stream.timeline.bounds) - 1, len(period.NAMES), 1)
         run = partial(period.of_period, period=period_of(stream, request, settings))
-        beside = kernel_companions(channels, ["duration", "filled"])
-        parts.append(chunked.on_series_beside(channels.values, beside, run, shape))
+        beside = kernel_companions(channels, ["duration", "filled", "model"])
+        parts.append(
+            chunked.on_series_beside(channels.values, beside, run, shape)[..., stream.kept, :, :]
+        )
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-3)
 
 
@@ -54,12 +56,14 @@ def kernel_companions(channels: ChannelSet, names: Iterable[str]) -> dict[str, A
 
 def coverage(streams: Sequence[Stream], index: int) -> Any:
     """The share of each group's time that was observed: (..., group, 1)."""
-    parts = [
-        chunked.on_series(
-            sets[index].values, partial(_observed, timeline=timeline), (len(timeline.bounds) - 1, 1)
+    parts = []
+    for stream in streams:
+        observed, groups = (
+            partial(_observed, timeline=stream.timeline),
+            len(stream.timeline.bounds) - 1,
         )
-        for sets, timeline, *_ in streams
-    ]
+        shares = chunked.on_series(stream.channel_sets[index].values, observed, (groups, 1))
+        parts.append(shares[..., stream.kept, :])
     return np.concatenate(parts, axis=-2)
 
 
@@ -74,6 +78,7 @@ def _observed(values: Array, timeline: Timeline) -> Array:
             0 if timeline.exact else 0.9 * timeline.step
         )
         whole[ends] = np.where(short, timeline.lengths[ends], whole[ends])
+    whole = whole + timeline.room(whole)
     known = Covered.by(np.isfinite(values), timeline).known
     return np.nan_to_num(timeline.sums(known * timeline.widths) / whole)
 
@@ -100,6 +105,16 @@ def partial_bins(record: Record, rows: Rows) -> Array:
         short = room > (needed if stamps.extent is None else 1e-6)
         flags[ends[short]] = Flag.partial
     return flags
+
+
+def partial_groups(record: Record, lengths: Array) -> Array:
+    """Flag the groups whose rows leave room in their bin of time for a further reading."""
+    ticks, (first, stop) = record.stamps.ticks, (record.bounds[:-1], record.bounds[1:])
+    if not len(ticks):
+        return np.zeros((len(first), 1), dtype=int)
+    step = np.nan_to_num(record.grid.step) * record.stamps.per_unit
+    used = ticks[np.maximum(stop - 1, 0)] - ticks[np.minimum(first, len(ticks) - 1)] + step
+    return Flag.partial.where(lengths * record.stamps.per_unit - used > 0.9 * step)[:, None]
 
 
 def warn_if_unseen(channels: ChannelSet, quality: Any) -> None:

@@ -17,6 +17,7 @@ from ..arrays.variance import variance_of
 from ..gum.source_keys import fresh, identity
 from ..kernels.batch import Fields
 from ..kernels.rows import Array
+from ..kernels.totals.fills import BY_MODEL
 from ..readings.cell_labels import CellLabels
 from ..readings.channels import ChannelSet
 from ..readings.declared import Component
@@ -56,7 +57,7 @@ def type_a_term(record: Record, channels: ChannelSet, request: Request, found: F
         r_next=r_next,
         profile=_profile(request),
         procedure=repr(
-            (request.statistic.parameters, request.of, request.fill, _weighing(request))
+            (request.statistic.parameters, request.of, _filling(request), _weighing(request))
         ),
         step=step,
         readings=found["n"].reshape(channels.count, len(starts)),
@@ -81,6 +82,10 @@ def _stretches(record: Record, step: float) -> tuple[Array, Array]:
         np.where(is_empty, np.minimum(first, last) + step, first),
         np.where(is_empty, np.maximum(first, last + step), last + step),
     )
+
+
+def _filling(request: Request) -> object:
+    return id(request.fill) if request.filling is BY_MODEL else request.filling.name
 
 
 def _weighing(request: Request) -> str:

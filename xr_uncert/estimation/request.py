@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..adapters.joining import is_labelled
 from ..adapters.read import is_table
 from ..errors import choice, probability
 from ..kernels.estimators.measurands import MEASURANDS, Measurand
@@ -16,9 +17,10 @@ from ..kernels.estimators.statistics import MEAN, Statistic
 from ..kernels.mean import cleaning, type_a
 from ..kernels.mean.plain_mean import Settings
 from ..kernels.mean.type_a import Method
-from ..kernels.totals.fills import BY_MEAN, FILLS, Fill
+from ..kernels.totals.fills import BY_MEAN, BY_MODEL, BY_VALUE, FILLS, Fill
 from ..readings.channels import ChannelSet
 from ..readings.record import Record
+from ..units import Units, read_amount
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Request:
     max_lag: Any = None
     acf: Any = None
     weights: Any = None
-    fill: str | None = None
+    fill: Any = None  # a name, a number or an amount, or the user's model of the readings
     cycle: Any = None
     harmonics: Any = None
     min_coverage: float | None = None
@@ -50,8 +52,10 @@ class Request:
                 'weights= goes with neither of="period" nor acf="pooled"; only "inverse_variance" '
                 "goes with the first."
             )
-        if self.fill is not None:
-            choice("fill", self.fill, FILLS)
+        if self.filling is BY_VALUE and not math.isfinite(self.fill_value[0]):
+            raise ValueError(
+                f"fill={self.fill!r} is not finite. Give the value of the gaps, such as 0."
+            )
         if (self.fill is not None or self.cycle is not None) and not self.over_period:
             raise ValueError(
                 'fill= and cycle= say what the gaps of a period count as. Add of="period".'
@@ -74,12 +78,29 @@ class Request:
         )
 
     @property
+    def sums_amounts(self) -> bool:
+        return self.statistic.is_total and not self.statistic.axis_power
+
+    @property
     def by_inverse_variance(self) -> bool:
         return isinstance(self.weights, str) and self.weights == "inverse_variance"
 
     @property
     def filling(self) -> Fill:
-        return FILLS[self.fill] if self.fill else BY_MEAN
+        if self.fill is None:
+            return BY_MEAN
+        if is_labelled(self.fill):
+            return BY_MODEL
+        is_a_name = isinstance(self.fill, str) and not any(map(str.isdigit, self.fill))
+        return FILLS[choice("fill", self.fill, FILLS)] if is_a_name else BY_VALUE
+
+    @property
+    def fill_value(self) -> tuple[float, Units]:
+        if isinstance(self.fill, bool) or np.ndim(self.fill):
+            raise ValueError(
+                "fill= takes a name, one number, or a Series or DataArray with the times of its values."
+            )
+        return read_amount(self.fill, "fill")
 
     @property
     def what(self) -> str:

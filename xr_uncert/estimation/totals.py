@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -10,22 +10,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays.core import UncertainArray
 from ..display.spans import describe_span
 from ..errors import warn
 from ..kernels.rows import Array
 from ..kernels.totals.timeline import Timeline
 from ..readings import cells as cutting
-from ..readings.arrange import RepeatedStampsError, Rows
+from ..readings.arrange import RepeatedStampsError, Rows, refuse_large_windows
 from ..readings.cells import Cells
 from ..readings.channels import ChannelSet, RowOrder
 from ..readings.grid import DAY, find
-from ..readings.groups import Grouping, Windows
+from ..readings.groups import Grouping, Keyed, Windows
+from ..readings.keys_of_time import keys_at
 from ..readings.record import Record
 from ..readings.time_axis import Stamps
+from .given_fills import given_for, warn_if_incomplete
 from .request import Request
 
 # A log with so few single steps and so much time between its rows may be written on change.
 SINGLE_STEPS, UNLOGGED = 0.7, 0.5
+MOST_INVENTED = 0.1  # of a sum, that may be filled in for absent rows without a warning
 
 
 class Stream(NamedTuple):
@@ -36,6 +40,8 @@ class Stream(NamedTuple):
     cycle: float | None
     axis: str  # its kind
     starts: Array  # the position of each cell on it
+    given: Sequence[UncertainArray] = ()  # for each set of channels, what its gaps count as
+    kept: Array | slice = slice(None)  # the groups of the timeline that have a row in the result
 
 
 def over_period(rows: Rows, grouping: Grouping, request: Request) -> tuple[Record, list[Stream]]:
@@ -48,10 +54,13 @@ def over_period(rows: Rows, grouping: Grouping, request: Request) -> tuple[Recor
             raise ValueError(
                 "The gaps of a window count as its mean. Use resample() for other fills."
             )
-        grouped, place = rows.arranged(grouping), partial(_in_windows, windows=grouping.windows)
-        return grouped, [
-            _stream(rows.arranged(keep_empty=True), request, place)._replace(cycle=None)
-        ]
+        return rows.arranged(grouping), [_of_windows(rows, grouping.windows, request)]
+    is_ledger = (
+        request.sums_amounts and rows.stamps.kind == "rows" and not rows.container.axis.interval
+    )
+    if is_ledger and not grouping.binning:  # its row numbers are no times, so absent ones no gaps
+        numbers = np.unique(rows.stamps.ticks, return_inverse=True)[1]
+        rows = replace(rows, stamps=replace(rows.stamps, ticks=numbers))
     try:
         whole = None if grouping.binning else rows.arranged()
     except RepeatedStampsError:
@@ -59,17 +68,62 @@ def over_period(rows: Rows, grouping: Grouping, request: Request) -> tuple[Recor
             raise
         whole = None
     grouped = whole if whole and grouping.keyed is None else rows.arranged(grouping)
-    if request.over_period and grouping.keyed is None:
-        _warn_of_open_ends(grouped, rows.stamps)
     if grouping.keyed is None:
-        return grouped, [_stream(grouped, request, _in_bins if grouped.bins else _as_one)]
-    if whole is None or _are_streams(whole, grouped, grouping, rows.interval, request.what):
-        parts = (_group(grouped, slice(*ends), rows.interval) for ends in pairwise(grouped.bounds))
-        return grouped, [_stream(part, request, _as_one) for part in parts]
+        if request.over_period:
+            _warn_of_open_ends(grouped, rows.stamps)
+        if _empty_rows_count(grouped, request):
+            grouped = rows.arranged(grouping, keep_empty=True)
+        return grouped, [_stream(grouped, rows, request, _in_bins if grouped.bins else _as_one)]
+    lengths = grouping.keyed.lengths
+    if whole is None or (
+        not is_ledger and _are_streams(whole, grouped, grouping, rows.interval, request.what)
+    ):
+        streams = []
+        for i, ends in enumerate(pairwise(grouped.bounds)):
+            part = _group(grouped, slice(*ends), rows.interval)
+            own = None
+            if _may_invent(part, request):
+                own = rows.stamps.ticks[grouping.keyed.codes == i]
+            nominal = None if lengths is None else lengths[i : i + 1]
+            streams.append(_stream(part, rows, request, _as_one, nominal, own))
+        return grouped, streams
+    whole = rows.arranged(keep_empty=True) if _empty_rows_count(whole, request) else whole
     by_key = partial(
-        _by_key, stamps=rows.stamps, keys=grouping.keyed.codes, count=len(grouped.bounds) - 1
+        _by_key, stamps=rows.stamps, keyed=grouping.keyed, count=len(grouped.bounds) - 1
     )
-    return grouped, [_stream(whole, request, by_key)]
+    return grouped, [_stream(whole, rows, request, by_key, lengths)]
+
+
+def _empty_rows_count(record: Record, request: Request) -> bool:
+    """Only a row of NaN can tell of an outage in a log, or of a gap among sparse readings."""
+    if request.filling.holds:
+        return not record.grid.regular or _may_be_logged_on_change(record)
+    return request.filling.is_exact
+
+
+def _of_windows(rows: Rows, windows: Windows, request: Request) -> Stream:
+    """Windows of time are laid over the absent rows too, so that those are gaps as NaN is."""
+    record = rows.arranged(keep_empty=True)
+    cells, instants = _cells(record, request)
+    step, kept = _usual_width(cells), np.flatnonzero(cells.rows >= 0)
+    if windows.on and not instants and len(kept) < len(cells.rows):
+        index = record.stamps.at(cells.starts * record.stamps.per_unit).index
+        starts, stops = windows.on(index)
+        refuse_large_windows(int((stops - starts).sum()), rows.channel_sets)
+    else:
+        place, kept = np.r_[kept, 0], np.arange(len(windows.starts))
+        starts = place[windows.starts]
+        stops = np.where(windows.stops > windows.starts, place[windows.stops - 1] + 1, starts)
+    taken, bounds = windows._replace(starts=starts, stops=stops).rows()
+    length = windows.seconds or (windows.size or 0) * step
+    if windows.seconds and not instants:  # with both ends open, a window has a cell less
+        length = min(length, max(np.max(stops - starts), round(length / step) - 1) * step)
+    nominal = np.full(len(starts), length) if length and not instants else None
+    groups = {"bounds": bounds, "order": slice(None), "nominal": nominal}
+    stream = _laid_out(
+        record, Cells(*(x[taken] for x in cells[:3])), instants, step, groups, request
+    )
+    return stream._replace(cycle=None, kept=kept if len(kept) < len(starts) else slice(None))
 
 
 def _group(record: Record, rows: slice, interval: float | None) -> Record:
@@ -93,15 +147,66 @@ def _group(record: Record, rows: slice, interval: float | None) -> Record:
 
 
 def _stream(
-    record: Record, request: Request, place: Callable[..., tuple[Cells, dict[str, Any]]]
+    record: Record,
+    rows: Rows,
+    request: Request,
+    place: Callable[..., tuple[Cells, dict[str, Any]]],
+    nominal: Array | None = None,
+    own_ticks: Array | None = None,
 ) -> Stream:
+    """``own_ticks`` are the stamps of the record's rows with and without a reading, if not all."""
     cells, instants = _cells(record, request)
-    step = (
-        float(np.median(cells.widths[:: len(cells.widths) // 1000 + 1]))
-        if len(cells.widths)
-        else 1.0
-    )
+    step = _usual_width(cells)
     cells, groups = place(record, cells, instants or request.filling.holds)
+    counts_rows = not record.grid.regular and request.sums_amounts
+    groups |= {"nominal": None if counts_rows else nominal}
+    stream = _laid_out(record, cells, instants, step, groups, request)
+    if _may_invent(record, request):
+        _warn_if_invented(
+            record, cells, stream.timeline, rows.stamps.ticks if own_ticks is None else own_ticks
+        )
+    return stream
+
+
+def _usual_width(cells: Cells) -> float:
+    some = cells.widths[:: len(cells.widths) // 1000 + 1]
+    return float(np.median(some)) if len(some) else 1.0
+
+
+def _may_invent(record: Record, request: Request) -> bool:
+    return request.sums_amounts and request.fill is None and record.grid.slots is not None
+
+
+def _warn_if_invented(record: Record, cells: Cells, timeline: Timeline, ticks: Array) -> None:
+    """An absent row may mean that nothing happened, as on a day without a delivery."""
+    times = np.sort(ticks - record.stamps.ticks[0]) / record.stamps.per_unit
+    rows_in = np.diff(
+        np.searchsorted(
+            times, [cells.starts - cells.widths / 3, cells.starts + cells.widths * 2 / 3]
+        ),
+        axis=0,
+    )[0]
+    is_piece = False if cells.continues is None else cells.continues
+    absent = timeline.sums((cells.rows < 0) & (rows_in == 0) & ~np.asarray(is_piece))
+    has_readings = timeline.sums(cells.rows >= 0) > 0
+    if (
+        share := np.max(absent * has_readings / np.maximum(np.diff(timeline.bounds), 1), initial=0)
+    ) > MOST_INVENTED:
+        warn(
+            f"For {100 * share:.0f} % of the time of a sum, {record.stamps.label} has no row, "
+            "and that time is filled with the mean. If an absent row means that "
+            'nothing happened, use fill=0. If it is a gap, say so with fill="mean".'
+        )
+
+
+def _laid_out(
+    record: Record,
+    cells: Cells,
+    instants: bool,
+    step: float,
+    groups: dict[str, Any],
+    request: Request,
+) -> Stream:
     one_rate = record.container.axis.interval is not None or record.stamps.extent is not None
     one_rate |= any(channels.declared.table for channels in record.channel_sets)
     timeline = Timeline(
@@ -109,7 +214,8 @@ def _stream(
         step=step,
         continues=cells.continues,
         instants=instants,
-        one_rate=one_rate,
+        one_rate=one_rate or request.filling.is_exact,
+        holds=instants and request.filling.holds,
         **groups,
     )
     unmoved = np.array_equal(cells.rows, np.arange(len(record.times)))
@@ -117,12 +223,30 @@ def _stream(
     channel_sets = [channels.in_order(order) for channels in record.channel_sets]
     cycle = None if instants else _cycle(record, timeline, request)
     starts = record.stamps.positions(slice(1)).sum() + cells.starts
-    return Stream(channel_sets, timeline, cycle, record.stamps.kind, starts)
+    given: Sequence[UncertainArray] = ()
+    if request.filling.is_given and len(starts):
+        given = given_for(record, request, _stamps_of(record, cells, starts), step)
+        channel_sets = [
+            x.with_beside(model=own.values) for x, own in zip(channel_sets, given, strict=True)
+        ]
+        for channels in channel_sets:
+            warn_if_incomplete(channels)
+    return Stream(channel_sets, timeline, cycle, record.stamps.kind, starts, given)
+
+
+def _stamps_of(record: Record, cells: Cells, starts: Array) -> Array:
+    """Find where each cell's stamp is or would be, since it need not be at the start of its time."""
+    read = np.flatnonzero(cells.rows >= 0)
+    offsets = record.stamps.positions()[cells.rows[read]] - starts[read]
+    stamps = starts + np.interp(np.arange(len(starts)), read, offsets)
+    if cells.continues is None:
+        return stamps
+    return stamps[np.maximum.accumulate(np.where(cells.continues, 0, np.arange(len(starts))))]
 
 
 def _cells(record: Record, request: Request) -> tuple[Cells, bool]:
     """The cells, and whether the readings are instants on no grid."""
-    fill, amounts = request.filling, request.statistic.is_total and not request.statistic.axis_power
+    fill, amounts = request.filling, request.sums_amounts
     stamps, grid = record.stamps, record.grid
     if not amounts and request.over_period:
         record.warn_if_untimed(request.what)
@@ -136,20 +260,18 @@ def _cells(record: Record, request: Request) -> tuple[Cells, bool]:
         return cutting.of_readings(record), False
     sparse = grid.regular and _may_be_logged_on_change(record)
     if grid.regular and not (sparse and not fill.needs_grid and not amounts):
-        if sparse and request.over_period and request.fill is None:
+        if sparse and request.over_period and request.fill is None and not amounts:
             warn(
                 f"Most grid points of {stamps.label} have no row, and {request.what} fills them "
-                "with the mean. "
-                + (
-                    "If they stand for zero, add them as rows of 0."
-                    if amounts
-                    else 'If the logger writes only on a change, use fill="hold".'
-                )
-                + ' If they are gaps, say so with fill="mean".'
+                'with the mean. If the logger writes only on a change, use fill="hold". If they '
+                'stand for zero, use fill=0. If they are gaps, say so with fill="mean".'
             )
         if np.isnan(grid.step) and not request.statistic.axis_power > 0:  # one reading
             return cutting.of_rows(record), False
-        return cutting.of_readings(record), False
+        cells = cutting.of_readings(record)
+        if grid.jitter and not (fill.needs_grid or amounts) and len(cells.rows) > 1:
+            cells = cutting.by_real_stamps(cells, fill.holds)
+        return cells, False
     if amounts:  # with no grid there are no gaps
         return cutting.of_rows(record), False
     if fill.needs_grid and request.over_period:
@@ -222,21 +344,11 @@ def _in_bins(record: Record, cells: Cells, exact: bool) -> tuple[Cells, dict[str
     }
 
 
-def _in_windows(
-    record: Record, cells: Cells, exact: bool, *, windows: Windows
-) -> tuple[Cells, dict[str, Any]]:
-    """The cells of each window in turn."""
-    place = np.r_[np.flatnonzero(cells.rows >= 0), 0]
-    starts = place[windows.starts]
-    stops = np.where(windows.stops > windows.starts, place[windows.stops - 1] + 1, starts)
-    taken, bounds = windows._replace(starts=starts, stops=stops).rows()
-    return Cells(*(x[taken] for x in cells[:3])), {"bounds": bounds, "order": slice(None)}
-
-
 def _by_key(
-    record: Record, cells: Cells, exact: bool, *, stamps: Stamps, keys: Array, count: int
+    record: Record, cells: Cells, exact: bool, *, stamps: Stamps, keyed: Keyed, count: int
 ) -> tuple[Cells, dict[str, Any]]:
-    """A cell without a row goes with its neighbours, if they agree."""
+    """A cell without a row gets its key from its time, or else from its neighbours if they agree."""
+    keys = keyed.codes
     rows = np.flatnonzero(~stamps.absent())
     rows = rows[np.argsort(stamps.ticks[rows], kind="stable")]
     if not len(cells.rows):
@@ -248,12 +360,17 @@ def _by_key(
     nearest = np.where(wanted - known[after - 1] < known[after] - wanted, after - 1, after)
     has_row = (cells.rows >= 0) | (np.abs(known[nearest] - wanted) < cells.widths / 3)
     agree = keys[rows[after - 1]] == keys[rows[after]]
+    codes = np.where(has_row | agree, keys[rows[nearest]], -1)
+    if keyed.of_time and stamps.kind == "datetime" and not has_row.all():
+        absent = np.flatnonzero(~has_row)
+        times = record.stamps.at(wanted[absent] * record.stamps.per_unit).index
+        found = keys_at(times, stamps.index[rows], keys[rows], keyed.at)
+        codes[absent[found >= 0]], has_row[absent[found >= 0]] = found[found >= 0], True
     if lost := np.count_nonzero(~has_row & ~agree):
         warn(
             f"{lost} grid points have no row and lie between two groups, so they count in neither. "
             "Add them as rows of NaN with their keys, or use resample()."
         )
-    codes = np.where(has_row | agree, keys[rows[nearest]], -1)
     if exact and not record.grid.regular and np.diff(codes).any():
         warn(
             "The time from one reading to the next counts whole in the group of the first. Use "

@@ -150,8 +150,9 @@ def _gaps(readings: Readings, observed: bool) -> Advice:
         return Advice(
             finding, "The result holds if the reason has nothing to do with their values."
         )
-    return Advice(
-        finding,
-        "u has the error of filling their time."
-        + ' Under a daily cycle, fill="cycle" errs less.' * ("days" in facts),
-    )
+    if "stated" in facts:
+        return Advice(finding, "They count as the value that you stated, with no error.")
+    cure = "u has the error of filling their time."
+    if "days" in facts:
+        cure += ' Under a daily cycle, fill="cycle" errs less.'
+    return Advice(finding, cure)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy
 
 Array: TypeAlias = np.ndarray[Any, Any]
 
@@ -79,3 +80,13 @@ def quantile(ordered: Array, probability: Array) -> Array:
 def is_constant(low: Array, high: Array) -> Array:
     """Whether readings in this range differ by no more than their last binary digit or two."""
     return high - low <= 2 * EPSILON * np.abs(high)
+
+
+def passed_on(errors: Array, links: Array) -> Array:
+    """Solve e[0] = 0, e[k + 1] = links[k]·(errors[k] + e[k]).
+
+    e[k] is then the covariance of the unit error k with the sum of the errors before it.
+    """
+    bands = np.array([np.ones(len(errors)), np.r_[-links, 0]])
+    given = np.r_[0, links * np.nan_to_num(errors[:-1])]
+    return scipy.linalg.solve_banded((1, 0), bands, given) if len(errors) > 1 else given

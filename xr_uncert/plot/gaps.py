@@ -19,13 +19,14 @@ from ..readings.groups import UNGROUPED
 from .overview import one_series, time_axis
 
 
-def filled(data: Any, dim: Hashable | None, ax: Any, fill: str, cycle: Any) -> Any:
+def filled(data: Any, dim: Hashable | None, ax: Any, fill: Any, cycle: Any) -> Any:
     one_series(data, dim, "plot.gaps()", 2, screen=False)
     request = Request(of="period", fill=fill, cycle=cycle)
     record, ((sets, timeline, length, *_),) = over_period(read_rows(data, dim), UNGROUPED, request)
     channels, cells = sets[0], np.asarray(sets[0].flat, dtype=float)
     covered = Covered.by(np.isfinite(cells), timeline)
     known, gaps = covered.spread(cells)[0], (covered.inside & ~covered.known)[0]
+    given = channels.beside.model
     if request.filling.bridge is None:
         values = np.where(
             gaps,
@@ -35,7 +36,13 @@ def filled(data: Any, dim: Hashable | None, ax: Any, fill: str, cycle: Any) -> A
     else:
         with np.errstate(all="ignore"):
             values = fills.bridged(
-                known, covered, 0, timeline, fill=request.filling, cycle=length
+                known,
+                covered,
+                0,
+                timeline,
+                fill=request.filling,
+                cycle=length,
+                given=None if given is None else np.ravel(given),
             ).values
     offsets = timeline.edges[:-1] * record.stamps.per_unit
     ax, by_cell = canvas.axes(ax, (8, 3.2)), replace(record, stamps=record.stamps.at(offsets))

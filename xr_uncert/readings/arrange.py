@@ -84,15 +84,7 @@ class Rows:
                 f"Windows need {self.stamps.label} to rise. Sort the data, and drop repeated "
                 "stamps."
             )
-        cells = int((windows.stops - windows.starts).sum()) * sum(
-            x.count for x in self.channel_sets if not x.lazy
-        )
-        if max(cells, int((windows.stops - windows.starts).sum())) > MOST_IN_WINDOWS:
-            raise ValueError(
-                f"The windows hold {cells:,} readings in all, and the limit is "
-                f"{MOST_IN_WINDOWS:,}. Use resample() or coarsen() first, a shorter window, or "
-                "pandas' step=."
-            )
+        refuse_large_windows(int((windows.stops - windows.starts).sum()), self.channel_sets)
         whole, (rows, bounds) = self.arranged(keep_empty=True), windows.rows()
         slots = None if whole.grid.slots is None else whole.grid.slots[rows]
         changes: dict[str, Any] = {"bounds": bounds, "labels": windows.labels, "windows": windows}
@@ -134,6 +126,15 @@ class Rows:
         first = every.ticks.take(starts, mode="clip") if len(every.ticks) else starts
         inside = starts < len(every.ticks)
         return np.where(inside, np.searchsorted(own.ticks, first), len(own.ticks)), bins
+
+
+def refuse_large_windows(rows: int, channel_sets: Sequence[ChannelSet]) -> None:
+    cells = rows * max(sum(x.count for x in channel_sets if not x.lazy), 1)
+    if cells > MOST_IN_WINDOWS:
+        raise ValueError(
+            f"The windows hold {cells:,} readings in all, and the limit is {MOST_IN_WINDOWS:,}. Use "
+            "resample() or coarsen() first, a shorter window, or pandas' step=."
+        )
 
 
 def _binned(binning: Binning, stamps: Stamps) -> Bins:

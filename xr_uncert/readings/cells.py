@@ -13,6 +13,8 @@ from .grid import APART, DAY, days_to_month_end
 from .record import Record
 
 MOST_CELLS = MAX_GRID // 8
+# Beyond so many cells, a period may have so many for each row. A stray stamp would give far more.
+FEW_CELLS, CELLS_PER_ROW = 4_000_000, 50
 
 
 class Cells(NamedTuple):
@@ -50,6 +52,13 @@ def between_instants(record: Record) -> Cells:
     return Cells(np.arange(len(times)), times, np.diff(times, append=times[-1:]))
 
 
+def by_real_stamps(cells: Cells, holds: bool) -> Cells:
+    """Let steps run from stamp to stamp, or lines from midpoint to midpoint, on a grid with jitter."""
+    steps, step = np.diff(cells.starts), cells.widths[-1:]
+    widths = np.r_[steps, step] if holds else (np.r_[step, steps] + np.r_[steps, step]) / 2
+    return cells._replace(widths=widths)
+
+
 def of_readings(record: Record) -> Cells:
     """By the rows' own bounds, the calendar, the rates that they were logged at, or their grid."""
     stamps, grid, size = record.stamps, record.grid, len(record.times)
@@ -57,10 +66,10 @@ def of_readings(record: Record) -> Cells:
         return _by_bounds(record, *((stamps.extent - stamps.ticks[0]) / stamps.per_unit))
     if (local := record.local_steps) is not None:
         steps = np.diff(record.times, append=record.times[-1] + local[-1])
-        return _repeated(record.times, steps, np.maximum(np.rint(steps / local), 1))
+        return _repeated(record, record.times, steps, np.maximum(np.rint(steps / local), 1))
     steps = np.ones(max(size - 1, 0), int) if grid.slots is None else np.diff(grid.slots)
     place = np.r_[0, np.where(steps >= APART, 1, steps).cumsum()][:size]
-    count = _checked(place[-1] + 1 if size else 0)
+    count = _checked(record, place[-1] + 1 if size else 0)
     rows = np.full(count, -1)
     rows[place] = np.arange(size)
     if (edges := _by_calendar(record, count)) is not None:
@@ -70,18 +79,22 @@ def of_readings(record: Record) -> Cells:
     return Cells(rows, starts, np.full(count, grid.step))
 
 
-def _checked(count: Any) -> int:
-    if count > MOST_CELLS:
+def _checked(record: Record, count: Any) -> int:
+    rows = len(record.times)
+    if count > max(min(max(FEW_CELLS, CELLS_PER_ROW * rows), MOST_CELLS), rows):
+        before = int(np.diff(record.times).argmax())
+        stray = record.stamps.index[before if 2 * before < rows else before + 1]
         raise ValueError(
-            f"The period has {int(count):,} grid points, most of them gaps, and the limit is "
-            f"{MOST_CELLS:,}. Select each stretch of the record on its own."
+            f"The period has {int(count):,} grid points for {rows:,} rows, and its longest gap "
+            f"borders on {stray}. If that stamp is a stray one, drop its row. Otherwise select "
+            "each stretch of the record on its own."
         )
     return int(count)
 
 
-def _repeated(starts: Array, lengths: Array, counts: Array) -> Cells:
+def _repeated(record: Record, starts: Array, lengths: Array, counts: Array) -> Cells:
     """Stretches, each in so many equal cells, of which the first has the stretch's row."""
-    total, counts = _checked(counts.sum()), counts.astype(int)
+    total, counts = _checked(record, counts.sum()), counts.astype(int)
     rows, widths = (
         np.repeat(np.arange(len(counts)), counts),
         np.repeat(lengths / np.maximum(counts, 1), counts),
@@ -103,7 +116,7 @@ def _by_bounds(record: Record, starts: Array, ends: Array) -> Cells:
         np.column_stack(pair).ravel()
         for pair in ((starts, ends), (widths, gaps), (np.ones(len(holes)), holes))
     ]
-    cells = _repeated(*in_turn)
+    cells = _repeated(record, *in_turn)
     return cells._replace(
         rows=np.where((cells.rows >= 0) & (cells.rows % 2 == 0), cells.rows // 2, -1)
     )

@@ -15,6 +15,7 @@ class Companions:
     precision: Any = None  # 1/u², where the readings weigh by it
     flagged: Any = None  # 1 where a quality flag of the file is not good
     u: Any = None  # of each reading, where the file states it in a form of its own
+    model: Any = None  # what each cell counts as if it is a gap
     # The columns of a table. Its flags are in bits.
     n: Any = None
     duration: Any = None

@@ -29,6 +29,9 @@ class Keyed:
     labels: Labels
     codes: Array
     of_time: bool = False  # whether the keys were made from the times, as the hour of the day is
+    # Where one of the keys is a bin of time: the length of each group's bin, in seconds.
+    lengths: Array | None = None
+    at: Callable[[Any], Array] | None = None  # gives the codes at other times, if it is known
 
 
 class Bins(NamedTuple):
@@ -48,6 +51,11 @@ class Windows(NamedTuple):
     starts: Array
     stops: Array
     fewest: Array | int  # readings, for a window to have a result
+    size: int | None = None  # the rows in a whole window, if it is given in rows
+    # If it is given in time: its length in seconds, and the first and stop row of the windows that
+    # an axis with other times would have.
+    seconds: float | None = None
+    on: Callable[[Any], tuple[Array, Array]] | None = None
 
     @property
     def overlap(self) -> float:

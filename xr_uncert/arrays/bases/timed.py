@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from ...gum import source_keys
-from ...kernels.rows import Array
+from ...kernels.rows import Array, passed_on
 from ..shapes import spread_out
 from .basis import Leaf, Matrix, Span, row_of_entries, row_sums
 from .sample import Sample
@@ -122,16 +122,6 @@ class OwnErrors(Timed):
 def of_windows(squares: Array, sizes: Array, windows: float) -> Array:
     """Estimate the variance of a sum of moving windows, from Σx² and Σ|x| of their errors."""
     return np.minimum(windows * squares, sizes**2)
-
-
-def passed_on(errors: Array, links: Array) -> Array:
-    """Solve e[0] = 0, e[k + 1] = links[k]·(errors[k] + e[k]).
-
-    e[k] is then the covariance of the unit error k with the sum of the errors before it.
-    """
-    bands = np.array([np.ones(len(errors)), np.r_[-links, 0]])
-    given = np.r_[0, links * np.nan_to_num(errors[:-1])]
-    return scipy.linalg.solve_banded((1, 0), bands, given) if len(errors) > 1 else given
 
 
 def _products(links: Array, first: Array, stop: Array) -> Array:

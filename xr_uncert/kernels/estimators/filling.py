@@ -52,7 +52,11 @@ def filling_u(
     if not poor.any():
         return np.sqrt(variance), dof, poor
     if period.fill.bridge:  # nothing is known but that the gap lies within the readings' scatter
-        scatter = np.ma.masked_array(rates, ~covered.known).var(axis=1).filled(np.nan)
+        known = np.ma.masked_array(rates, ~covered.known | np.isnan(rates))
+        # Of a model, the rates are the residuals, whose bias counts too.
+        scatter = (
+            (known**2).mean(axis=1) / 2 if period.fill.is_given else known.var(axis=1)
+        ).filled(np.nan)
         other = 2 * scatter[:, None] * (1 - fields["observed"] / duration) ** 2
         other = np.where(covered.known.sum(axis=1)[:, None] > 1, other, np.nan)
         other_dof, long = np.full(dof.shape, 3.0), poor

@@ -50,7 +50,8 @@ def of_period(values: Array, beside: Mapping[str, Array], period: Period) -> Arr
     per_reading = time_per_reading(covered, period)
     rates = np.where(np.isinf(values), np.nan, values)
     rates = (rates if timeline.instants else covered.spread(rates)) / per_reading
-    fields |= _means(rates, covered, fields, period)
+    given = beside["model"] / per_reading if period.fill.is_given else None
+    fields |= _means(rates, covered, fields, period, given)
     if turn:
         fields["value"] = circular.in_range(fields["value"], readings, turn)
         cancel = ~(fields["s"] < 1e6 * turn) & (fields["n"] > 1)
@@ -104,7 +105,9 @@ def _times(covered: Covered, beside: Mapping[str, Array], period: Period) -> Fie
     return {"duration": duration, "observed": observed, "filled": filled, "has_gaps": has_gaps}
 
 
-def _means(rates: Array, covered: Covered, fields: Fields, period: Period) -> Fields:
+def _means(
+    rates: Array, covered: Covered, fields: Fields, period: Period, given: Array | None
+) -> Fields:
     """The mean over each group's time, with the error of filling, and the flags."""
     timeline, gaps = period.timeline, covered.inside & ~covered.known
     duration, observed = fields["duration"], fields["observed"]
@@ -115,14 +118,22 @@ def _means(rates: Array, covered: Covered, fields: Fields, period: Period) -> Fi
         if timeline.instants:
             if measures and not period.fill.holds:
                 errors.variance[i], errors.dof[i] = outages.of_a_line(rates[i], timeline)
+            errors.donors[i] = np.where(fields["has_gaps"][i], 0, np.inf)  # no grid, so no donors
             rates[i] = fills.between_instants(rates[i], covered.inside[i], timeline, period.fill)
             continue
         filled = fills.bridged(
-            rates[i], covered, int(i), timeline, fill=period.fill, cycle=period.cycle
+            rates[i],
+            covered,
+            int(i),
+            timeline,
+            fill=period.fill,
+            cycle=period.cycle,
+            given=None if given is None else given[i],
         )
-        errors.donors[i] = 0
+        errors.donors[i] = np.inf if period.fill.is_exact else 0
         if (
             measures
+            and not period.fill.is_exact
             and not period.settings.period
             and (period.fill.bridge or period.settings.method.name == "auto")
         ):
@@ -138,6 +149,8 @@ def _means(rates: Array, covered: Covered, fields: Fields, period: Period) -> Fi
         + timeline.sums(np.where(counted, rates - origin, 0) * timeline.widths * covered.share)
         / time
     )
+    if given is not None:  # a gap that the model has no value for leaves the result unknown
+        value[timeline.sums(gaps & np.isnan(rates)) > 0] = np.nan
     value = np.where((duration == 0) & (fields["n"] > 0), fields["value"], value)
     value[(fields["flags"] & Flag.fill_value > 0) & (fields["n"] == 0)] = np.nan  # infinite
     flags = (
@@ -147,7 +160,8 @@ def _means(rates: Array, covered: Covered, fields: Fields, period: Period) -> Fi
     )
     if not measures:
         return {"value": value, "flags": flags, "r_next": 0.0}
-    u_a, dof, unsure = filling_u(errors, rates, covered, fields, period)
+    known = rates if given is None else rates - given
+    u_a, dof, unsure = filling_u(errors, known, covered, fields, period)
     flags = (
         flags & ~_OF_A_PROCESS
         | Flag.fallback.where(unsure & (value == value))
@@ -160,7 +174,7 @@ def _means(rates: Array, covered: Covered, fields: Fields, period: Period) -> Fi
 def _partial(duration: Array, fields: Fields, timeline: Timeline) -> Array:
     """The first and last bin of each channel, where a reading or more would still fit in."""
     if timeline.lengths is None:
-        return np.zeros(duration.shape, dtype=bool)
+        return timeline.room(duration) > 0
     used = (duration > 0) | (fields["n"] > 0)
     ends = used & ((used.cumsum(axis=1) == 1) | (used[:, ::-1].cumsum(axis=1)[:, ::-1] == 1))
     room = (1e-6 if timeline.exact else 0.9) * timeline.step
@@ -171,9 +185,11 @@ def _scale(fields: Fields, covered: Covered, period: Period) -> None:
     """Put in how the result moves with its readings, and turn means into totals."""
     is_total, duration = period.statistic.is_total, fields["duration"]
     offset = 1.0 + 0 * fields["value"]
-    if is_total:
-        time = covered.inside * period.timeline.widths * covered.share
+    if is_total or period.fill.is_exact:
+        counted = covered.known & covered.inside if period.fill.is_exact else covered.inside
+        time = counted * period.timeline.widths * covered.share
         offset *= period.timeline.sums(np.nan_to_num(time / time_per_reading(covered, period)))
+        offset /= 1 if is_total else duration
     if period.measurand.is_observed:
         fields["u_a"] = fields["u_a"] * (duration if is_total else 1)
         fields["n_eff"] = (fields["s"] * offset / fields["u_a"]) ** 2
@@ -181,6 +197,6 @@ def _scale(fields: Fields, covered: Covered, period: Period) -> None:
         fields["u_a"] = fields["u_a"] * offset
     # A bin without readings is rounded as those that it was filled from.
     most = np.fmax.reduce(fields["rounding"], axis=1, keepdims=True)
-    rounding = np.where(fields["n"] > 0, fields["rounding"], most)
+    rounding = np.where(fields["n"] > 0, fields["rounding"], np.nan_to_num(most))
     fields |= {"offset": offset, "rounding": rounding * offset}
     fields["value"] = fields["value"] * (duration if is_total else 1)

@@ -28,6 +28,8 @@ class Fill:
     follows_cycle: bool = False
     needs_grid: bool = True
     holds: bool = False  # a reading is valid from its stamp on, whatever the edges of bins
+    is_given: bool = False  # the gaps take the user's own numbers
+    is_exact: bool = False  # those are known, so that filling has no error
 
 
 def _linear(since: Array, until: Array, memory: float) -> tuple[Array, Array]:
@@ -38,6 +40,10 @@ def _held(since: Array, until: Array, memory: float) -> tuple[Array, Array]:
     return np.ones(len(since)), np.zeros(len(since))
 
 
+def _unbridged(since: Array, until: Array, memory: float) -> tuple[Array, Array]:
+    return np.zeros(len(since)), np.zeros(len(since))
+
+
 def _fading(since: Array, until: Array, memory: float) -> tuple[Array, Array]:
     """The best bridge for first-order noise: each edge counts for less as the gap goes on."""
     a, b = np.exp(-since / memory), np.exp(-until / memory)
@@ -45,6 +51,8 @@ def _fading(since: Array, until: Array, memory: float) -> tuple[Array, Array]:
 
 
 BY_MEAN = Fill("mean", "with the mean", None)
+BY_VALUE = Fill("value", "with the stated value", _unbridged, is_given=True, is_exact=True)
+BY_MODEL = Fill("model", "from the given model", _unbridged, is_given=True)
 FILLS = {
     fill.name: fill
     for fill in (
@@ -60,6 +68,7 @@ class Filled(NamedTuple):
     """One channel's cells."""
 
     values: Array  # with the gaps filled
+    baseline: Array
     residuals: Array  # of the known cells, from the baseline; NaN in the gaps
     cells: Array  # those of the gaps
     left: Array  # in each of those, the weight of the residual at the gap's first edge
@@ -74,12 +83,17 @@ def bridged(
     *,
     fill: Fill,
     cycle: float | None,
+    given: Array | None = None,
 ) -> Filled:
-    """``values`` are that channel's, and NaN where they are not known."""
+    """``values`` are that channel's, and NaN where they are not known. ``given`` is its model."""
     cells = np.flatnonzero(covered.inside[channel] & ~covered.known[channel])
     baseline, memory = np.zeros(len(values)), np.inf
     if fill.bridge is None:
-        return Filled(values, values, cells, *np.zeros((2, len(cells))))
+        return Filled(values, baseline, values, cells, *np.zeros((2, len(cells))))
+    if given is not None:
+        filled = values.copy()
+        filled[cells] = given[cells]
+        return Filled(filled, given, values - given, cells, *np.zeros((2, len(cells))))
     if fill.follows_cycle and cycle:
         baseline = _mean_cycle(values, timeline, cycle)
         memory = _memory(values - baseline, timeline, MEMORY_LAG * cycle)
@@ -91,7 +105,7 @@ def bridged(
     left, right = fill.bridge(centres - times[before], times[after] - centres, memory)
     filled = values.copy()
     filled[cells] = baseline[cells] + left * residuals[before] + right * residuals[after]
-    return Filled(filled, residuals, cells, left, right)
+    return Filled(filled, baseline, residuals, cells, left, right)
 
 
 def between_instants(values: Array, inside: Array, timeline: Timeline, fill: Fill) -> Array:
@@ -110,28 +124,57 @@ def phases(timeline: Timeline, cycle: float) -> tuple[Array, Array, int]:
     return *np.divmod((timeline.centres * (count / cycle)).astype(int), count), count
 
 
-def _mean_cycle(values: Array, timeline: Timeline, cycle: float) -> Array:
-    """For each cell, the mean at its phase in the neighbouring cycles.
-
-    Its own cycle is left out, so that the residuals of known cells are like those of the gaps.
-    """
-    number, place, count = phases(timeline, cycle)
-    known, shape = values == values, (number[-1] + 1, count)
-    at, level = (number * count + place)[known], values[known].mean()
+def cycle_table(
+    values: Array, timeline: Timeline, at: Array, shape: tuple[int, int]
+) -> tuple[Array, Array]:
+    """Sum the known values, and count them, by (cycle, place). ``at`` is each cell's flat index."""
+    known = values == values
     shares = timeline.widths[known] / timeline.step
     sums, counts = (
-        np.bincount(at, weights, shape[0] * count).reshape(shape)
-        for weights in ((values[known] - level) * shares, shares)
+        np.bincount(at[known], weights, shape[0] * shape[1]).reshape(shape)
+        for weights in (values[known] * shares, shares)
     )
+    return sums, counts
+
+
+def neighbours_mean(sums: Array, counts: Array) -> Array:
+    """Average each place of (..., cycle, place) over the neighbouring cycles.
+
+    Its own cycle is left out, so that the residuals of known cells are like those of the gaps. A
+    long outage takes its places from further cycles.
+    """
     distance = np.abs(np.arange(-NEIGHBOURS, NEIGHBOURS + 1))
     window = np.where(distance > 0, 1 - distance / (NEIGHBOURS + 1), 0)
-    sums, counts = (scipy.ndimage.convolve1d(x, window, 0, mode="constant") for x in (sums, counts))
+    sums, counts = (
+        scipy.ndimage.convolve1d(x, window, -2, mode="constant") for x in (sums, counts)
+    )
     table = np.where(counts > 1e-9, sums / counts, np.nan)
-    for lines in (table.T, table):  # a long outage takes its phases from further cycles
-        for line in lines if np.isnan(table).any() else ():
-            if (seen := line == line).any() and not seen.all():
-                line[~seen] = np.interp(np.flatnonzero(~seen), np.flatnonzero(seen), line[seen])
-    return level + np.nan_to_num(table[number, place])
+    return np.nan_to_num(_interpolated(_interpolated(table, -2), -1))
+
+
+def _interpolated(table: Array, axis: int) -> Array:
+    """Fill NaN by straight lines along an axis, and at its ends with the nearest number."""
+    if not np.isnan(table).any():
+        return table
+    table = np.moveaxis(table, axis, -1)
+    length, seen = table.shape[-1], table == table
+    at = np.arange(length)
+    before = np.maximum.accumulate(np.where(seen, at, -1), axis=-1)
+    after = np.minimum.accumulate(np.where(seen, at, length)[..., ::-1], axis=-1)[..., ::-1]
+    before, after = np.where(before < 0, after, before), np.where(after == length, before, after)
+    first, second = (
+        np.take_along_axis(table, end.clip(0, length - 1), -1) for end in (before, after)
+    )
+    share = (at - before) / np.maximum(after - before, 1)
+    return np.moveaxis(first + (second - first) * np.where(after > before, share, 0), -1, axis)
+
+
+def _mean_cycle(values: Array, timeline: Timeline, cycle: float) -> Array:
+    """Give each cell the mean at its phase in the neighbouring cycles."""
+    number, place, count = phases(timeline, cycle)
+    level, at = np.nanmean(values), number * count + place
+    table = neighbours_mean(*cycle_table(values - level, timeline, at, (number[-1] + 1, count)))
+    return level + table.ravel()[at]
 
 
 def _memory(residuals: Array, timeline: Timeline, lag: float) -> float:

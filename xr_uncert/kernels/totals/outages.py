@@ -1,7 +1,7 @@
-"""The error of filling gaps, measured by cutting the same gaps from complete parts of the record.
+"""The error of filling gaps, measured by cutting the same gaps from other parts of the record.
 
 Each outage is moved by whole cycles, or else by whole bins or its own length, to where the readings
-are known. Such a place is a donor: the fill's error there is a sample of its error here.
+are mostly known. Such a place is a donor: the fill's error there is a sample of its error here.
 """
 
 from __future__ import annotations
@@ -11,16 +11,22 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..rows import Array, group_sums
-from .fills import Fill, Filled, phases
+from ..rows import Array, group_sums, passed_on
+from .cut_cycles import CutCycles
+from .fills import Fill, Filled, cycle_table, phases
 from .timeline import Timeline
 
 # Tuned on records of solar power, temperature, humidity and air quality with 2 to 12 hours lost.
 DONORS = 30
 FEWEST_DONORS = 8
 INDEPENDENT = 0.5  # of a degree of freedom for each donor: weather comes in spells
-KNOWN_SHARE = 0.85  # of a donor and its two edges; the rest of it is interpolated
+# The share of a donor and its two edges that is known; the rest is filled. The second serves where
+# the first leaves too few donors, as on a flux tower, which never has a complete week.
+KNOWN_SHARES = (0.85, 0.4)
+ROUNDS = 24  # a long outage is moved in steps so short that the record has room for this many
+NO_CYCLE = 2.5  # the variance of the mean cycle, over what noise alone would give it
 LEAST_COMMON = 0.4  # of their donors; for pieces that share fewer, the covariance is too noisy
+COMMON_BIAS = 1.7  # a ratio of variances that 30 donors seldom give by chance
 MANY_PIECES = 20_000  # beyond this, a third of the shifts are tried
 UNSEEN = 1 / 16  # of a cycle: a gap cannot be judged if this much of it is at phases never read
 RARELY = 0.1  # of the cycles
@@ -61,21 +67,35 @@ def filling_error(
     filled: Filled, timeline: Timeline, fill: Fill, cycle: float | None
 ) -> FillingError:
     pieces, groups = _Pieces.of(filled.cells, timeline), len(timeline.bounds) - 1
-    errors_at = _Donors(filled, pieces, timeline, fill).errors
     length = timeline.edges[pieces.after + 1] - timeline.edges[pieces.before]
+    reach = np.minimum(length, np.maximum(timeline.edges[-1] / ROUNDS, length / 4))
     errors = np.full((1, len(length)), np.nan)
-    for stride in _strides(timeline, fill, cycle):
-        poor = np.isfinite(errors).sum(axis=0) < FEWEST_DONORS
-        if not poor.any():
-            break
-        other = errors_at(stride * np.ceil(length / stride - 1e-6))
-        # A few donors at the right phase tell more than many at the wrong ones.
-        errors = np.where(np.isfinite(errors).sum(axis=0) < 2, other, errors)
+    if np.isfinite(filled.residuals).any():
+        donors = _Donors(filled, pieces, timeline, fill, cycle)
+        for stride in _strides(timeline, fill, cycle):
+            found = np.isfinite(errors).sum(axis=0)
+            if found.min() >= FEWEST_DONORS:
+                break
+            other = donors.errors(stride * np.ceil(reach / stride - 1e-6))
+            # Under a cycle, a few donors at the right phase tell more than many at the wrong ones.
+            few = found.max() >= 2 and cycle and not _has_a_cycle(filled.residuals, timeline, cycle)
+            better = (found < (FEWEST_DONORS if few else 2)) & (
+                np.isfinite(other).sum(axis=0) > found
+            )
+            errors = np.where(better, other, errors)
     unseen = np.zeros(groups, dtype=bool)
-    if cycle:
+    if cycle and not fill.is_given:
         blind = _at_unseen_phases(filled, pieces, timeline, cycle)
         unseen[pieces.group[blind & (pieces.group >= 0)]] = True
     return FillingError(*_by_group(errors, pieces, groups, cancel=not fill.bridge), unseen)
+
+
+def _has_a_cycle(values: Array, timeline: Timeline, cycle: float) -> bool:
+    number, place, count = phases(timeline, cycle)
+    deviations = values - np.nanmean(values)
+    sums, counts = cycle_table(deviations, timeline, place, (1, count))
+    explained = np.sum(sums**2 / np.maximum(counts, 1)) / np.count_nonzero(counts)
+    return bool(explained > min(NO_CYCLE, (number[-1] + 2) / 2.5) * np.nanvar(deviations))
 
 
 def _strides(timeline: Timeline, fill: Fill, cycle: float | None) -> list[float]:
@@ -106,12 +126,17 @@ def _extents(timeline: Timeline) -> tuple[Array, Array]:
 class _Donors:
     """Integrals of one channel over any stretch of time, and from those the errors of a fill."""
 
-    def __init__(self, filled: Filled, pieces: _Pieces, timeline: Timeline, fill: Fill) -> None:
+    def __init__(
+        self, filled: Filled, pieces: _Pieces, timeline: Timeline, fill: Fill, cycle: float | None
+    ) -> None:
         known, widths = filled.residuals == filled.residuals, timeline.widths
-        self.values = filled.residuals - filled.residuals[known].mean() * (not fill.follows_cycle)
+        has_baseline = fill.follows_cycle or fill.is_given
+        self.values = filled.residuals - (0.0 if has_baseline else filled.residuals[known].mean())
         self.values[~known] = np.interp(
             timeline.centres[~known], timeline.centres[known], self.values[known]
         )
+        if fill.follows_cycle:
+            self.values[filled.cells] = (filled.values - filled.baseline)[filled.cells]
         self.integral, self.known_time = (
             np.r_[0, (x * widths).cumsum()] for x in (self.values, known)
         )
@@ -120,6 +145,7 @@ class _Donors:
             for weights in (filled.left, filled.right)
         )
         self.pieces, self.timeline, self.fill, self.known = pieces, timeline, fill, known
+        self.filled, self.cycle = filled, cycle
 
     def _over(self, integral: Array, start: Array, stop: Array) -> Array:
         edges = self.timeline.edges
@@ -131,13 +157,16 @@ class _Donors:
         reach = DONORS if len(strides) < MANY_PIECES else DONORS // 3
         shifts = np.outer(np.arange(1, reach + 1), [-1, 1]).reshape(-1, 1) * strides
         start, stop = timeline.edges[pieces.before], timeline.edges[pieces.after + 1]
-        if self.fill.bridge is None:  # which has no use for the edges
+        if self.fill.bridge is None or self.fill.is_given:  # which have no use for the edges
             start, stop = timeline.edges[pieces.before + 1], timeline.edges[pieces.after]
         known = self._over(self.known_time, start + shifts, stop + shifts) / (stop - start)
-        usable = known >= KNOWN_SHARE
-        usable &= (start + shifts > -timeline.step / 2) & (
+        inside = (start + shifts > -timeline.step / 2) & (
             stop + shifts < timeline.edges[-1] + timeline.step / 2
         )
+        best, next_best = (inside & (known >= share) for share in KNOWN_SHARES)
+        # The outage itself is no donor for the part of it that is moved onto it.
+        next_best &= np.abs(shifts) >= KNOWN_SHARES[0] * (stop - start)
+        usable = np.where(best.sum(axis=0) >= FEWEST_DONORS, best, best | next_best)
         usable &= usable.cumsum(axis=0) <= DONORS
         truth = self._over(self.integral, pieces.start + shifts, pieces.stop + shifts)
         if self.fill.bridge is None:
@@ -146,7 +175,26 @@ class _Donors:
             np.interp(timeline.centres[edge] + shifts, timeline.centres, self.values)
             for edge in (pieces.before, pieces.after)
         )
-        return np.where(usable, self.left * first + self.right * second - truth, np.nan)
+        errors = np.where(usable, self.left * first + self.right * second - truth, np.nan)
+        if self.fill.follows_cycle and self.cycle:
+            self._add_change_of_cycle(errors, shifts, self.cycle)
+        return errors
+
+    def _add_change_of_cycle(self, errors: Array, shifts: Array, cycle: float) -> None:
+        """An outage that is longer than a cycle takes readings out of its own mean cycle."""
+        pieces = self.pieces
+        bounds = np.flatnonzero(np.diff(pieces.outage, prepend=-1, append=-1))
+        long = np.flatnonzero(pieces.stop[bounds[1:] - 1] - pieces.start[bounds[:-1]] > cycle)
+        if not len(long):
+            return
+        cut = CutCycles(self.filled.baseline + self.filled.residuals, self.timeline, cycle)
+        for first, stop in zip(bounds[long], bounds[long + 1], strict=True):
+            if len(used := np.flatnonzero(np.isfinite(errors[:, first]))):
+                edges = (
+                    shifts[used, first, None]
+                    + np.r_[pieces.start[first:stop], pieces.stop[stop - 1]]
+                )
+                errors[used, first:stop] += cut.change(edges[:, 0], edges[:, -1], edges)
 
     def _by_the_mean(self, shifts: Array) -> Array:
         """The pieces at the mean of their group, where that is moved with them.
@@ -189,7 +237,9 @@ def _by_group(
         number = summed((counts > 0) * 1.0)
         pairs = (summed(usable / np.sqrt(np.maximum(counts, 1))) ** 2).sum(axis=0) - number
         common = np.clip(np.nan_to_num(pairs / (number * (number - 1)), nan=1), LEAST_COMMON, 1)
-        variance = np.maximum(alone + (lengths - alone) / common, LEAST_COMMON * lengths)
+        scattered = lengths - vectors[0] ** 2
+        between = scattered - (alone - summed(bias**2))
+        variance = np.maximum(lengths + between * (1 / common - 1), LEAST_COMMON * lengths)
     donors = np.full(groups, np.inf)
     np.minimum.at(donors, pieces.group[order], counts[order])
     dof = np.nan_to_num(alone / summed(squares / np.maximum(counts, 1)), nan=DONORS)
@@ -203,8 +253,27 @@ def _by_group(
         variance,
         np.maximum(dof * INDEPENDENT, np.minimum(dof, 3)),
         donors,
-        np.clip(r_next, -1, 1),
+        _with_common_bias(np.clip(r_next, -1, 1), vectors),
     )
+
+
+def _with_common_bias(r_next: Array, vectors: Array) -> Array:
+    """Raise the links between groups until their sum errs as the whole record's total does.
+
+    A fill that errs the same way in every month, as a line across each night does, would otherwise
+    seem to average out over the year. ``vectors`` are (donor, group).
+    """
+    u, whole = np.linalg.norm(vectors, axis=0), np.sum(vectors.sum(axis=1) ** 2)
+    if np.count_nonzero(u) < 2 or whole <= COMMON_BIAS * (u @ u):
+        return r_next
+
+    def excess(least: float) -> float:
+        return float(u @ (u + 2 * passed_on(u, np.maximum(r_next, least)[:-1]))) - whole
+
+    if COMMON_BIAS * (excess(0) + whole) >= whole:
+        return r_next
+    least = 1.0 if excess(1) <= 0 else scipy.optimize.brentq(excess, 0, 1, xtol=1e-6)
+    return np.r_[np.maximum(r_next, least)[:-1], 0]
 
 
 def _at_unseen_phases(filled: Filled, pieces: _Pieces, timeline: Timeline, cycle: float) -> Array:

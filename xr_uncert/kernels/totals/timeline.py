@@ -26,6 +26,9 @@ class Timeline:
     one_rate: bool = False  # the interval was declared, so no channel has a slower one
     lengths: Array | None = None  # of the bins, where the groups are bins of time
     exact: bool = False  # cells end at the edges of bins
+    holds: bool = False  # the instants are a log of changes, in which NaN begins an outage
+    # The time that each group would have if it were whole, where that is not told by `lengths`.
+    nominal: Array | None = None
 
     @cached_property
     def edges(self) -> Array:
@@ -41,6 +44,13 @@ class Timeline:
         groups = np.full(len(self.widths), -1)
         groups[self.order] = np.repeat(np.arange(len(self.bounds) - 1), np.diff(self.bounds))
         return groups
+
+    def room(self, duration: Array) -> Array:
+        """Find the time that each group lacks of its nominal length, if a reading would fit in."""
+        if self.nominal is None:
+            return np.zeros(duration.shape)
+        lacking = self.nominal - duration
+        return np.where((lacking > 0.9 * self.step) & (duration > 0), lacking, 0)
 
     def sums(self, cells: Array) -> Array:
         """By group, along the last axis."""
@@ -77,7 +87,9 @@ class Covered(NamedTuple):
         inside = (
             (cells >= first[:, None]) & (cells < last[:, None]) & read.any(axis=1, keepdims=True)
         )
-        return cls(source, spans, inside, inside if timeline.instants else known)
+        return cls(
+            source, spans, inside, inside if timeline.instants and not timeline.holds else known
+        )
 
     def middles(self, channel: int, timeline: Timeline) -> Array:
         """For each cell, the middle of all the time that its reading stands for."""

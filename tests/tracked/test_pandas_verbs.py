@@ -149,7 +149,6 @@ VERBS = {
         ]
     },
     "group nth": lambda d: d.groupby("site").a.nth(1),
-    "group nlargest": lambda d: d.groupby("site").a.nlargest(2),
     **{
         f"resample {how}": lambda d, how=how: getattr(d[AB].resample("3h"), how)()
         for how in ["mean", "sum", "max", "first", "last", "median", "count"]
@@ -201,8 +200,7 @@ VERBS = {
     "idxmin": lambda d: d.b[d.a.idxmin() :],
     "sort_values": lambda d: d.sort_values("a", ascending=False),
     "sort by two": lambda d: d.sort_values(["site", "b"]),
-    "nlargest": lambda d: d.a.nlargest(3),
-    "nsmallest rows": lambda d: d.nsmallest(3, "b"),
+    "largest": lambda d: d.a.sort_values().tail(3),
     "mask": lambda d: d.a.mask(d.a > 4, d.b),
     "mask frame": lambda d: d[AB].mask(d[AB] > 4),
     "where of plain": lambda d: PLAIN.a.where(d.run > 1, d.b),

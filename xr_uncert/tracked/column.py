@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self
 
@@ -26,15 +25,6 @@ _RUNNING = ("cumsum", "cumprod", "cummin", "cummax")
 # These depend on the values alone, and their answers have no error.
 _OF_VALUES = ("any", "all", "rank", "argmin", "argmax", "idxmin", "idxmax")
 _LINEAR = ("linear", "time", "index", "values", "nearest", "zero", "slinear")
-
-
-def _is_asked_by_nlargest() -> bool:
-    """Tell whether ``nlargest`` or ``nsmallest`` is the caller of ``__array__``.
-
-    They have no hook for extension arrays, and need floats only to find the rows that they take.
-    Should pandas move them, they get Estimates and raise a TypeError.
-    """
-    return sys._getframe(2).f_globals.get("__name__") == "pandas.core.methods.selectn"
 
 
 @pd.api.extensions.register_extension_dtype
@@ -343,8 +333,6 @@ class EstimateColumn(EstimateArray, ExtensionArray):
             return self._stripped(dtype)
         if dtype is not None and np.dtype(dtype).kind in "SU":
             return self._texts().astype(dtype)
-        if dtype is None and _is_asked_by_nlargest():
-            return self.content.values
         return self._as_objects()
 
     def to_numpy(self, dtype: Any = None, copy: bool = False, na_value: Any = no_default) -> Array:

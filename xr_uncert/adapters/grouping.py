@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -147,11 +148,10 @@ def _pandas_groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -
     leader[row] = lead
     keys = tuple(key for key in keys if key not in grouped_by_time)
     of_time = all(_is_of_time(key, data) for key in by)
-    return Grouping(
-        dim,
-        keys,
-        Keyed(Labels(first.index), owner[leader[:-1]], of_time, _bin_lengths(by, first.index)),
-    )
+    by_bins = len(by) == 1 and isinstance(by[0], pd.Grouper) and by[0].freq is not None
+    at = partial(_bins_at, by[0], first.index) if by_bins else None
+    lengths = _bin_lengths(by, first.index)
+    return Grouping(dim, keys, Keyed(Labels(first.index), owner[leader[:-1]], of_time, lengths, at))
 
 
 def _bins_at(grouper: Any, labels: pd.Index, times: pd.Index) -> Array:

@@ -98,7 +98,7 @@ class Request:
     def fill_value(self) -> tuple[float, Units]:
         if isinstance(self.fill, bool) or np.ndim(self.fill):
             raise ValueError(
-                "fill= takes a name, one number, or a Series or DataArray with the times of its values."
+                "fill= takes a name, one number, or a Series or DataArray with its own times."
             )
         return read_amount(self.fill, "fill")
 

@@ -235,7 +235,7 @@ def _laid_out(
 
 
 def _stamps_of(record: Record, cells: Cells, starts: Array) -> Array:
-    """Find where each cell's stamp is or would be, since it need not be at the start of its time."""
+    """Find where each cell's stamp is or would be, which need not be the start of its time."""
     read = np.flatnonzero(cells.rows >= 0)
     offsets = record.stamps.positions()[cells.rows[read]] - starts[read]
     stamps = starts + np.interp(np.arange(len(starts)), read, offsets)
@@ -347,7 +347,7 @@ def _in_bins(record: Record, cells: Cells, exact: bool) -> tuple[Cells, dict[str
 def _by_key(
     record: Record, cells: Cells, exact: bool, *, stamps: Stamps, keyed: Keyed, count: int
 ) -> tuple[Cells, dict[str, Any]]:
-    """A cell without a row gets its key from its time, or else from its neighbours if they agree."""
+    """Key a cell without a row by its time, or else by its neighbours if they agree."""
     keys = keyed.codes
     rows = np.flatnonzero(~stamps.absent())
     rows = rows[np.argsort(stamps.ticks[rows], kind="stable")]

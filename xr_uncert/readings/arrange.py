@@ -132,8 +132,8 @@ def refuse_large_windows(rows: int, channel_sets: Sequence[ChannelSet]) -> None:
     cells = rows * max(sum(x.count for x in channel_sets if not x.lazy), 1)
     if cells > MOST_IN_WINDOWS:
         raise ValueError(
-            f"The windows hold {cells:,} readings in all, and the limit is {MOST_IN_WINDOWS:,}. Use "
-            "resample() or coarsen() first, a shorter window, or pandas' step=."
+            f"The windows hold {cells:,} readings in all, and the limit is {MOST_IN_WINDOWS:,}. "
+            "Use resample() or coarsen() first, a shorter window, or pandas' step=."
         )
 
 

@@ -53,7 +53,7 @@ def between_instants(record: Record) -> Cells:
 
 
 def by_real_stamps(cells: Cells, holds: bool) -> Cells:
-    """Let steps run from stamp to stamp, or lines from midpoint to midpoint, on a grid with jitter."""
+    """Let steps run between the stamps, or lines between their midpoints, despite a grid."""
     steps, step = np.diff(cells.starts), cells.widths[-1:]
     widths = np.r_[steps, step] if holds else (np.r_[step, steps] + np.r_[steps, step]) / 2
     return cells._replace(widths=widths)

@@ -210,7 +210,9 @@ class Accessor(Statistics[Data, Result, Table]):
         """
         return as_given(self._data, derive(self._data, model, inputs or {}, units, name))
 
-    def across(self, dims: Any = None, weights: Any = None) -> Across:
+    def across(
+        self, dims: Any = None, weights: Any = None, *, min_coverage: float | None = None
+    ) -> Across:
         """Combine channels into one: call ``mean()`` or ``sum()`` on this.
 
         An error that the channels share stays in full, and those that each has of its own shrink.
@@ -221,8 +223,11 @@ class Accessor(Statistics[Data, Result, Table]):
             By default all dimensions but time, or else the columns or variables.
         weights : DataArray, Series, dict, array or name, optional
             Such as the areas of the cells. In a sum, their units multiply those of the readings.
+        min_coverage : float, optional
+            The least share of the weight that must have a reading; other times give NaN. A channel
+            that has no reading at any time, such as land in a grid of the sea, does not count.
         """
-        return Across(self._data, dims, weights)
+        return Across(self._data, dims, weights, min_coverage)
 
     def sampling(self, dim: Hashable | None = None) -> Sampling:
         """The ``interval``, ``n``, ``missing``, ``jitter`` and ``regular`` of the time axis.

@@ -60,16 +60,21 @@ class Grouped(Statistics[Data, Table, Table]):
 class Across:
     """Channels that are to be combined at each time. Data gives data, and a table gives a table."""
 
-    def __init__(self, data: Any, dims: Any, weights: Any) -> None:
+    def __init__(
+        self, data: Any, dims: Any, weights: Any, min_coverage: float | None = None
+    ) -> None:
         self._data, self._dims, self._weights = data, dims, weights
+        self._min_coverage = min_coverage
 
-    def mean(self) -> Any:
-        """The weighted mean of the channels that have a reading."""
-        return as_given(self._data, across(self._data, self._dims, self._weights, "mean"))
+    def mean(self, *, min_coverage: float | None = None) -> Any:
+        """The weighted mean of the channels that have a reading; see ``across`` for the option."""
+        least = self._min_coverage if min_coverage is None else min_coverage
+        return as_given(self._data, across(self._data, self._dims, self._weights, "mean", least))
 
     def sum(self) -> Any:
         """The weighted sum: NaN where a channel that is read at other times has no reading."""
-        return as_given(self._data, across(self._data, self._dims, self._weights, "sum"))
+        total = across(self._data, self._dims, self._weights, "sum", self._min_coverage)
+        return as_given(self._data, total)
 
     def __repr__(self) -> str:
         return f"<channels of a {type(self._data).__name__}: call mean() or sum()>"

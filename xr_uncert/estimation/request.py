@@ -60,9 +60,7 @@ class Request:
             raise ValueError(
                 'fill= and cycle= say what the gaps of a period count as. Add of="period".'
             )
-        share = self.min_coverage
-        if share is not None and not (isinstance(share, numbers.Real) and 0 <= share <= 1):
-            raise ValueError(f"min_coverage={share!r} must be a share from 0 to 1, such as 0.75.")
+        check_min_coverage(self.min_coverage)
         if self.pooled and (self.over_period or not self.statistic.is_mean):
             raise ValueError('acf="pooled" is for mean(), of the process or of a repeat.')
 
@@ -182,3 +180,8 @@ def settings(record: Record, channels: ChannelSet, method: Method, **further: An
         grid_by_group=uneven and record.labels is not None,
         **further,
     )
+
+
+def check_min_coverage(share: float | None) -> None:
+    if share is not None and not (isinstance(share, numbers.Real) and 0 <= share <= 1):
+        raise ValueError(f"min_coverage={share!r} must be a share from 0 to 1, such as 0.75.")

@@ -6,7 +6,7 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,19 +15,34 @@ from ..adapters import joining
 from ..adapters.read import axis_dimension
 from ..arrays import core
 from ..arrays.ranges import Ranges
-from ..arrays.shapes import is_lazy, stretched
+from ..arrays.shapes import is_lazy, stretched, with_ndim
 from ..arrays.terms import Kind
 from ..errors import listed
+from ..estimation.request import check_min_coverage
 from ..kernels.flags import Flag
 from ..readings.companions import Companions
 from ..units import Units
+from .changing_mix import checked_for_mix
 from .operands import Opened, Operand, broadcast, inherited, with_dims
 from .writing import written
 
 _CHANNELS = "channels to combine"  # a dimension that no data has
 
 
-def across(data: Any, dims: Any, weights: Any, statistic: Literal["mean", "sum"]) -> Any:
+class _How(NamedTuple):
+    statistic: str
+    time: Hashable | None  # the dimension along which channels can come and go
+    min_coverage: float | None
+
+
+def across(
+    data: Any,
+    dims: Any,
+    weights: Any,
+    statistic: Literal["mean", "sum"],
+    min_coverage: float | None,
+) -> Any:
+    check_min_coverage(min_coverage)
     numbers = weights
     opened = Opened.of(data)
     named = opened.by_name()
@@ -42,19 +57,28 @@ def across(data: Any, dims: Any, weights: Any, statistic: Literal["mean", "sum"]
             "and combine those."
         )
     along = _dimensions(opened, readings, dims)
+    how = _How(statistic, _time_of(opened, readings), min_coverage)
     results = {}
     if along:
         for name, x in readings.items():
             own = [dim for dim in along if dim in x.template.dims]
             w, units = joining.weights_along(numbers, x.template, own, opened.container.data)
-            results[name] = _combined(x, w, own, statistic, units) if own else x
+            results[name] = _combined(x, w, own, how, units) if own else x
     else:
         first = next(iter(readings.values())).units
         by_name, units = joining.weights_by_name(numbers, list(readings))
         stack = _stacked([x.to(first, repr(name)) for name, x in readings.items()])
         w = xr.Variable([_CHANNELS], [float(weight) for weight in by_name])
-        results[statistic] = _combined(stack, w, [_CHANNELS], statistic, units)
+        results[statistic] = _combined(stack, w, [_CHANNELS], how, units)
     return written(opened.container, results, data)
+
+
+def _time_of(opened: Opened, readings: Mapping[Hashable, Operand]) -> Hashable | None:
+    """The rows of a table are times only if they are dated; others may be stations."""
+    is_table = any(x.declared.table for x in readings.values())
+    if opened.rows is None or (is_table and not opened.rows.stamps.dated):
+        return None
+    return axis_dimension(opened.container)
 
 
 def _dimensions(opened: Opened, readings: Mapping[Hashable, Operand], dims: Any) -> list[Hashable]:
@@ -110,9 +134,10 @@ def _stacked(operands: Sequence[Operand]) -> Operand:
 
 
 def _combined(
-    x: Operand, weights: xr.Variable, dims: Sequence[Hashable], statistic: str, per: Units
+    x: Operand, weights: xr.Variable, dims: Sequence[Hashable], how: _How, per: Units
 ) -> Operand:
     kept = [dim for dim in x.template.dims if dim not in dims]
+    statistic, time = how.statistic, kept.index(how.time) if how.time in kept else None
     sizes = [x.template.sizes[dim] for dim in dims]
     x, count = x.along([*kept, *dims]), math.prod(sizes)
 
@@ -124,10 +149,15 @@ def _combined(
 
     array, units = x.array.reshaped(in_one_axis), x.units
     given = in_one_axis(with_dims(weights.data, weights.dims, x.template.dims))
-    read = _compact_rows(array.values == array.values)
+    present = array.values == array.values
+    read = _compact_rows(present)
     w = np.where(read, _checked(given, read, statistic), 0.0)
     whole = abs(stretched(w, count)).sum(axis=-1, keepdims=True)
     known = whole > 0
+    if how.min_coverage is not None:
+        ever = True if time is None else read.any(axis=time, keepdims=True)
+        possible = stretched(np.where(ever & np.isfinite(given), abs(given), 0.0), count)
+        known = known & (whole >= (how.min_coverage - 1e-9) * possible.sum(axis=-1, keepdims=True))
     if statistic == "mean":
         w = w / np.where(known, whole, 1.0)
     elif units.origin:
@@ -141,6 +171,13 @@ def _combined(
     total = array.sums(Ranges.between(np.array([0, count])), w, in_time=False)
     total = replace(total, values=np.where(known, total.values, np.nan), units=units)
     total = total.reshaped(lambda numbers: numbers[..., 0])
+    if statistic == "mean" and time is not None and _may_change(present, time):
+        values, shares = (
+            np.moveaxis(with_ndim(a, len(kept) + 1), time, -2)
+            for a in (array.values, np.where(known, w, 0.0))
+        )
+        means = checked_for_mix(np.moveaxis(total.values, time, -1), values, shares)
+        total = replace(total, values=np.moveaxis(means, -1, time))
     beside = _companions(x.beside.map(in_one_axis), w != 0)
     if beside.quality is not None:
         type_a = sum(term.size**2 for term in total.terms if term.kind is Kind.TYPE_A)
@@ -151,6 +188,12 @@ def _combined(
     shifting = any(part.per and (part.relative or part.varies) for part in x.declared.type_b)
     declared = replace(inherited([x]), entangled=shifting and is_lazy(x.values))
     return Operand(template, total, declared, beside, x.quantified)
+
+
+def _may_change(read: Any, time: int) -> bool:
+    if read.shape[time] < 2 or read.shape[-1] < 2:
+        return False
+    return is_lazy(read) or bool((read.any(axis=time) != read.all(axis=time)).any())
 
 
 def _compact_rows(read: Any) -> Any:

@@ -22,15 +22,16 @@ def checked_for_mix(means: Any, values: Any, shares: Any) -> Any:
     ``means`` is (..., time); the readings and their shares in it are (..., time, channel).
     """
     read = values == values
-    parts = [np.where(read, values, 0.0), read, np.broadcast_to(shares, values.shape)]
+    sums, shares = np.where(read, values, 0.0), np.broadcast_to(shares, values.shape)
     if not is_lazy(means):
-        return _warned(means, _is_moved(*parts, means))
+        return _warned(means, _is_moved(sums, read, shares, means))
     import dask.array as da
 
     rows = values.shape[-2]
     edges = np.linspace(0, rows, min(rows, LAZY_STRETCHES) + 1).astype(int)
     parts = [
-        np.stack([x[..., a:b, :].sum(axis=-2) for a, b in pairwise(edges)], axis=-2) for x in parts
+        np.stack([x[..., a:b, :].sum(axis=-2) for a, b in pairwise(edges)], axis=-2)
+        for x in (sums, read, shares)
     ]
     moved = da.apply_gufunc(
         _is_moved,

@@ -13,7 +13,7 @@ from statsmodels.tsa.stattools import acf
 
 import xr_uncert as xu
 
-from . import everyday, frame, seconds, series, size, tracked
+from . import anomalies, everyday, frame, seconds, series, size, tracked
 from .inventories import ARGUMENTS, national
 
 with warnings.catch_warnings(action="ignore"):
@@ -131,6 +131,7 @@ CASES = {
         for kind, most in {"mdev": 0.4, "ohdev": 0.4, "totdev": 0.4, "oadev": 0.2}.items()
     },
     "oadev, 1e7 readings / allantools": (partial(everyday.deviation, "oadev"), 1e7, 1 / 4),
+    "monthly anomalies, 480 × 90 × 180 / xarray's groupby": (anomalies.of_a_grid, 16_200, 20),
     "acf, 100 lags of 1e7 readings / statsmodels": (autocorrelation, 1e7, 1 / 5),
     "fit, 1e6 rows / statsmodels' OLS": (line, 1e6, 3),
     "import / pandas and xarray": (importing, 0, 1.25),

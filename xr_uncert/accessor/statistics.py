@@ -13,8 +13,9 @@ from ..estimation.request import Request
 from ..kernels.estimators import statistics
 from ..readings.groups import UNGROUPED, Grouping
 from ..readings.record import Record
+from ..transforms.anomaly import anomaly
 from ..transforms.clean import clean
-from ..transforms.tracking import through_plain
+from ..transforms.tracking import as_given, through_plain
 
 Data = TypeVar("Data")  # the type of the data itself
 Result = TypeVar("Result")  # an Estimate for one series, a table for many
@@ -334,6 +335,48 @@ class Statistics(Generic[Data, Result, Table]):
         """
         options: dict[str, Any] = {"trend": trend, "harmonics": harmonics, "outliers": outliers}
         return through_plain(lambda data: clean(data, dim, self._grouping, **options), self._data)
+
+    def anomaly(
+        self,
+        dim: Hashable | None = None,
+        *,
+        base: slice | str | None = None,
+        method: Method = "auto",
+        max_lag: Any = None,
+        acf: Sequence[float] | Literal["pooled"] | None = None,
+        weights: Any = None,
+        of: Of = "process",
+        fill: Fill | None = None,
+        cycle: Any = None,
+        min_coverage: float | None = None,
+    ) -> Data:
+        """The readings less the mean of their group over a base period, as data to chain on.
+
+        A declared offset cancels, and a gain scales with the anomaly. The baseline's own
+        uncertainty becomes the component ``baseline``, which all readings of its group share.
+        Temperatures become differences, and lazy data stays lazy.
+
+        ``base`` is a slice of labels with both ends included, such as ``slice("1991", "2020")``; by
+        default the whole record. The other options are those of `mean`, for the baseline.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> pd.Series([1.0, 3.0, 7.0]).unc.anomaly(base=slice(0, 1)).tolist()
+        [-1.0, 1.0, 5.0]
+        """
+        request = Request(
+            statistics.MEAN,
+            method=method,
+            max_lag=max_lag,
+            min_coverage=min_coverage,
+            of=of,
+            acf=acf,
+            weights=weights,
+            fill=fill,
+            cycle=cycle,
+        )
+        return as_given(self._data, anomaly(self._data, dim, self._grouping, base, request))
 
     def acf(self, dim: Hashable | None = None, *, max_lag: Any = None, p: float = 0.95) -> Table:
         """The sample autocorrelation function, with the bands of ISO 24185, 4.5.

@@ -122,7 +122,8 @@ def axis_dimension(container: Container) -> Hashable:
 def _warn_if_reduced(container: Container, channels: ChannelSet) -> None:
     for part in (part for part in channels.declared.type_b if part.per and not channels.is_tracked):
         labels = container.cell_labels(channels)
-        if gone := [dim for dim in part.per if dim not in labels.dims and not labels.find(dim)]:
+        per = [dim for dim in part.per if dim != channels.declared.base_groups]
+        if gone := [dim for dim in per if dim not in labels.dims and not labels.find(dim)]:
             warn(
                 f"Each {gone[0]!r} of {channels.label()} had its own error {part.name!r}, and that "
                 "dimension is gone. If it was averaged, the error is kept in full though it should "

@@ -33,6 +33,7 @@ from ..readings.stored.results import Procedure
 from ..readings.time_axis import JULIAN_YEAR
 from ..units import Units
 from . import carrying, of_a_process, over_period, totals, weights
+from .base_period import warn_if_counted_twice
 from .evaluated import Evaluated
 from .own_errors import is_in_the_scatter, replaces_the_scatter, rounding_term, type_a_term
 from .request import Request, settings
@@ -104,6 +105,7 @@ def of_channels(
     if channels.beside.weights is not None:
         channels = weights.checked(record, channels)
     warn_if_lost(channels, request)
+    warn_if_counted_twice(record, channels, request)
     if request.over_period:
         options = settings(record, channels, method)
         raw, names = over_period.results(streams, index, request, options), period.NAMES

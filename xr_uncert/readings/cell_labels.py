@@ -44,3 +44,7 @@ class CellLabels(NamedTuple):
             return Coordinate(labels, tuple(variable.sizes.get(dim, 1) for dim in dims))
 
         return cls(dims, shape, find)
+
+    def with_coordinate(self, name: Hashable, coordinate: Coordinate) -> CellLabels:
+        """Add labels that the data itself need not hold."""
+        return self._replace(find=lambda own: coordinate if own == name else self.find(own))

@@ -129,6 +129,14 @@ class InTable(NamedTuple):
     overlap: float = 1.0  # the number of windows that each reading is in
 
 
+class BasePeriod(NamedTuple):
+    """The positions on the axis between which the baselines of anomalies were taken."""
+
+    start: float
+    stop: float
+    length: float  # that one group's baseline spans
+
+
 class Kind(NamedTuple):
     """How a kind of declaration is given, stored, and tied to the units of the readings."""
 
@@ -282,6 +290,11 @@ class Declared:
     correlations: tuple[tuple[str, str, float], ...] = _declaration((), CORRELATIONS, since=3)
     # The channels whose own errors the u of these calculated readings came from.
     origins: tuple[str, ...] = _declaration((), Kind(lambda x: tuple(map(str, x))), since=3)
+    base_period: BasePeriod | None = _declaration(
+        None, Kind(lambda item: BasePeriod(*map(float, item))), kept_by_tables=True, since=3
+    )
+    # The column that numbers the baseline of each anomaly. Components name it in ``per``.
+    base_groups: str | None = _declaration(None, Kind(str), since=3)
     # The cells have errors in common that the components do not hold.
     entangled: bool = _declaration(False, Kind(bool), since=3)
     # The least degrees of freedom of any cell's own u, if they are finite.
@@ -299,6 +312,7 @@ class Declared:
     def columns(self) -> list[Hashable]:
         """Those that go with the readings, and are no readings themselves."""
         scales = [part.scale for part in self.type_b if part.scale]
+        scales += [self.base_groups] if self.base_groups else []
         return [*scales, *([self.u.name] if self.u else [])]
 
     @property

@@ -8,6 +8,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..arrays.bases.sample import Sample, sampled_rows
 from ..arrays.bases.timed import OwnErrors
@@ -20,7 +21,7 @@ from ..gum import source_keys
 from ..gum.sources import ANY_ORIGIN
 from ..kernels.rows import Array
 from ..units import Units
-from .cell_labels import CellLabels
+from .cell_labels import CellLabels, Coordinate
 from .channels import ChannelSet
 from .container import Container
 from .remembered import Remembered, fingerprint
@@ -88,7 +89,13 @@ class _Reader:
 
     @cached_property
     def labels(self) -> CellLabels:
-        return self.container.cell_labels(self.channels)
+        labels, groups = self.container.cell_labels(self.channels), self.declared.base_groups
+        if groups and labels.find(groups) is None and (codes := self.column(groups)) is not None:
+            # The rows of every channel are in the same groups.
+            codes = np.nan_to_num(np.asarray(codes[(0,) * (codes.ndim - 1)]), nan=-1).astype(int)
+            shape = with_ndim(codes, len(labels.dims)).shape
+            return labels.with_coordinate(groups, Coordinate(pd.Index(codes), shape))
+        return labels
 
     def _fetched(self, name: Hashable) -> tuple[Any, Units] | None:
         if name not in self._columns:

@@ -90,6 +90,7 @@ def inherited(operands: Sequence[Operand]) -> Declared:
     cleaned = [x.declared.cleaning for x in operands if x.declared.cleaning]
     return Declared(
         cleaning=replace(cleaned[0], ends=(), coefficients=()) if cleaned else None,
+        base_period=next(filter(None, (x.declared.base_period for x in operands)), None),
         table=max(tables, key=lambda table: table.overlap, default=None),
     )
 

@@ -149,7 +149,8 @@ def _as_operand(container: Container, channels: ChannelSet) -> Operand:
     if template.ndim < len(array.shape):
         array, beside = array.reshaped(lambda x: x[0]), beside.map(lambda x: x[0])
     kept = {
-        name: getattr(before, name) for name in ("period", "resolution", "differences", "cleaning")
+        name: getattr(before, name)
+        for name in ("period", "resolution", "differences", "cleaning", "base_period")
     }
     return Operand(template, array, Declared(**kept), beside)
 

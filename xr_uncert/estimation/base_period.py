@@ -1,0 +1,38 @@
+"""Notice where a mean of anomalies rests on the same readings as their baseline."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays.terms import Kind
+from ..errors import warn
+from ..readings.channels import ChannelSet
+from ..readings.record import Record
+from .request import Request
+
+NEGLIGIBLE = 0.2  # of the variance, which is 12 % in u
+
+
+def warn_if_counted_twice(record: Record, channels: ChannelSet, request: Request) -> None:
+    """Warn if u is too large, since a mean and its baseline are taken as independent.
+
+    For white noise, a mean over the time T that shares the time S with a baseline over the time B
+    has a variance that is less by the share 2·S/(T + B).
+    """
+    base, statistic = channels.declared.base_period, request.statistic
+    if base is None or not (statistic.is_level or statistic.is_total):
+        return
+    has_own_errors = any(term.kind is not Kind.TYPE_B for term in channels.terms)
+    if request.measurand.is_observed and not has_own_errors:
+        return
+    used, step = np.diff(record.bounds) > 0, np.nan_to_num(record.grid.step)
+    starts = record.stamps.positions(record.bounds[:-1][used])
+    stops = record.stamps.positions(record.bounds[1:][used] - 1) + step
+    shared = np.minimum(stops, base.stop) - np.maximum(starts, base.start)
+    if (2 * shared > NEGLIGIBLE * (stops - starts + base.length)).any():
+        warn(
+            f"This {statistic.name} of anomalies covers much of their own base period. The error "
+            "of those readings counts in it and in the baseline, where it should cancel, so u is "
+            'too large. Select times outside the base period, or use anomaly(of="period") if the '
+            "reference is what happened in that period."
+        )

@@ -10,9 +10,11 @@ import numpy as np
 
 from .bases.basis import Basis, Leaf
 from .bases.composite import leaves_of
-from .bases.stated import Stated
+from .bases.stated import PerLabel, Stated
 from .bases.stretches import Stretches
 from .bases.timed import OwnErrors, Timed
+
+FEW_KEYS = 1000  # are spelt out sooner than they are compared with those of a large family
 
 
 def clans(bases: Sequence[Basis]) -> list[list[int]]:
@@ -56,7 +58,9 @@ def _related_by_key(leaves: Sequence[Stated]) -> Iterator[tuple[Leaf, Leaf]]:
         for family in leaf.kin:
             by_family[family].append(leaf)
     pairs = {keys for leaf in leaves for keys, r in leaf.pairs.items() if r}
-    suspects = [leaf for leaf in leaves if pairs or any(len(by_family[x]) > 1 for x in leaf.kin)]
+    suspects = [
+        leaf for leaf in leaves if pairs or any(_may_share(leaf, by_family[x]) for x in leaf.kin)
+    ]
     holders: dict[str, list[int]] = defaultdict(list)
     for i, leaf in enumerate(suspects):
         for key in leaf.keys:
@@ -66,6 +70,17 @@ def _related_by_key(leaves: Sequence[Stated]) -> Iterator[tuple[Leaf, Leaf]]:
         links |= {(min(x), max(x)) for x in product(holders[a], holders[b]) if x[0] != x[1]}
     for i, j in sorted(links):
         yield suspects[i], suspects[j]
+
+
+def _may_share(leaf: Stated, family: Sequence[Stated]) -> bool:
+    """Tell whether another of the family may have one of the leaf's keys, by how they begin."""
+    if not isinstance(leaf, PerLabel) or leaf.count <= FEW_KEYS:
+        return len(family) > 1
+    others = list(family)
+    others.remove(leaf)
+    own = leaf.source.key
+    stems = ([x.source.key] if isinstance(x, PerLabel) else x.keys for x in others)
+    return any(key.startswith(own) or own.startswith(key) for keys in stems for key in keys)
 
 
 def simultaneous(leaves: Iterable[Timed]) -> Iterator[tuple[Timed, Timed]]:

@@ -23,11 +23,13 @@ from ..transforms.declare import declare, units_of
 from ..transforms.derive import derive
 from ..transforms.tracking import as_given, is_tracked, through_plain
 from .grouped import Across, Grouped
+from .networks import serving_long_tables
 from .plots import Plots
 from .statistics import Data, Method, Of, Result, Statistics, Table
 from .tree import Tree
 
 
+@serving_long_tables
 class Accessor(Statistics[Data, Result, Table]):
     """``.unc``: uncertainty for the readings in a Series, DataFrame, DataArray or Dataset.
 
@@ -62,6 +64,7 @@ class Accessor(Statistics[Data, Result, Table]):
         *,
         units: Any = None,
         time: Hashable | list[Hashable] | None = None,
+        channel: str | None = None,
         time_units: Any = None,
         interval: Any = None,
         duplicates: Literal["mean"] | None = None,
@@ -90,6 +93,9 @@ class Accessor(Statistics[Data, Result, Table]):
         time : hashable or list
             The column, level, dimension or coordinate that is the axis. A list names a date and a
             time of day, or the numbers of year, month, day, hour and so on.
+        channel : str
+            The column or level that tells the channels of a long table apart, such as "station".
+            Every method then works on each channel, and results are indexed by it.
         time_units : str
             The units of an axis of numbers, such as "s" or "m".
         interval : duration

@@ -75,7 +75,7 @@ def to_xarray(data: Any) -> Any:
     else:
         converted = xr.Dataset(variables, coords, attrs)
     of = dim if container.axis.interval or container.axis.time_units else None
-    zone = _zone_name(getattr(stamps.index, "tz", None))
+    zone = zone_name(getattr(stamps.index, "tz", None))
     axis = replace(
         container.axis, time=None, of=of, zone=zone, column=None, time_parts=None, date_order=None
     )
@@ -146,7 +146,7 @@ def flat_name(column: Hashable) -> Hashable:
     return "_".join(map(str, column[:-1] if column[-1] == "value" else column))
 
 
-def _zone_name(zone: Any) -> str | None:
+def zone_name(zone: Any) -> str | None:
     if zone is None:
         return None
     offset = zone.utcoffset(None)

@@ -373,8 +373,11 @@ class AxisDeclared:
     time_parts: tuple[Hashable, ...] | None = None  # the columns after ``time`` that complete it
     date_order: str | None = None  # of dates in text, which a slice may no longer show
     calendar: str | None = None  # of time_units such as "days since 2000-01-01"
+    channel: Hashable | None = None  # the column or level that tells a long table's channels apart
 
     @property
     def version(self) -> int:
         """The oldest format that holds it."""
+        if self.channel is not None:
+            return 3
         return 2 if self.time_parts or self.date_order or self.calendar else 1

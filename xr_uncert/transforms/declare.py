@@ -23,7 +23,7 @@ from .by_label import dimension_of, with_type_b_by_label
 
 def declare(data: Any, axis: Mapping[str, Any], options: dict[str, Any], shared: Any) -> Any:
     """``options`` are named after the fields of `Declared`."""
-    container = open_container(data).with_axis(_axis(data, axis))
+    container = open_container(data).with_axis(axis_declared(data, axis))
     given = {option: value for option, value in options.items() if value is not None}
     readings = container.declarable()
     columns = given["u"].values() if isinstance(given.get("u"), Mapping) else [given.get("u")]
@@ -89,7 +89,7 @@ def check_names(readings: Collection[Hashable], option: str, value: Any) -> None
         )
 
 
-def _axis(data: Any, given: Mapping[str, Any]) -> AxisDeclared:
+def axis_declared(data: Any, given: Mapping[str, Any]) -> AxisDeclared:
     container = open_container(data)
     axis = container.axis
     time, *parts = given["time"] or [None] if isinstance(given["time"], list) else [given["time"]]

@@ -329,6 +329,8 @@ class PandasData(PandasAxis):
         index = self.data.index
         if name == ROWS:
             return Coordinate(index if self.axis_column() is None else self.stamps().index, shape)
+        if name == self.axis.channel and not self.single and name in self._dtypes:
+            return Coordinate(pd.Index(self.data[name].array), shape)
         return Coordinate(index.get_level_values(name), shape) if name in index.names else None
 
     def remembered(self, name: Hashable) -> Mapping[Hashable, Remembered]:

@@ -1,0 +1,1 @@
+"""Long tables: their rows become an array of channels by time, and results become rows again."""

@@ -1,5 +1,6 @@
 """A long table gives the numbers of the wide one."""
 
+import json
 import pickle
 import warnings
 
@@ -39,7 +40,9 @@ def tables(seed=0, form="columns", **declared):
 
 def assert_same(long, wide):
     if isinstance(wide, xu.Estimate):
-        assert (long.value, long.u, long.dof) == pytest.approx((wide.value, wide.u, wide.dof))
+        assert long.value.units == wide.value.units
+        assert (long.value.m, long.u.m) == pytest.approx((wide.value.m, wide.u.m))
+        assert long.dof == pytest.approx(wide.dof)
         return
     if isinstance(wide, dict):
         assert list(long) == list(wide)
@@ -114,3 +117,179 @@ def test_long_equals_wide(name, form):
     expected, should_warn = with_warnings(CALLS[name], wide)
     assert_same(found, expected)
     assert warned == should_warn
+
+
+def stations(count=16, days=40):
+    index = pd.MultiIndex.from_product(
+        [[f"S{i:02}" for i in range(count)], pd.date_range("2026-01-01", periods=days)],
+        names=["station", "date"],
+    )
+    return pd.DataFrame({"x": np.random.default_rng(1).normal(10, 1, len(index))}, index)
+
+
+@pytest.mark.parametrize(("shared", "expected"), [(False, 0.1), (True, 0.4)])
+def test_sixteen_data_sheets_average_down(shared, expected):
+    long = stations().unc.declare(channel="station", type_b=[SHEET], shared=shared)
+    assert long.unc.across().mean().unc.mean().u_b == pytest.approx(expected)
+    tracked = long.unc.track()["x"]
+    assert tracked.mean().u == pytest.approx(expected)
+    assert (tracked.iloc[0] - tracked.iloc[-1]).u == pytest.approx(0 if shared else 0.4 * 2**0.5)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_type_b_by_station(form):
+    by_station = {"A": [xu.normal(u=0.3)], "B": [xu.normal(u=0.5), GAIN], "C": []}
+    long, wide = tables(1, form, units="mg", type_b=by_station)
+    for call in (lambda x: x.unc.mean(), months, CALLS["across"], CALLS["totals"]):
+        found, expected = call(long), call(wide)
+        if isinstance(expected, xu.Estimate):
+            assert_same(found, expected)
+        else:
+            u = expected.xs("u", axis=1, level=1).T if expected.columns.nlevels > 1 else expected.u
+            np.testing.assert_allclose(found["u"], np.ravel(u))
+
+
+def test_readings_come_back_on_their_rows():
+    frame = stations(3).reset_index().sample(frac=1, random_state=0).assign(note="checked")
+    before = frame.copy()
+    long = frame.unc.declare(channel="station", time="date", units="g")
+    pd.testing.assert_frame_equal(long, before)
+    pd.testing.assert_frame_equal(long.unc.to("mg"), before.assign(x=before.x * 1000))
+    assert not frame.attrs
+    doubled = long.unc.derive(lambda x: 2 * x)
+    assert doubled.index.names == ["station", "date"]
+    np.testing.assert_allclose(doubled, 2 * before.x)
+    assert_same(long.unc["x"].unc.mean(), long.unc.mean())
+
+
+def test_several_quantities_and_their_own_u():
+    frame = stations(3).assign(y=lambda f: f.x * 2, error=lambda f: f.x / 100)
+    long = frame.unc.declare(channel="station", u={"x": "error"}, type_b={"y": []})
+    table = long.unc.resample("MS").mean(of="period")
+    by_month = ["station", pd.Grouper(level="date", freq="MS")]
+    errors = frame.error.groupby(by_month).agg(lambda u: np.sqrt((u**2).sum()) / len(u))
+    np.testing.assert_allclose(table["x", "u"], errors)
+    np.testing.assert_allclose(table["y", "value"], frame.y.groupby(by_month).mean())
+    np.testing.assert_allclose(long.unc.resample("MS")["x"].mean(of="period")["u"], errors)
+    assert_same(
+        table.unc["x"].unc.across().mean(),
+        long.unc["x"].unc.resample("MS").mean(of="period").unc.across().mean(),
+    )
+    np.testing.assert_allclose(table.unc.mean()["y", "value"], frame.y.groupby("station").mean())
+    np.testing.assert_allclose(long.unc.derive(lambda x, y: y - x), frame.x)
+
+
+def test_keys_of_rows():
+    long, wide = tables()
+    assert_same(long.unc.groupby("station").mean(), wide.unc.mean())
+    by_month = wide.unc.groupby(wide.index.month).mean()
+    assert_same(long.unc.groupby(long.date.dt.month).mean(), by_month)
+    assert_same(long.unc.groupby(["station", long.date.dt.month]).mean(), by_month)
+    two = long.unc.groupby([long.date.dt.month.rename("month"), long.date.dt.day > 15]).mean()
+    assert two.index.names == ["station", "month", "date"]
+    high = long.unc.groupby((long.x > 20).rename("high")).mean()
+    np.testing.assert_allclose(
+        high["x", "value"], long.x.groupby([long.station, long.x > 20]).mean()
+    )
+
+
+def test_weights_for_each_row():
+    long, _ = tables()
+    weights = long.x**2
+    expected = (long.x * weights).groupby(long.station).sum() / weights.groupby(long.station).sum()
+    np.testing.assert_allclose(long.unc.mean(weights=weights)["value"], expected)
+
+
+def test_functions_of_several_tables():
+    long, wide = tables()
+    parts = [long[long.date < "2026-03-01"], long[long.date >= "2026-03-01"]]
+    assert_same(months(xu.concat(parts)), months(wide))
+    doubled = xu.propagate(lambda m: 2 * m, {"m": months(long)})
+    np.testing.assert_allclose(doubled["u"], 2 * months(long)["u"])
+
+
+@pytest.mark.parametrize("made", [lambda x: x, months])
+def test_the_declaration_survives_files(tmp_path, made):
+    pytest.importorskip("pyarrow")
+    data = made(tables()[0])
+    data.to_parquet(tmp_path / "long.parquet")
+    for read in (pd.read_parquet(tmp_path / "long.parquet"), pickle.loads(pickle.dumps(data))):
+        assert json.loads(read.attrs["xr_uncert"])["axis"]["channel"] == "station"
+        np.testing.assert_allclose(read.unc.mean()["u"], data.unc.mean()["u"])
+        np.testing.assert_allclose(
+            months(read).unc.across().mean()["u_b"], months(data).unc.across().mean()["u_b"]
+        )
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_to_xarray_gives_the_array(form):
+    long, _ = tables(form=form)
+    array = long.unc.to_xarray()
+    assert array.dims == ("station", "date")
+    np.testing.assert_allclose(array.unc.mean()["u"], long.unc.mean()["u"])
+
+
+def test_changed_readings_are_noticed():
+    long, _ = tables()
+    long["x"] *= 1000
+    with pytest.warns(xu.UncertaintyWarning, match="transformed"):
+        long.unc.mean()
+
+
+def test_repeated_stamps():
+    frame = stations(3).reset_index()
+    for data in (frame, frame.set_index(["station", "date"])["x"]):
+        with pytest.raises(ValueError, match=r"declare\(channel='station'\)"):
+            data.unc.mean()
+    with pytest.raises(ValueError, match="'station', which is not here"):
+        frame.set_index("date").unc.declare(channel="station")["x"].unc.mean()
+    twice = pd.concat([frame, frame.iloc[:1].assign(x=frame.x[0] + 80)])
+    with pytest.raises(ValueError, match=r"within a 'station'.*S00"):
+        twice.unc.declare(channel="station")
+    means = twice.unc.declare(channel="station", duplicates="mean").unc.mean()["value"]
+    np.testing.assert_allclose(means - frame.groupby("station").x.mean(), [1, 0, 0], atol=1e-12)
+
+
+def test_an_unshared_column_that_is_split_warns():
+    frame = stations().reset_index().unc.declare(type_b=[SHEET], shared=False)
+    with pytest.warns(xu.UncertaintyWarning, match=r"declare\(channel='station'\)"):
+        frame.unc.groupby("station").mean()
+    one = frame[frame.station == "S00"]
+    assert len(one.unc.groupby(one.date.dt.month).mean()) == 2
+
+
+def test_refusals():
+    frame = stations(3).reset_index()
+    with pytest.raises(ValueError, match="names no column"):
+        frame.unc.declare(channel="site")
+    with pytest.raises(ValueError, match="one column or level"):
+        frame.unc.declare(channel=["station", "date"])
+    with pytest.raises(ValueError, match="no label in 40 rows"):
+        frame.assign(station=frame.station.replace("S01", None)).unc.declare(channel="station")
+    with pytest.raises(ValueError, match="unstack"):
+        frame.to_xarray().unc.declare(channel="station")
+    with pytest.raises(ValueError, match="shared=True"):
+        frame.unc.declare(channel="station", type_b=[SHEET])
+
+
+@pytest.mark.parametrize(
+    ("change", "options"),
+    [
+        (lambda f: f.assign(date=f.date.astype(str)), {}),
+        (lambda f: f.assign(date=f.date.dt.to_period("D")), {"time": "date"}),
+        (lambda f: f.assign(date=f.date.dt.dayofyear), {"time": "date", "time_units": "day"}),
+        (lambda f: f.drop(columns="date"), {"interval": "1 day"}),
+        (lambda f: f.assign(station=f.station.astype("category")), {}),
+        (lambda f: f.assign(station=f.station.str[1:].astype(int)), {}),
+        (lambda f: f.astype({"x": "Float64"}), {}),
+    ],
+)
+def test_other_kinds_of_columns(change, options):
+    frame = stations(3).reset_index()
+    plain, long = (
+        frame.unc.declare(channel="station", units="g/day"),
+        change(frame).unc.declare(channel="station", units="g/day", **options),
+    )
+    for call in (lambda x: x.unc.integral(), lambda x: x.unc.coarsen(10).mean().unc.mean()):
+        np.testing.assert_allclose(call(long)[["value", "u"]], call(plain)[["value", "u"]])
+    assert len(long.unc.resample("100D").mean()) == 3

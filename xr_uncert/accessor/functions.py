@@ -6,8 +6,12 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
+import xarray as xr
 
 from ..adapters.joining import is_labelled
+from ..adapters.long.layout import channel_of
+from ..adapters.long.network import Network
+from ..adapters.long.results import as_long
 from ..errors import probability
 from ..gum.propagation.linear import propagate_model
 from ..transforms import concat as joining
@@ -79,6 +83,10 @@ def propagate(
             raise ValueError(
                 'Tables are propagated by method="linear" only. Monte Carlo takes Estimates.'
             )
+        networks = {name: Network(x) for name, x in inputs.items() if channel_of(x)}
+        if networks:
+            arrays = {**inputs, **{name: x.wide for name, x in networks.items()}}
+            return as_long(propagate(model, arrays, **options), next(iter(networks.values())))
         tracked = next(filter(is_tracked, inputs.values()), None)
         return as_given(tracked, of_tables(model, inputs, **options))
     return propagate_model(
@@ -101,6 +109,12 @@ def concat(parts: Iterable[Any]) -> Any:
     0.25 volt
     """
     parts = [] if is_labelled(parts) else list(parts)
+    if parts and all(map(channel_of, parts)):
+        networks = list(map(Network, parts))
+        arrays = xr.align(
+            *(x.wide for x in networks), join="outer", exclude=[networks[0].layout.time]
+        )
+        return as_long(concat(arrays), networks[0])
     if any(map(is_tracked, parts)):
         return track(joining.concat([untrack(part) for part in parts]))
     return joining.concat(parts)

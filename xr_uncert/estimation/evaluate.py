@@ -37,6 +37,7 @@ from .base_period import warn_if_counted_twice
 from .evaluated import Evaluated
 from .own_errors import is_in_the_scatter, replaces_the_scatter, rounding_term, type_a_term
 from .request import Request, settings
+from .split_columns import warn_if_split
 from .totals import Stream
 
 _IN_UNITS = ("value", "u_a", "offset", "rounding")  # the fields in the units of the result
@@ -54,6 +55,7 @@ def rows_for(data: Any, dim: Hashable | None, grouping: Grouping, request: Reque
         grouping = replace(grouping, keys=(*grouping.keys, request.weights))
     rows = read_rows(data, dim, grouping)
     warn_if_unstated(rows.channel_sets)
+    warn_if_split(rows, grouping)
     sampled = [x.sampled(sample_of(x, rows.stamps, rows.batch)) for x in rows.channel_sets]
     if request.weights is not None:
         return weights.with_weights(replace(rows, channel_sets=sampled), request.weights)

@@ -108,9 +108,7 @@ class Rows:
                     return RowOrder(part), stamps.take(part), Grid(step), None
             if _rises(stamps) and rows_read(self.channel_sets, size).all():
                 return RowOrder(), stamps, grid.find(stamps, None, self.interval), None
-        rows, merged = _ordered(
-            stamps, self.channel_sets, codes, keep_empty, self.container.axis.duplicates
-        )
+        rows, merged = _ordered(stamps, self.channel_sets, codes, keep_empty, self.container)
         leading = rows if merged is None else rows[merged[:-1]]
         stamps, codes = stamps.take(leading), None if codes is None else codes[leading]
         breaks = None if codes is None else np.diff(codes) > 0
@@ -214,7 +212,7 @@ def _ordered(
     channel_sets: Sequence[ChannelSet],
     codes: Array | None,
     keep_empty: bool,
-    duplicates: str | None,
+    container: Container,
 ) -> tuple[Array, Array | None]:
     """The rows that count, by group and time, and the bounds of those with the same stamp."""
     read, absent = rows_read(channel_sets, len(stamps.ticks)), stamps.absent()
@@ -237,7 +235,7 @@ def _ordered(
         repeats &= np.diff(codes[rows]) == 0
     if not repeats.any():
         return rows, None
-    if duplicates != "mean":
+    if container.axis.duplicates != "mean":
         who = (
             channel_sets[0].label()
             if len(channel_sets) == 1 and len(channel_sets[0].names) == 1
@@ -246,6 +244,8 @@ def _ordered(
         hint = " After pd.concat, use ignore_index=True." if stamps.kind == "rows" else ""
         if stamps.dated and not (stamps.positions()[rows] % 900).any() and repeats.mean() > 0.5:
             hint = ' If the time of day is in another column, use declare(time=["Date", "Time"]).'
+        if cure := container.overlooked_channels():
+            hint = f" {cure}"
         raise RepeatedStampsError(
             f"{who} has {np.count_nonzero(repeats)} repeated timestamps in {stamps.label}, first "
             f"{stamps.index[rows[repeats.argmax()]]}. Drop them, or use "

@@ -79,6 +79,9 @@ class Container(Protocol):
     def overlooked_axis(self) -> str | None:
         """Where the rows only count, what to do about a column that holds or held their times."""
 
+    def overlooked_channels(self) -> str | None:
+        """Where stamps repeat, what to do about a column that tells their rows apart."""
+
     def lost_bounds(self) -> bool:
         """Whether the axis names a variable of cell bounds that is not here."""
 

@@ -164,13 +164,8 @@ class Network:
             return self.spread(magnitudes(given.reindex(labels)))
         else:
             return given
-        return xr.DataArray(self.layout.compact(numbers)).assign_coords(
-            {
-                dim: x
-                for dim, x in self.layout.coords.items()
-                if dim in self.layout.compact(numbers).dims
-            }
-        )
+        variable, coords = self.layout.compact(numbers), self.layout.coords
+        return xr.DataArray(variable, {dim: coords[dim] for dim in variable.dims if dim in coords})
 
     def row_labels(self) -> pd.Index:
         """Index the rows by channel and time."""

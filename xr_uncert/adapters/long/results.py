@@ -62,7 +62,7 @@ def as_long(result: Any, network: Network, keeps_rows: bool = True) -> Any:
     )
     if on_rows and not is_series:
         columns, index = _among_the_others(columns, network), network.data.index
-        axis = _axis_of_rows(container, network)
+        axis = _axis_of_rows(network)
     else:
         index = network.row_labels() if on_rows else _index(result, dims, cells)
         axis = _axis_of_index(container, index, network)
@@ -155,7 +155,7 @@ def _index(result: Any, dims: Sequence[Hashable], cells: Sequence[Any]) -> pd.In
     return levels[0].rename(names[0]) if levels else pd.RangeIndex(1)
 
 
-def _axis_of_rows(container: XarrayData, network: Network) -> AxisDeclared:
+def _axis_of_rows(network: Network) -> AxisDeclared:
     source = network.container
     if source.axis.time is None:
         return replace(source.axis, column=source.axis_column())

@@ -97,6 +97,25 @@ class PandasAxis:
                 return f"If {name!r} holds the times, use declare(time={name!r}, time_units=...)."
         return None
 
+    def overlooked_channels(self) -> str | None:
+        index, ticks = self.data.index, self.stamps().ticks
+        labels = {name: index.get_level_values(name) for name in index.names if name is not None}
+        labels |= {} if self.single else {name: self.data[name] for name in self.names}
+        if self.axis.channel is not None and self.axis.channel not in labels:
+            return (
+                f"The channels are told apart by {self.axis.channel!r}, which is not here. Take a "
+                'column with frame.unc["name"], which keeps it.'
+            )
+        for name, column in labels.items():
+            if column.dtype.kind in "fmM" or name in self.keys:
+                continue
+            codes, distinct = pd.factorize(column)
+            # A row number or a count tells rows apart too, but has few rows for each label.
+            is_a_label = len(distinct) <= 2 * pd.Series(ticks).value_counts().max()
+            if is_a_label and pd.MultiIndex.from_arrays([codes, ticks]).is_unique:
+                return f"If each {name!r} is a channel, use declare(channel={name!r})."
+        return None
+
     def lost_bounds(self) -> bool:
         return False
 

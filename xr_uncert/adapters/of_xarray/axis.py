@@ -144,6 +144,9 @@ class XarrayAxis(ABC):
         axis = self.coordinate()
         return order_of(axis.to_numpy(), axis.name) if axis.dtype.kind in "OU" else None
 
+    def overlooked_channels(self) -> str | None:
+        return None
+
     def lost_bounds(self) -> bool:
         coordinate = self.coordinate()
         named = "bounds" in {**coordinate.encoding, **coordinate.attrs}

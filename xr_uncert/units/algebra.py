@@ -17,6 +17,13 @@ from .substances import mass_of
 
 _DECIBELS = re.compile(r"dB ?(\(\w\)|[A-Za-zµμ]{1,3})?(/m)?")
 _TURNS = re.compile(r"revolutions_per_|\bturn\b|hertz")
+_OVER = re.compile(
+    r"(?P<head>.*\S)\s*(?:/|\bper\b)\s*(?P<time>[^\W\d]+)(?:\s*(?:\^|\*\*)?\s*(?P<power>[1-9]))?"
+)
+# "ms-1" is more often m/s than per millisecond.
+_TO_MINUS = re.compile(
+    r"(?P<head>.*[^\s*./])[\s*.]+(?!ms\b)(?P<time>[^\W\d]+)(?:\^|\*\*)?-(?P<power>[1-9])"
+)
 # pint gives Gaussian units dimensions of their own, and UDUNITS these sizes.
 _GAUSSIAN = {
     "gauss": (1e-4, "T"), "oersted": (250 / math.pi, "A/m"), "maxwell": (1e-8, "Wb"),
@@ -234,16 +241,49 @@ class Units:
         return self.text, NONE
 
     def converts_to(self, other: Units) -> bool:
-        """Whether these are masses of one substance, the only labels that convert."""
-        a, b = (mass_of(side.text) for side in (self, other))
-        return bool(a and b and (a.substance, a.per_year) == (b.substance, b.per_year))
+        """Whether two labels differ only in a substance's unit of mass, or in units of time."""
+        return self._label_factor(other) is not None
+
+    def _label_factor(self, other: Units) -> float | None:
+        (mine, my_times), (theirs, their_times) = self._per_times(), other._per_times()
+        a, b = mass_of(mine), mass_of(theirs)
+        if len(my_times) != len(their_times):
+            return None
+        if a and b and a.substance == b.substance:
+            factor = self.like(a.units).factor(self.like(b.units))
+        elif _compact(mine) == _compact(theirs):
+            factor = 1.0
+        else:
+            return None
+        for own, wanted in zip(my_times, their_times, strict=True):
+            factor *= wanted.factor(own)
+        return factor
+
+    def _per_times(self) -> tuple[str, list[Units]]:
+        """Split off the times that the text ends by dividing by: "t N/a^2" is "t N", a and a."""
+        head = (self.text or "").translate(SUPERSCRIPTS)
+        times: list[Units] = []
+        while parts := _OVER.fullmatch(head) or _TO_MINUS.fullmatch(head):
+            if not (time := self.like(parts["time"])).measures("s"):
+                break
+            head, times = parts["head"], [time] * int(parts["power"] or 1) + times
+        return head, times
+
+    def per(self, time: str) -> Units:
+        """Give a rate per second per another unit of time. Other units stay as they are."""
+        head, times = self._per_times()
+        if times and times[-1].text == "s":
+            return self.like("/".join([head, *(str(x.text) for x in times[:-1]), time]))
+        if self.fits_pint and dict(self.quantity(1.0).unit_items()).get("second", 0) < 0:
+            return self.times(self.like("s")).times(self.like(time), -1)
+        return self
 
     def to(self, other: Units, what: str = "the values") -> tuple[float, float]:
         """The factor and the shift that turn values in these units into values in the others."""
         if self.text == other.text:
             return 1.0, 0.0
-        if self.is_label and other.is_label and self.converts_to(other):
-            return self.as_mass.to(other.as_mass, what)
+        if self.is_label and other.is_label and (factor := self._label_factor(other)):
+            return factor, 0.0
         cause = None
         for side in (self, other):
             if side.text is None:
@@ -335,6 +375,10 @@ class Units:
 
 
 NONE = Units()
+
+
+def _compact(text: str) -> str:
+    return re.sub(r"\s*([*/])\s*", r"\1", text)
 
 
 def _unpickled(text: str | None) -> Units:

@@ -23,6 +23,7 @@ _SPELLINGS = {
 NAMES = {
     "%": "percent", "‰": "permille", "mb": "millibar", "ppmv": "ppm", "unitless": "dimensionless",
     "\u2126": "ohm", "\u03a9": "ohm", "Ohm": "ohm", "mins": "minute", "decade": "decayear",
+    "annum": "year",
     # As UDUNITS has them, where pint has another unit or none.
     "amps": "ampere", "bbl": "oil_barrel", "barrel": "oil_barrel", "barrels": "oil_barrel",
     "nmile": "nautical_mile", "nmiles": "nautical_mile", "mil": "thou", "mils": "thou",

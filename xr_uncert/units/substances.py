@@ -17,6 +17,8 @@ _MASS = re.compile(
     r"(?P<mass>[pnuµμmkMGTP]?g|[kMG]?t|lb) (?P<substance>[A-Z][\w.+-]*?)"
     r"(?P<per_year>/yr|/a|/year|)"
 )
+# As pint prints them: "CO2 * kt".
+_SUBSTANCE_FIRST = re.compile(r"^([A-Z][\w.+-]*) ?\* ?([pnuµμmkMGTP]?g|[kMG]?t|lb)\b")
 _TONNES = {"kt": "Gg", "Mt": "Tg", "Gt": "Pg"}
 
 
@@ -33,6 +35,7 @@ def names_a_substance(name: str, after_amount: bool) -> bool:
 
 def mass_of(text: str | None) -> MassOf | None:
     plain = re.sub(r"CO2[ -]?eq?\b\.?", "CO2e", unicodedata.normalize("NFKC", text or ""))
+    plain = _SUBSTANCE_FIRST.sub(r"\2 \1", plain)
     if not (parts := _MASS.fullmatch(plain)):
         return None
     units = _TONNES.get(parts["mass"], parts["mass"]) + parts["per_year"]

@@ -17,7 +17,7 @@ import numpy as np
 
 from ...errors import warn
 from ...units import Units, is_quantity
-from .. import budget
+from .. import budget, sources
 from ..estimate import Estimate, content_of, state_of
 from ..sources import Errors, Source
 from ..state import Input, Recipe, State
@@ -167,6 +167,10 @@ def _by_model(function: Callable[..., Any], operands: tuple[Any, ...]) -> Estima
             or (np.ndim(plain) == 0 and isinstance(plain, np.ndarray))
         ):
             return NotImplemented
+    if function in (operator.mul, operator.truediv) and _is_zero(operands[0]):
+        return _times_zero(_by_model(function, (_one_like(operands[0]), operands[1])))
+    if function is operator.mul and _is_zero(operands[1]):
+        return _times_zero(_by_model(function, (operands[0], _one_like(operands[1]))))
     given = dict(zip("ab", _alike(function, operands), strict=False))
     inputs, exact = split_inputs(given)
     units = {name: state.units for name, state in inputs.items()}
@@ -192,6 +196,34 @@ def _by_model(function: Callable[..., Any], operands: tuple[Any, ...]) -> Estima
     ):
         result = replace(result, units=result.units.difference)
     return Estimate(replace(result, kind="arithmetic", recipe=None if is_linear else result.recipe))
+
+
+def _is_zero(operand: Any) -> bool:
+    if isinstance(operand, Estimate):
+        return state_of(operand).value == state_of(operand).u == 0
+    return bool((operand.magnitude if is_quantity(operand) else operand) == 0)
+
+
+def _one_like(zero: Any) -> Any:
+    """A result of 0 shows no power of its inputs, so a factor of 1 has to settle the units."""
+    if isinstance(zero, Estimate):
+        return Estimate(replace(state_of(zero), value=1.0, simulation=None, recipe=None))
+    return type(zero)(1.0, zero.units) if is_quantity(zero) else 1.0
+
+
+def _times_zero(estimate: Estimate) -> Estimate:
+    state = state_of(estimate)
+    zero = replace(
+        state,
+        value=state.value * 0 + 0.0,
+        u=state.u * 0,
+        dof=math.inf,
+        errors=sources.combine([(0.0, state.errors)]),
+        inputs=tuple(row._replace(sensitivity=0.0) for row in state.inputs),
+        simulation=None,
+        recipe=None,
+    )
+    return Estimate(zero)
 
 
 def _alike(function: Callable[..., Any], operands: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -18,6 +18,7 @@ from ..gum.estimate import Estimate
 from ..gum.readings import Sampling
 from ..inventory.result import Inventory
 from ..transforms import attached_results, cycles, tracking
+from ..transforms.conformity import conformity
 from ..transforms.convert import convert
 from ..transforms.declare import declare, units_of
 from ..transforms.derive import derive
@@ -180,6 +181,23 @@ class Accessor(Statistics[Data, Result, Table]):
     def u(self) -> Data:
         """The standard uncertainty of each cell as plain floats, in its units, with its labels."""
         return tracking.plain_numbers(self._data, lambda x: x.array.uncertainty().u, is_spread=True)
+
+    def conformity(self, *, lower: Any = None, upper: Any = None) -> Any:
+        """Give the probability that each cell of a table or of tracked data is within the limits.
+
+        It is what `Estimate.conformity` gives for that cell, and NaN where the cell has no value or
+        no u. A limit is a number in the data's units, an amount such as "40 ug/m^3", or a dict of
+        those by column or variable. The result has one column or variable for each quantity that
+        has a limit, and lazy data stays lazy.
+
+        Examples
+        --------
+        >>> import pandas as pd, xr_uncert as xu
+        >>> lengths = xu.normal(pd.Series([1.0, 1.3]), u=0.3, units="m")
+        >>> lengths.unc.conformity(upper="130 cm").round(2).tolist()
+        [0.84, 0.5]
+        """
+        return conformity(self._data, lower, upper)
 
     @property
     def units(self) -> Any:

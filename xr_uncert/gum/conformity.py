@@ -1,96 +1,155 @@
-"""The probability that a quantity lies within limits (JCGM 106, 7.3 and 7.4)."""
+"""The probability that a quantity lies within limits (JCGM 106, 7.3 and 7.4).
+
+The functions work on one number and on arrays alike, and leave dask arrays lazy.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from ..units import Units, read_amount
 from .readings import probabilities
-from .sources import Source
 from .state import State, Uncertain
 
 # For each bounded shape: its half-width in u, and its distribution function on (−1, 1).
-_BOUNDED = {
+_BOUNDED: dict[str, tuple[float, Callable[[Any], Any]]] = {
     "rectangular": (math.sqrt(3), lambda x: (1 + x) / 2),
     "triangular": (math.sqrt(6), lambda x: 0.5 + x - x * abs(x) / 2),
-    "arcsine": (math.sqrt(2), lambda x: 0.5 + math.asin(x) / math.pi),
+    "arcsine": (math.sqrt(2), lambda x: 0.5 + np.arcsin(x) / math.pi),
 }
+SHAPES = (*_BOUNDED, "lognormal")  # those that Student's t does not describe
+
+
+class SoleSource(NamedTuple):
+    """A source with one of `SHAPES`, in the cells that have no other error."""
+
+    distribution: str
+    size: Any  # signed, and 0 in all other cells
+    shape: Any = None  # the relative u of a lognormal source
+
+
+class Law(NamedTuple):
+    """The distribution of each cell. The arrays broadcast against one another."""
+
+    value: Any
+    u: Any
+    dof: Any
+    sole: Sequence[SoleSource] = ()
+    quantiles: Any = None  # of the draws, for one simulated Estimate
+
+
+class Limits(NamedTuple):
+    """In the units of the values. For directions they are a sector, and ``turn`` is the circle."""
+
+    low: float
+    high: float
+    turn: float | None = None
 
 
 def probability_within(state: State, lower: Any, upper: Any) -> float:
-    if lower is None and upper is None:
-        raise ValueError("conformity() needs a limit. Give lower=, upper= or both.")
-    low = -math.inf if lower is None else _limit(state, lower, "lower")
-    high = math.inf if upper is None else _limit(state, upper, "upper")
-    circle = state.readings.circle if state.readings else None
-    if circle and not math.isfinite(high - low):
-        raise ValueError("A direction has no one-sided limit. Give a sector, as lower= and upper=.")
-    if not (circle or low <= high):
-        raise ValueError(f"lower={lower!r} must be a number, and not above upper={upper!r}.")
+    circle, turn = state.readings.circle if state.readings else None, None
+    if circle:
+        turn = _converted(state.units, circle.turn, state.units.like(circle.units), "period")
+    limits = read_limits(state.units, lower, upper, turn)
     if math.isnan(state.value + state.u):
         raise ValueError(
             "The estimate has no value or no uncertainty. A mean needs two readings at least."
         )
-    if not circle:
-        return _between(state, low, high)
-    turn = _converted(state, circle.turn, state.units.like(circle.units), "period")
-    if high - low >= turn:
-        return 1.0
-    width, start = (high - low) % turn, state.value - (state.value - low) % turn
-    starts = (start + i * turn for i in range(-3, 5))
-    return math.fsum(_between(state, x, x + width) for x in starts)
+    quantiles = state.simulation.quantiles if state.simulation else None
+    return float(
+        within(Law(state.value, state.u, state.dof, sole_source(state), quantiles), limits)
+    )
 
 
-def _between(state: State, low: float, high: float) -> float:
-    if not state.u:
-        return float(low <= state.value <= high)
-    return _below(state, high) - _below(state, low)
+def sole_source(state: State) -> list[SoleSource]:
+    """List the source of an Estimate's error, if it has only one and that has a shape."""
+    terms = [(state.errors.sources[key], size) for key, size in state.errors.terms.items() if size]
+    if len(terms) != 1 or terms[0][0].distribution not in SHAPES:
+        return []
+    ((source, size),) = terms
+    return [SoleSource(source.distribution, size, source.shape)]
 
 
-def _limit(state: State, given: Any, argument: str) -> float:
+def read_limits(units: Units, lower: Any, upper: Any, turn: float | None = None) -> Limits:
+    if lower is None and upper is None:
+        raise ValueError("conformity() needs a limit. Give lower=, upper= or both.")
+    low = -math.inf if lower is None else _limit(units, lower, "lower")
+    high = math.inf if upper is None else _limit(units, upper, "upper")
+    if turn and not math.isfinite(high - low):
+        raise ValueError("A direction has no one-sided limit. Give a sector, as lower= and upper=.")
+    if not (turn or low <= high):
+        raise ValueError(f"lower={lower!r} must be a number, and not above upper={upper!r}.")
+    return Limits(low, high, turn)
+
+
+def within(law: Law, limits: Limits) -> Any:
+    """Compute F(high) − F(low) for each cell. It is NaN where the value or u is.
+
+    For directions, the sum runs over the copies of the sector on the neighbouring turns.
+    """
+    low, high, turn = limits
+    if not turn:
+        share = _between(law, low, high)
+    elif high - low >= turn:
+        share = 1.0
+    else:
+        width, start = (high - low) % turn, law.value - (law.value - low) % turn
+        starts = (start + i * turn for i in range(-3, 5))
+        share = sum(_between(law, x, x + width) for x in starts)
+    return np.where(np.isnan(law.value + law.u), np.nan, share)
+
+
+def _between(law: Law, low: Any, high: Any) -> Any:
+    is_inside = (low <= law.value) & (law.value <= high)
+    return np.where(law.u == 0, is_inside, _below(law, high) - _below(law, low))
+
+
+def _limit(units: Units, given: Any, argument: str) -> float:
     if isinstance(given, Uncertain):
         raise ValueError(
             f"{argument}= must be exact. Judge the difference instead: (result - "
             f"limit).conformity({argument}=0)."
         )
-    size, units = read_amount(given, argument, state.units.registry)
-    return _converted(state, size, units, argument)
+    return _converted(units, *read_amount(given, argument, units.registry), argument)
 
 
-def _converted(state: State, size: float, units: Units, argument: str) -> float:
+def _converted(target: Units, size: float, units: Units, argument: str) -> float:
     """Express an amount in the units of the estimate."""
     if units.text is None:
         return size
-    own = units.difference if state.units.is_difference else units
-    factor, shift = own.to(state.units, f"{argument}=")
+    own = units.difference if target.is_difference else units
+    factor, shift = own.to(target, f"{argument}=")
     return size * factor + shift
 
 
-def _below(state: State, limit: float) -> float:
-    if run := state.simulation:
-        return float(np.interp(limit, run.quantiles, probabilities(), left=0, right=1))
-    terms = [(key, term) for key, term in state.errors.terms.items() if term]
-    if len(terms) == 1:
-        ((key, term),) = terms
-        share = _of_one_source(state.errors.sources[key], (limit - state.value) / term)
-        if share is not None:
-            return share if term > 0 else 1 - share
-    return float(scipy.special.stdtr(min(state.dof, 1e20), (limit - state.value) / state.u))
+def _below(law: Law, limit: Any) -> Any:
+    if law.quantiles is not None:
+        return np.interp(limit, law.quantiles, probabilities(), left=0, right=1)
+    excess = limit - law.value
+    share = scipy.special.stdtr(np.minimum(law.dof, 1e20), excess / _nonzero(law.u))
+    for source in law.sole:
+        if source.distribution == "lognormal" and not np.any(source.shape):
+            continue
+        own = _of_one_source(source, excess / _nonzero(source.size))
+        share = np.where(source.size > 0, own, np.where(source.size < 0, 1 - own, share))
+    return share
 
 
-def _of_one_source(source: Source, z: float) -> float | None:
-    """None for the shapes that Student's t describes."""
+def _nonzero(divisor: Any) -> Any:
+    return np.where(divisor == 0, 1.0, divisor)
+
+
+def _of_one_source(source: SoleSource, z: Any) -> Any:
+    """Compute the distribution function of an error with mean 0 and variance 1."""
     if source.distribution in _BOUNDED:
         half_width, below = _BOUNDED[source.distribution]
-        return below(min(max(z / half_width, -1), 1))
-    if source.distribution == "lognormal" and source.shape:
-        factor, variance = 1 + z * source.shape, math.log1p(source.shape**2)
-        normal = (
-            (math.log(factor) + variance / 2) / math.sqrt(variance) if factor > 0 else -math.inf
-        )
-        return float(scipy.special.ndtr(normal))
-    return None
+        return below(np.clip(z / half_width, -1, 1))
+    shape = _nonzero(source.shape)  # a cell with no spread has the size 0, and is not used
+    factor, variance = 1 + z * shape, np.log1p(shape**2)
+    normal = (np.log(np.where(factor > 0, factor, 1.0)) + variance / 2) / np.sqrt(variance)
+    return np.where(factor > 0, scipy.special.ndtr(normal), 0.0)

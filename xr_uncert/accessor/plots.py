@@ -22,9 +22,18 @@ class Plots:
 
         For one series. ``ax`` is an Axes whose place the panels take, or four Axes. ``options`` go
         to ``mean``. Returns the Figure.
+
+        A table of results, or tracked data, that is more than one series in time is drawn as it
+        is, on one Axes and with the option ``p`` alone. By station it gives points with their
+        intervals, and by station and time a line for each, or a heat map for over ten. On two
+        other dimensions it gives a map, marked where the interval excludes zero.
         """
+        from ..plot import table_cells, tables
         from ..plot.overview import overview
 
+        is_table = dim is None and table_cells.holds_results(self._data)
+        if is_table and not table_cells.is_one_record(self._data):
+            return tables.draw(self._data, ax, options)
         return overview(self._data, dim, ax, options)
 
     def acf(

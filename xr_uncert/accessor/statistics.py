@@ -240,7 +240,8 @@ class Statistics(Generic[Data, Result, Table]):
 
         Its uncertainty allows for the autocorrelation of the residuals, which ``s`` and ``n_eff``
         describe. A declared offset cancels. Options and result are those of `mean`; use
-        ``.to("ppm/year")`` on an Estimate for other units. ``harmonics`` lists the periods of
+        ``.to("ppm/year")`` on an Estimate for other units. A pandas table prints, and any table
+        plots, per a unit of time that suits the record. ``harmonics`` lists the periods of
         cycles to fit together with the slope, such as ``["1 year"]``.
         """
         request = Request(

@@ -103,7 +103,7 @@ def colour(position: int) -> str:
 def date_ticks(ax: Any, zone: Any = None) -> None:
     import matplotlib.dates as dates
 
-    locator = dates.AutoDateLocator(tz=zone, maxticks=9)
+    locator = dates.AutoDateLocator(tz=zone, minticks=3, maxticks=9)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))
 

@@ -9,6 +9,16 @@ SPANS = (
     ("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9),
 )  # fmt: skip
 
+# The key in the attrs of a table of trends that names the time which they are shown per.
+PRINTED_PER = "printed_per"
+# Each unit of time, and the shortest record in seconds whose trend is shown per that unit.
+_RATES = (("year", 300 * 86400), ("day", 2 * 86400), ("hour", 3600), ("minute", 120))
+
+
+def time_for_rates(seconds: float) -> str:
+    """Choose the unit of time in which to show the trend of a record of this length."""
+    return next((name for name, shortest in _RATES if seconds >= shortest), "s")
+
 
 def describe_span(size: float, units: Units) -> str:
     """A length of the axis, in the unit that a person would choose."""

@@ -13,7 +13,7 @@ from ..arrays.bases.stretches import Stretches
 from ..arrays.estimates import OWN_NAME, Cell, as_source, budget_rows
 from ..arrays.terms import Kind, Term
 from ..display import rounding
-from ..display.spans import describe_span
+from ..display.spans import PRINTED_PER, describe_span, time_for_rates
 from ..gum import source_keys, sources
 from ..gum.estimate import Estimate
 from ..gum.readings import Readings
@@ -46,7 +46,21 @@ def estimate(data: Any, dim: Hashable | None, grouping: Grouping, request: Reque
         if record.single:
             return Estimate(of_series(record, evaluated[0]))
         outputs += [part.output(record) for part in evaluated]
-    return record.table(outputs, attrs=evaluated[0].procedure.as_attrs())
+    return record.table(
+        outputs, attrs=evaluated[0].procedure.as_attrs() | _printing(record, evaluated[0])
+    )
+
+
+def _printing(record: Record, evaluated: Evaluated) -> dict[str, str]:
+    """Note the unit of time that suits the longest group, for trends that are per second."""
+    is_trend = evaluated.procedure.as_attrs()["statistic"] == "trend"
+    if not is_trend or record.stamps.units.text != "s":
+        return {}
+    filled = np.diff(record.bounds) > 0
+    lengths = record.times[record.bounds[1:][filled] - 1] - record.times[record.bounds[:-1][filled]]
+    time = time_for_rates(lengths.max(initial=0))
+    # Over the years of another calendar, a trend is per such a year already.
+    return {} if time == "year" and record.stamps.year != JULIAN_YEAR else {PRINTED_PER: time}
 
 
 def of_series(record: Record, evaluated: Evaluated) -> State:

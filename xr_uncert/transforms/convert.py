@@ -9,6 +9,7 @@ from typing import Any
 from ..adapters.memory import finished
 from ..adapters.read import open_container
 from ..adapters.witnesses import warn_if_changed
+from ..display.spans import PRINTED_PER
 from ..readings.channels import ChannelSet
 from ..readings.stored.metadata import Entry
 from ..readings.table_columns import COLUMNS, SPREADS
@@ -51,7 +52,9 @@ def convert(data: Any, units: Any) -> Any:
             values = spread.values * spread.units.factor(target)
             changed.append(replace(spread, values=values, units=target))
             entries[spread.names[0]] = Entry(replace(spread.declared, units=target.text))
-    return finished(container.rebuilt(changed, entries))
+    converted = finished(container.rebuilt(changed, entries))
+    converted.attrs.pop(PRINTED_PER, None)  # the units that were asked for are the ones to show
+    return converted
 
 
 def _is_a_count(channels: ChannelSet, data: Any) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Hashable, Iterator
 from typing import Any
 
@@ -10,7 +11,9 @@ import pandas as pd
 
 from ...display import rounding
 from ...display.html import as_figure
+from ...display.spans import PRINTED_PER
 from ...readings.table_columns import SPREADS
+from .rates import per_suitable_time, rate_columns
 
 _COUNTS = ("k", "dof", "n_eff")
 PRECISION = 6  # pandas' default; a user who sets another wants those digits
@@ -27,6 +30,10 @@ class _AnyFrame(type):
 class Table(pd.DataFrame, metaclass=_AnyFrame):
     """Only its print differs from a DataFrame's, and it is pickled as one."""
 
+    # Trends as they were made. Once the user has changed them, their units are not known.
+    _metadata = ["_trends"]  # noqa: RUF012
+    _trends: pd.DataFrame | None = None
+
     @property
     def _constructor(self) -> type[Table]:
         return Table
@@ -36,10 +43,13 @@ class Table(pd.DataFrame, metaclass=_AnyFrame):
         return _plain(super().round(*args, **options))
 
     def __repr__(self) -> str:
-        return repr(_as_shown(self))
+        shown, note = per_suitable_time(_plain(self), self._trends)
+        return "\n".join(filter(None, [repr(_as_shown(shown)), note]))
 
     def _repr_html_(self) -> str | None:
-        return _as_shown(self)._repr_html_()
+        shown, note = per_suitable_time(_plain(self), self._trends)
+        text = _as_shown(shown)._repr_html_()
+        return f"{text}<p>{html.escape(note)}</p>" if text and note else text
 
     def __reduce__(self) -> tuple[Any, ...]:
         return pd.DataFrame, (), _plain(self).__getstate__()
@@ -48,6 +58,8 @@ class Table(pd.DataFrame, metaclass=_AnyFrame):
 def as_table(frame: pd.DataFrame) -> Table:
     table = Table(frame, copy=False)
     table.attrs = frame.attrs
+    if PRINTED_PER in frame.attrs:
+        table._trends = pd.DataFrame(frame[rate_columns(frame)], copy=True)
     return table
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays.core import join
+from ...display.spans import PRINTED_PER
 from ...kernels.rows import Array
 from ...readings.cell_labels import COLUMNS, ROWS
 from ...readings.container import Output, Steps
@@ -55,7 +56,7 @@ class Results(NamedTuple):
         table.attrs = dict(attrs)
         if self.outputs[0].carried_over and len({out.units["value"] for out in self.outputs}) == 1:
             return self._as_one_quantity(table)
-        return table
+        return as_table(table) if PRINTED_PER in attrs else table
 
     def _as_one_quantity(self, table: pd.DataFrame) -> pd.DataFrame:
         """Channels in the same units are readings of one quantity, with each row's components."""

@@ -64,6 +64,7 @@ def is_one_record(data: Any) -> bool:
 
 def grid_of(data: Any, p: float) -> Grid:
     data = computed(data)
+    names: list[Hashable]
     if has_only_columns(data):
         units = _common([Units.read(x) for x in data.get("units", pd.Series()).dropna().unique()])
         first, names = data["value"], ["value"]

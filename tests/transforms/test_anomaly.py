@@ -131,7 +131,7 @@ def test_a_daily_climatology_has_no_column_for_each_day(rng):
 
 
 def test_neighbouring_months_share_the_error_of_their_baselines(rng):
-    """Independent baselines would give 0.5 of the true scatter."""
+    """The mean of n readings with r = 0.7 has u = 1/(0.3·√n)."""
     times = pd.date_range("1970", periods=480, freq="MS")
     noise = lfilter([1], [1, -0.7], rng.normal(size=(300, 530)))[:, 50:]
     grid = xr.DataArray(noise, {"time": times}, ("cell", "time"), "x")
@@ -162,3 +162,25 @@ def test_readings_without_a_baseline_warn(series):
 def test_a_bad_base_is_refused(series, base, cause):
     with pytest.raises(ValueError, match=cause):
         series.unc.anomaly(base=base)
+
+
+@pytest.mark.parametrize("of", ["process", "period"])
+def test_one_lazy_series_stays_lazy(series, of):
+    lazy = series.unc.to_xarray().chunk(time=50)
+    with dask.config.set(scheduler=never):
+        found = lazy.unc.anomaly(base=BASE, of=of, method="gum")
+    u = series[BASE].sem() if of == "process" else 0
+    assert found.compute().unc.u.to_numpy() == approx(np.full(120, u))
+
+
+def test_quantities_stay_quantities(series):
+    pytest.importorskip("pint_pandas")
+    found = series.astype("pint[m]").unc.anomaly()
+    assert found.pint.to("cm").pint.magnitude.to_numpy() == approx(100 * (series - series.mean()))
+
+
+def test_an_error_of_the_base_period_alone_passes_to_the_later_readings(series):
+    old = series[BASE].unc.declare(type_b=[xu.normal(u=3, name="old")])
+    new = series[LATER].unc.declare(type_b=[xu.normal(u=4, name="new")])
+    found = xu.concat([old, new]).unc.anomaly(base=BASE, of="period")
+    assert found.unc.u.to_numpy() == approx(np.repeat([0, 5], 60), abs=1e-9)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,6 +23,7 @@ from .request import Request
 
 # Lazy data does not show its degrees of freedom. Method "auto" gives about so many to a short mean.
 LAZY_DOF = 8.0
+MOST_COMPARED = 1000  # cells of a grid, which are enough for a correlation that is pooled over them
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ def between_groups(
     ``record`` is the ungrouped base period. ``anomalies`` is (*channels, row) and ``codes`` (row,),
     both in its order; ``u`` is (*channels, group).
     """
+    if channels.dims:
+        anomalies, u = _thinned(anomalies), _thinned(u)
     plain = ChannelSet(channels.names, anomalies, channels.units.difference, Declared())
     method = Request(method=request.method)
     whole = of_channels(record, plain, method).found["u_a"][..., 0] ** 2
@@ -89,7 +93,7 @@ def between_channels(anomalies: Sequence[Any]) -> Any:
     total: Any = 0.0
     squares: Any = 0.0
     present: Any = 0
-    for x in anomalies:
+    for x in map(_thinned, anomalies):
         read, leading = np.isfinite(x), tuple(range(x.ndim - 1))
         x = np.where(read, x, 0.0)
         scatter = np.sqrt(ratio((x * x).sum(axis=-1), read.sum(axis=-1)))[..., None]
@@ -97,3 +101,11 @@ def between_channels(anomalies: Sequence[Any]) -> Any:
         total, squares = total + z.sum(axis=leading), squares + (z * z).sum()
         present = present + (read & (scatter > 0)).sum(axis=leading)
     return np.clip(ratio((total**2).sum() - squares, (present * (present - 1)).sum()), 0, 1)
+
+
+def _thinned(numbers: Any) -> Any:
+    """Take evenly spaced cells of a large grid, from (*channels, row)."""
+    leading, step = numbers.shape[:-1], 1
+    while math.prod(-(-size // step) for size in leading) > MOST_COMPARED:
+        step += 1
+    return numbers[(slice(None, None, step),) * len(leading)]

@@ -64,12 +64,17 @@ def rows_for(data: Any, dim: Hashable | None, grouping: Grouping, request: Reque
     return replace(rows, channel_sets=sampled)
 
 
-def of_rows(rows: Rows, grouping: Grouping, request: Request) -> tuple[Record, list[Evaluated]]:
+def of_rows(
+    rows: Rows, grouping: Grouping, request: Request, alone: bool = True
+) -> tuple[Record, list[Evaluated]]:
+    """Unless ``alone``, one series is treated as a row of a table, and so stays lazy."""
     streams: list[Stream] = []
     if request.over_period or request.min_coverage is not None:
         record, streams = totals.over_period(rows, grouping, request)
     else:
         record = rows.arranged(grouping)
+    if not alone:
+        record = replace(record, alone=False)
     if request.pooled and record.labels is None:
         raise ValueError(
             'acf="pooled" lends the correlation of a record to its groups. Use it after '

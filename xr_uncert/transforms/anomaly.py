@@ -13,11 +13,12 @@ import pandas as pd
 import xarray as xr
 
 from ..adapters.memory import finished
+from ..adapters.of_pandas.tables import quantified
 from ..adapters.read import open_container
 from ..arrays.core import UncertainArray
 from ..arrays.shapes import is_lazy, with_ndim
 from ..arrays.summing import taken
-from ..arrays.terms import merged
+from ..arrays.terms import Kind, merged
 from ..errors import warn
 from ..estimation import baselines
 from ..estimation.baselines import Baseline
@@ -68,7 +69,7 @@ def anomaly(
     of_base, in_groups = _selected(rows, inside), grouping
     if grouping.keyed:
         in_groups = replace(grouping, keyed=replace(grouping.keyed, codes=codes[inside]))
-    record, evaluated = of_rows(of_base, in_groups, request)
+    record, evaluated = of_rows(of_base, in_groups, request, alone=False)
     found = [Baseline.of(part, record) for part in evaluated]
     arrays = [_less(x, own, codes) for x, own in zip(rows.channel_sets, found, strict=True)]
     for channels, array in zip(rows.channel_sets, arrays, strict=True):
@@ -81,11 +82,14 @@ def anomaly(
     for whole, array, baseline, share in zip(rows.channel_sets, arrays, found, shares, strict=True):
         if whole.problem:
             continue
+        # The error of filling gaps is no part of a later mean's scatter, so it cannot count twice.
+        has_own_errors = any(term.kind is not Kind.TYPE_B for term in whole.terms)
+        shared_times = None if request.measurand.is_observed and not has_own_errors else period
         less = replace(whole, values=array.values, terms=array.terms, rows=slice(None))
         for i, (name, channels) in enumerate(less.by_name().items()):
             u = baseline.u[i : i + 1] if len(whole.names) > 1 else baseline.u
             own = None if baseline.is_exact else replace(baseline, u=u)
-            results[name] = _stored(opened, channels, own, codes, share, period)
+            results[name] = _stored(opened, channels, own, codes, share, shared_times)
     return _written(rows.container, results, data)
 
 
@@ -317,6 +321,12 @@ def _written(container: Container, results: dict[Hashable, Stored], source: Any)
         if isinstance(source, xr.DataArray | xr.Dataset):
             values = values.transpose(*(source if container.one_name else source[name]).dims)
         arrays[name] = values.data
+        if one.quantified:
+            in_pandas = isinstance(source, pd.Series | pd.DataFrame)
+            attach = (
+                partial(quantified, units=one.quantified) if in_pandas else one.quantified.attach
+            )
+            arrays[name] = attach(values.data)
     named = container.declarable()
     served = {x for name in results if name in named for x in container.served_by(named[name])}
     plain = open_container(container.with_arrays(arrays, served - results.keys()))

@@ -184,3 +184,19 @@ def test_an_error_of_the_base_period_alone_passes_to_the_later_readings(series):
     new = series[LATER].unc.declare(type_b=[xu.normal(u=4, name="new")])
     found = xu.concat([old, new]).unc.anomaly(base=BASE, of="period")
     assert found.unc.u.to_numpy() == approx(np.repeat([0, 5], 60), abs=1e-9)
+
+
+def test_each_channel_of_a_long_table_has_its_own_baseline(series):
+    parts = [series.to_frame().assign(station=s, x=series * i) for i, s in enumerate("ab", 1)]
+    long = pd.concat(parts).reset_index().unc.declare(time="time", channel="station")
+    found = long.unc.groupby(long["time"].dt.month).anomaly(base=BASE, method="gum")
+    found, (values, sem) = found.sort_values(["station", "time"]), expected(series)
+    assert found["x"].to_numpy() == approx(np.outer([1, 2], values).ravel())
+    assert found["x_u_baseline"].to_numpy() == approx(np.outer([1, 2], sem).ravel())
+
+
+def test_a_grid_keeps_its_gain_and_its_baselines(series):
+    grid = (series.to_xarray() * xr.DataArray([1, 2], dims="cell")).rename("x")
+    found = monthly(grid.unc.declare(type_b=METER, shared=True), method="gum")
+    values, sem = expected(series)
+    assert found.unc.u.to_numpy() == approx(np.outer(np.hypot(sem, 0.02 * values), [1, 2]))

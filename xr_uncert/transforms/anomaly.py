@@ -251,6 +251,17 @@ def _stored(
         columns[column] = np.sqrt(share) * u if own_column else u
         parts.append(replace(part, u=1.0 if own_column else float(np.sqrt(share)), scale=column))
 
+    declared = replace(declared, type_b=tuple(parts), base_period=period, base_groups=groups)
+    if channels.dims and not before.table and all(map(is_a_line, channels.terms)):
+        # The stored form says it all, which spares a grid a copy of its size for each part.
+        result = write(
+            replace(operand, declared=declared),
+            is_declared=lambda term: False,
+            taken={*names, *columns},
+        )
+        result = result._replace(remembered=replace(result.remembered, array=None))
+        return _with_columns(result, operand, columns, groups, codes)
+
     labels = container.cell_labels(channels)
     if groups:
         shape = with_ndim(codes, len(labels.dims)).shape
@@ -260,7 +271,6 @@ def _stored(
     if operand.template.ndim < channels.values.ndim:  # a column of a frame
         terms = [term.map(lambda x: x[0]) for term in terms]
         columns = {key: x[0] for key, x in columns.items()}
-    declared = replace(declared, type_b=tuple(parts), base_period=period, base_groups=groups)
     array = replace(operand.array, terms=(*operand.array.terms, *terms))
     result = write(
         replace(operand, array=array, declared=declared),

@@ -9,7 +9,7 @@ import xarray as xr
 
 import xr_uncert as xu
 
-from . import ar, frame, peak_bytes, seconds, series, size, tracked
+from . import ar, frame, networks, peak_bytes, seconds, series, size, tracked
 from .inventories import ARGUMENTS, made_up, over_years
 
 METHODS = {
@@ -248,6 +248,8 @@ CASES = {
     "mean of daily parts: dask tasks, 360 / 36 parts": (graph_of_parts, 13),
     "second step on a table: time, 2,000 / 200 columns": (second_step, 13),
     "derive: time, 100 / 10 uncertain inputs": (more_inputs, 13),
+    "monthly means of 2,000 stations: time, long / wide table": (networks.beside_the_wide_table, 2),
+    "monthly means of a long table: time, 20,000 / 2,000 stations": (networks.tenfold_stations, 13),
     "tracked anomalies of 1e6 readings: time / plain floats": (tracked.anomalies_beside_floats, 20),
     "tracked anomalies of 1e6 readings: extra memory / column": (tracked.anomalies_memory, 30),
     "tracked anomalies: time, 1e6 / 1e5 readings": (

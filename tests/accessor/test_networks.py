@@ -14,6 +14,7 @@ STATIONS = ["A", "B", "C"]
 SHEET = xu.normal(u=0.4, name="sheet")
 GAIN = xu.normal(u="2 %", relative=True, name="gain")
 DECLARED = {"units": "mg", "type_b": [SHEET, GAIN], "shared": {"sheet": False, "gain": True}}
+STORED = ("u_sheet", "u_baseline")
 FORMS = ["columns", "levels", "series", "time index", "zone"]
 
 
@@ -57,7 +58,8 @@ def assert_same(long, wide):
     long, wide = pd.DataFrame(long), pd.DataFrame(wide)
     if wide.shape[1] == 1:
         long.columns = wide.columns
-    for name in wide.columns.drop("units", errors="ignore"):
+    # The columns that store components are named after how those were declared.
+    for name in [x for x in wide.columns if x != "units" and not str(x).startswith(STORED)]:
         if wide[name].dtype.kind in "iufb":
             np.testing.assert_allclose(long[name], wide[name], 1e-7, 1e-12, err_msg=str(name))
         else:
@@ -86,7 +88,7 @@ CALLS = {
     "rolling rows": lambda x: x.unc.rolling(9, center=True, min_periods=5).median(),
     "coarsen": lambda x: x.unc.coarsen(10, boundary="trim").mean(),
     "grouper": lambda x: x.unc.groupby(pd.Grouper(freq="MS")).mean(),
-    "function": lambda x: x.unc.groupby(lambda time: time.dayofweek).mean(),
+    "function": lambda x: x.unc.groupby(lambda time: time.day_of_week).mean(),
     "across": lambda x: x.unc.across().mean().unc.mean(),
     "weights": lambda x: months(x.unc.across(weights={"A": 1, "B": 2, "C": 4}).sum()),
     "months across": lambda x: months(x).unc.across().mean(),
@@ -95,6 +97,8 @@ CALLS = {
     "mean of means": lambda x: x.unc.mean().unc.mean(),
     "to": lambda x: x.unc.to("g").unc.mean(),
     "clean": lambda x: x.unc.clean(trend=1).unc.mean(),
+    "anomaly": lambda x: months(x.unc.anomaly(base=slice("2026-02", "2026-03"))),
+    "anomaly in groups": lambda x: x.unc.groupby(lambda t: t.day_of_week).anomaly().unc.trend(),
     "derive": lambda x: x.unc.derive(lambda A, B: A - B).unc.mean(),
     "propagate": lambda x: x.unc.propagate(lambda A, B: A / B),
     "track": lambda x: months(x.unc.track()),
@@ -188,9 +192,27 @@ def test_keys_of_rows():
     two = long.unc.groupby([long.date.dt.month.rename("month"), long.date.dt.day > 15]).mean()
     assert two.index.names == ["station", "month", "date"]
     high = long.unc.groupby((long.x > 20).rename("high")).mean()
-    np.testing.assert_allclose(
-        high["x", "value"], long.x.groupby([long.station, long.x > 20]).mean()
-    )
+    np.testing.assert_allclose(high["value"], long.x.groupby([long.station, long.x > 20]).mean())
+
+
+def test_keys_that_differ_between_stations_keep_their_errors_apart():
+    frame = stations().assign(high=lambda f: f.x > 10).reset_index()
+    long = frame.unc.declare(channel="station", type_b=[SHEET], shared=False)
+    for groups in (long.unc.groupby("high"), long.unc.groupby("high")["x"]):
+        table = groups.mean()
+        np.testing.assert_allclose(table.unc.mean()["u_b"], [0.4] * 16)
+        combined, _ = with_warnings(lambda x: x.unc.across().mean(), table)
+        np.testing.assert_allclose(combined["u_b"], [0.1, 0.1])
+
+
+def test_the_german_network(data):
+    frame = pd.read_csv(data / "sensors" / "germany_pm10_daily.csv.gz")
+    long = frame.unc.declare(time="date", channel="station", type_b=[SHEET], shared=False)
+    means = long.unc.mean()
+    np.testing.assert_allclose(means["value"], frame.groupby("station").pm10.mean())
+    # A station's weight in the year is its mean share of the stations that report on a day.
+    shares = (1 / frame.groupby("date").pm10.transform("count")).groupby(frame.station).sum() / 365
+    assert long.unc.across().mean().unc.mean().u_b == pytest.approx(0.4 * np.linalg.norm(shares))
 
 
 def test_weights_for_each_row():
@@ -216,9 +238,8 @@ def test_the_declaration_survives_files(tmp_path, made):
     for read in (pd.read_parquet(tmp_path / "long.parquet"), pickle.loads(pickle.dumps(data))):
         assert json.loads(read.attrs["xr_uncert"])["axis"]["channel"] == "station"
         np.testing.assert_allclose(read.unc.mean()["u"], data.unc.mean()["u"])
-        np.testing.assert_allclose(
-            months(read).unc.across().mean()["u_b"], months(data).unc.across().mean()["u_b"]
-        )
+        found, expected = (with_warnings(CALLS["months across"], x)[0] for x in (read, data))
+        np.testing.assert_allclose(found["u_b"], expected["u_b"])
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -266,6 +287,10 @@ def test_refusals():
         frame.unc.declare(channel=["station", "date"])
     with pytest.raises(ValueError, match="no label in 40 rows"):
         frame.assign(station=frame.station.replace("S01", None)).unc.declare(channel="station")
+    with pytest.raises(ValueError, match="no rows"):
+        frame.iloc[:0].unc.declare(channel="station")
+    with pytest.raises(ValueError, match="to_xarray"):
+        frame.unc.declare(channel="station").unc.evaluate()
     with pytest.raises(ValueError, match="unstack"):
         frame.to_xarray().unc.declare(channel="station")
     with pytest.raises(ValueError, match="shared=True"):
@@ -277,7 +302,7 @@ def test_refusals():
     [
         (lambda f: f.assign(date=f.date.astype(str)), {}),
         (lambda f: f.assign(date=f.date.dt.to_period("D")), {"time": "date"}),
-        (lambda f: f.assign(date=f.date.dt.dayofyear), {"time": "date", "time_units": "day"}),
+        (lambda f: f.assign(date=f.date.dt.day_of_year), {"time": "date", "time_units": "day"}),
         (lambda f: f.drop(columns="date"), {"interval": "1 day"}),
         (lambda f: f.assign(station=f.station.astype("category")), {}),
         (lambda f: f.assign(station=f.station.str[1:].astype(int)), {}),

@@ -94,10 +94,10 @@ class Lengthened:
     def __getitem__(self, name: Hashable) -> Lengthened:
         """Take one column, in the same groups."""
         network = Network(long_tables.column(self._network.data, name))
-        if isinstance(self._of._data, pd.Series | pd.DataFrame):
-            return Lengthened(
-                Grouped(network.data, replace(self._of._grouping, keys=())), self._finish, network
-            )
+        if isinstance(self._of._data, pd.Series | pd.DataFrame):  # the rows themselves are grouped
+            rows = long_tables.without_witnesses(network.data)
+            grouped = Grouped(rows, replace(self._of._grouping, keys=()))
+            return Lengthened(grouped, self._finish, network)
         return _in_groups(network, self._of._grouping)
 
     __iter__ = None
@@ -130,7 +130,8 @@ def _groupby(
         return _in_groups(network, found)
     # Keys such as each station's own wind sector have no wide form, so the rows are grouped.
     found = grouping.groupby(data, ([network.channel, *keys],), options | {"dim": network.dim})
-    return Lengthened(Grouped(long_tables.without_witnesses(data), found), lambda x: x, network)
+    finish = partial(long_tables.of_grouped_rows, network=network)
+    return Lengthened(Grouped(long_tables.without_witnesses(data), found), finish, network)
 
 
 def _across(
@@ -144,7 +145,7 @@ def _across(
 
 def _declare(accessor: type, data: Any, name: str, /, **options: Any) -> Any:
     axis = {key: options.pop(key, None) for key in long_tables.OF_THE_AXIS}
-    network = Network(long_tables.with_axis(data, axis, options.get("u")))
+    network = Network(long_tables.with_axis(data, axis))
     return as_long(accessor(network.wide).declare(**options), network)
 
 

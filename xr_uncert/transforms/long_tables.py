@@ -22,7 +22,7 @@ from .declare import axis_declared
 OF_THE_AXIS = ("channel", "time", "time_units", "interval", "duplicates")
 
 
-def with_axis(data: Any, given: Mapping[str, Any], u: Any) -> Any:
+def with_axis(data: Any, given: Mapping[str, Any]) -> Any:
     """Make a copy that knows its channels and its times."""
     channel = given["channel"]
     if not isinstance(data, pd.Series | pd.DataFrame):
@@ -71,6 +71,16 @@ def column(data: Any, name: Hashable) -> Any:
 def without_witnesses(data: Any) -> Any:
     """Drop the witnesses, which are of the array and cannot be found among the rows."""
     return PandasData(data.copy(deep=False)).with_witnesses({})
+
+
+def of_grouped_rows(result: Any, network: Network) -> Any:
+    """Give a table by channel and key the form of every other long result."""
+    if not isinstance(result, pd.DataFrame) or network.channel not in result.index.names:
+        return result
+    if result.columns.nlevels > 1 and len(result.columns.unique(0)) == 1:
+        result = PandasData(result).select(result.columns[0][0])
+    axis = replace(Metadata.of(result.attrs).axis, channel=network.channel)
+    return remembering(_with(result, axis))
 
 
 def as_array(data: Any) -> Any:

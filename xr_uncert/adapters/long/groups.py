@@ -45,12 +45,13 @@ def other_keys(network: Network, by: Any, level: Any) -> list[Any]:
     keys = given if isinstance(given, list) else [given]
     if by is None:
         keys = [network.data.index.names[x] if isinstance(x, int) else x for x in keys]
-    names = (key.name if isinstance(key, pd.Series | pd.Index) else key for key in keys)
-    return [
-        key
-        for key, name in zip(keys, names, strict=True)
-        if not (isinstance(name, str) and name == network.channel)
-    ]
+    return [key for key in keys if not _is_the_channel(network, key)]
+
+
+def _is_the_channel(network: Network, key: Any) -> bool:
+    if isinstance(key, pd.Series | pd.Index):
+        return pd.Index(key).equals(labels_in(network.data, network.channel))
+    return isinstance(key, str) and key == network.channel
 
 
 def _times(network: Network) -> pd.Series:

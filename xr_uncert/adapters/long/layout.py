@@ -62,6 +62,8 @@ class Layout:
     @classmethod
     def of(cls, container: PandasData, channel: Hashable, is_table: bool) -> Layout:
         data = container.data
+        if not len(data):
+            raise ValueError(f"The table has no rows, and so no {channel!r}. Check the selection.")
         codes, channels = pd.factorize(labels_in(data, channel), sort=True)
         if (codes < 0).any():
             raise ValueError(

@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import xr_uncert as xu
 
@@ -14,7 +15,7 @@ STATIONS = ["A", "B", "C"]
 SHEET = xu.normal(u=0.4, name="sheet")
 GAIN = xu.normal(u="2 %", relative=True, name="gain")
 DECLARED = {"units": "mg", "type_b": [SHEET, GAIN], "shared": {"sheet": False, "gain": True}}
-STORED = ("u_sheet", "u_baseline")
+STORED = "u_sheet"
 FORMS = ["columns", "levels", "series", "time index", "zone"]
 
 
@@ -96,9 +97,7 @@ CALLS = {
     "mean of months": lambda x: months(x).unc.mean(),
     "mean of means": lambda x: x.unc.mean().unc.mean(),
     "to": lambda x: x.unc.to("g").unc.mean(),
-    "clean": lambda x: x.unc.clean(trend=1).unc.mean(),
-    "anomaly": lambda x: months(x.unc.anomaly(base=slice("2026-02", "2026-03"))),
-    "anomaly in groups": lambda x: x.unc.groupby(lambda t: t.day_of_week).anomaly().unc.trend(),
+    "conformity": lambda x: months(x).unc.conformity(upper=20),
     "derive": lambda x: x.unc.derive(lambda A, B: A - B).unc.mean(),
     "propagate": lambda x: x.unc.propagate(lambda A, B: A / B),
     "track": lambda x: months(x.unc.track()),
@@ -121,6 +120,31 @@ def test_long_equals_wide(name, form):
     expected, should_warn = with_warnings(CALLS[name], wide)
     assert_same(found, expected)
     assert warned == should_warn
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x: x.unc.clean(trend=1).unc.mean(),
+        lambda x: x.unc.anomaly(base=slice("2026-02", "2026-03")).unc.trend(),
+        lambda x: x.unc.groupby(month_of(x)).anomaly().unc.mean(),
+    ],
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_fits_and_baselines_equal_those_of_the_array(call, seed):
+    """A frame stores the span of a fit and the dof of a baseline by column, and an array once."""
+    long, wide = tables(seed)
+    array = xr.DataArray(wide.to_numpy(), {"date": wide.index, "station": STATIONS}, name="x")
+    found, of_array, of_frame = (
+        with_warnings(call, x)[0] for x in (long, array.unc.declare(**DECLARED), wide)
+    )
+    for name in ("value", "u", "dof"):
+        np.testing.assert_allclose(found[name], of_array[name], 1e-7, 1e-12)
+    np.testing.assert_allclose(found["value"], of_frame["value"], 1e-7, 1e-12)
+
+
+def month_of(data):
+    return "date.month" if isinstance(data, xr.DataArray) else lambda time: time.month
 
 
 def stations(count=16, days=40):
@@ -309,6 +333,7 @@ def test_refusals():
         (lambda f: f.astype({"x": "Float64"}), {}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Resampling with a PeriodIndex")  # pandas 2 deprecated it
 def test_other_kinds_of_columns(change, options):
     frame = stations(3).reset_index()
     plain, long = (

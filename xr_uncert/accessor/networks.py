@@ -96,7 +96,7 @@ class Lengthened:
         network = Network(long_tables.column(self._network.data, name))
         if isinstance(self._of._data, pd.Series | pd.DataFrame):  # the rows themselves are grouped
             rows = long_tables.without_witnesses(network.data)
-            grouped = Grouped(rows, replace(self._of._grouping, keys=()))
+            grouped: Any = Grouped(rows, replace(self._of._grouping, keys=()))
             return Lengthened(grouped, self._finish, network)
         return _in_groups(network, self._of._grouping)
 

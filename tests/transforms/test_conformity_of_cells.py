@@ -104,3 +104,11 @@ def test_what_cannot_be_judged_is_refused(frame):
         frame.unc.mean().unc.conformity()
     with pytest.raises(ValueError, match="Cannot convert"):
         frame.unc.mean().unc.conformity(upper="1 kg")
+
+
+def test_a_plain_limit_for_trends_warns_that_it_is_per_second(frame):
+    trends = frame.unc.trend()
+    with pytest.warns(xu.UncertaintyWarning, match="per second"):
+        trends.unc.conformity(lower=0.1)
+    converted = trends.unc.to("V/day").unc.conformity(lower=0.1)
+    assert converted.tolist() == approx(trends.unc.conformity(lower="0.1 V/day").tolist())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ..arrays.laws import law_of
+from ..display.spans import PRINTED_PER
 from ..errors import warn
 from ..gum.conformity import Law, read_limits, within
 from ..units import Units
@@ -24,6 +26,7 @@ _ATTRS = {"long_name": "probability of conformity", "units": "1"}
 def conformity(data: Any, lower: Any, upper: Any) -> Any:
     if isinstance(data, xr.DataArray | xr.Dataset) and not data.dims:
         return conformity(data.expand_dims(_CELL), lower, upper).squeeze(_CELL)
+    _warn_if_per_second(data, lower, upper)
     if has_only_columns(data):
         return _from_columns(data, lower, upper)
     if not result_names(data):
@@ -41,6 +44,17 @@ def conformity(data: Any, lower: Any, upper: Any) -> Any:
             shares[name] = within(law_of(array), read_limits(array.units, *own, turns[name]))
     result = container.with_arrays(shares, [x for x in _numbers(container.data) if x not in shares])
     return _described(result, shares)
+
+
+def _warn_if_per_second(data: Any, *limits: Any) -> None:
+    """A plain number that was read off the print of a trend is per another time."""
+    each = (x for one in limits for x in (one.values() if isinstance(one, Mapping) else [one]))
+    is_plain = any(isinstance(x, numbers.Real) and 0 < abs(float(x)) < np.inf for x in each)
+    if is_plain and (time := data.attrs.get(PRINTED_PER, "s")) != "s":
+        warn(
+            f"These trends are shown per {time}, but a limit without units is per second, as they "
+            f'are stored. Give its units, as in "0.1 K/{time}", or convert them with unc.to().'
+        )
 
 
 def _for(name: Hashable, limit: Any) -> Any:
@@ -75,13 +89,13 @@ def _from_columns(table: pd.DataFrame, lower: Any, upper: Any) -> pd.Series:
             "rows with no Type A count as normal. Call conformity() on each channel's Estimate."
         )
     texts = table["units"] if "units" in table else [None] * len(table)
-    numbers = table[["value", "u", "dof"]].to_numpy(float)
+    rows = table[["value", "u", "dof"]].to_numpy(float)
     shares = np.full(len(table), np.nan)
     for i, (label, text) in enumerate(zip(table.index, texts, strict=True)):
         own = (_for(label, lower), _for(label, upper))
         if not _is_left_out(own, lower, upper):
             units = Units.read(None if pd.isna(text) else text)
-            shares[i] = within(Law(*numbers[i]), read_limits(units, *own))
+            shares[i] = within(Law(*rows[i]), read_limits(units, *own))
     return pd.Series(shares, table.index, name="conformity")
 
 

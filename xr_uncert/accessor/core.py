@@ -22,6 +22,7 @@ from ..transforms.conformity import conformity
 from ..transforms.convert import convert
 from ..transforms.declare import declare, units_of
 from ..transforms.derive import derive
+from ..transforms.renewing import declare_renewed
 from ..transforms.tracking import as_given, is_tracked, through_plain
 from .grouped import Across, Grouped
 from .networks import serving_long_tables
@@ -77,6 +78,7 @@ class Accessor(Statistics[Data, Result, Table]):
         u: Any = None,
         good: Any = None,
         shared: bool | Mapping[str, bool] | None = None,
+        renewed: Any = None,
     ) -> Data:
         """A copy of the data that knows what its readings are.
 
@@ -122,6 +124,10 @@ class Accessor(Statistics[Data, Result, Table]):
         shared : bool, or dict by component name
             Whether a component on several channels is one error for all (one reference), or one
             for each (one data sheet). Those with an ``id`` are always shared.
+        renewed : rule or name, or dict by component name
+            The errors of ``type_b`` are drawn anew in each period, such as "MS", or for each label
+            of a column, level or coordinate. With one rule, components that were declared before
+            stay, unless they are renewed in the same way.
 
         Examples
         --------
@@ -139,9 +145,13 @@ class Accessor(Statistics[Data, Result, Table]):
         }
         channels = {"units": units, "missing": missing, "period": period, "type_b": type_b}
         channels |= {"resolution": resolution, "repeatability": repeatability, "u": u, "good": good}
-        if any(x is not None for x in channels.values()):
+
+        def plain(data: Any, type_b: Any) -> Any:
+            return declare(data, axis, channels | {"type_b": type_b}, shared)
+
+        if any(x is not None for x in (*channels.values(), renewed)):
             tracking.warn_if_replaced(self._data, type_b, u)
-            return through_plain(lambda data: declare(data, axis, channels, shared), self._data)
+            return through_plain(lambda x: declare_renewed(x, plain, type_b, renewed), self._data)
         return declare(self._data, axis, channels, shared)
 
     def track(self) -> Data:

@@ -16,6 +16,7 @@ from ..kernels.rows import Array
 from ..units import Units
 from .bases.basis import Basis, Loadings, Span
 from .bases.composite import Aliases, Joined, Sums, TooManyEntriesError, leaves_of
+from .bases.renewed import Renewed, component_of
 from .bases.stated import Named, Pairs, PerLabel, Stated, pairs_among
 from .bases.timed import Timed
 from .core import UncertainArray
@@ -126,10 +127,14 @@ def budget_rows(
     """
     rows: dict[Hashable, Input] = {}
     own = [term for term in terms if term.kind is Kind.OWN]
-    for term in (term for term in terms if term.kind is Kind.TYPE_B):
-        errors = _by_source([term], labelled)
+    components: dict[Hashable, list[Term]] = defaultdict(list)
+    for i, term in enumerate(term for term in terms if term.kind is Kind.TYPE_B):
+        renewed = all(isinstance(leaf, Renewed) for leaf in term.basis.leaves)
+        components[term.basis.family if renewed and term.basis.family else i].append(term)
+    for several in components.values():
+        term, errors = several[0], _by_source(several, labelled)
         if errors is None:
-            errors = as_source([term], name_of(term.basis))
+            errors = as_source(several, name_of(term.basis))
         if len(errors.terms) > MOST_SEPARATE:
             rows[len(rows)] = _row(name_of(term.basis), units, errors)
             continue
@@ -142,7 +147,25 @@ def budget_rows(
         rows[own_name, None] = _row(
             own_name, units, _by_source(own) or as_source(own, own_name, own_key)
         )
-    return list(rows.values())
+    return with_draws_together(list(rows.values()))
+
+
+def with_draws_together(rows: Sequence[Input]) -> list[Input]:
+    """Give all the draws of a renewed component one row of a budget."""
+    alike: dict[Hashable, list[Input]] = defaultdict(list)
+    names: dict[Hashable, str] = {}
+    for i, row in enumerate(rows):
+        components = {component_of(source) for source in row.errors.sources.values()}
+        component = components.pop() if len(components) == 1 else None
+        alike[component or i].append(row)
+        if component:
+            names[component] = component[1]
+    return [
+        _row(names[key], own[0].units, sources.combine((1.0, row.errors) for row in own))
+        if key in names
+        else own[0]
+        for key, own in alike.items()
+    ]
 
 
 def as_state(cell: UncertainArray, name: Hashable = None) -> State:

@@ -8,13 +8,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from ..arrays.bases.renewed import Renewed
 from ..arrays.core import UncertainArray
 from ..arrays.terms import Term
 from ..arrays.variance import Uncertainty, uncertainty
 from ..gum import sources
 from ..kernels import flags
 from ..kernels.batch import Fields
+from ..readings.cell_labels import ROWS, CellLabels, Coordinate
 from ..readings.channels import ChannelSet
 from ..readings.container import Output
 from ..readings.declared import DECLARATIONS, Declared, InTable
@@ -92,7 +95,7 @@ class Evaluated:
     def output(self, record: Record) -> Output:
         channels, array, fields = self.channels, self.array, self.fields
         windows = record.windows.overlap if record.windows else 1.0
-        labels = channels.result_labels(array.shape[-1])
+        labels = _with_times(channels.result_labels(array.shape[-1]), record, channels)
         encoded = encode(array, labels, lines=self.lines, windows=windows > 1)
         shares = channels.declared.in_order(encoded.shares, lambda share: share.part.key)
         encoded = replace(encoded, shares=[self._as_declared(share) for share in shares])
@@ -134,6 +137,17 @@ class Evaluated:
         elif is_level:
             part = like_declared(part, self.channels.declared.type_b, self.units)
         return Share(part, share.error)
+
+
+def _with_times(labels: CellLabels, record: Record, channels: ChannelSet) -> CellLabels:
+    """Label bins and windows with their times, by which a table can store a renewed error."""
+    timed = record.labels and (record.bins or record.windows)
+    times = record.labels.of if record.labels and timed else None
+    renewed = any(isinstance(term.basis, Renewed) for term in channels.terms)
+    if not renewed or not isinstance(times, pd.Index) or len(times) != labels.shape[-1]:
+        return labels
+    rows = Coordinate(times, (*(1 for _ in labels.dims[1:]), len(times)))
+    return labels._replace(find=lambda name: rows if name == ROWS else labels.find(name))
 
 
 def as_output(channels: ChannelSet, fields: Fields, units: Units, of_readings: Units) -> Output:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays.bases.stretches import Stretches
-from ..arrays.estimates import OWN_NAME, Cell, as_source, budget_rows
+from ..arrays.estimates import OWN_NAME, Cell, as_source, budget_rows, with_draws_together
 from ..arrays.terms import Kind, Term
 from ..display import rounding
 from ..display.spans import PRINTED_PER, describe_span, time_for_rates
@@ -171,7 +171,7 @@ def _stored_budget(result: Result, units: Units) -> list[Input]:
         )
         if part.u or not source_keys.is_own(part.key, part.name):
             rows.append(_input(source_of(part, **about), part.u, 0.0, units.difference))
-    return rows
+    return with_draws_together(rows)
 
 
 def _span(record: Record, channels: ChannelSet, channel: int) -> tuple[str, float, float]:

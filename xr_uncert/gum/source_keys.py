@@ -9,6 +9,8 @@ from __future__ import annotations
 import hashlib
 import uuid
 
+_DRAW = "/renewed:"
+
 
 def identity(*content: object) -> str:
     """A key that is the same for the same content."""
@@ -43,6 +45,16 @@ def of_channel(key: str, label: object) -> str:
     return f"{key}/{label}"
 
 
+def of_draw(key: str, scheme: str, draw: str) -> str:
+    """The key of one period's or one label's error, where a component is renewed."""
+    return f"{key}{_DRAW}{scheme}|{draw}"
+
+
+def draw_in(key: str) -> str | None:
+    """Get the period or label from a key that `of_draw` made."""
+    return key.partition(_DRAW)[2].partition("|")[2] if _DRAW in key else None
+
+
 def without_channel(key: str, label: object) -> str:
     return key.removesuffix(f"/{label}")
 
@@ -66,4 +78,4 @@ def family(key: str) -> str:
     """
     if is_fitted(key):
         return key[: key.index("#", 4)]
-    return key if has_id(key) else key.partition("/")[0]
+    return key.partition(_DRAW if has_id(key) else "/")[0]

@@ -157,8 +157,10 @@ def _about(record: Record) -> Iterator[tuple[str, str]]:
 
 def _component(part: Component) -> str:
     size = f"u = {rounding.two_digits(abs(part.u), Units.read(part.units).spread_symbol)}"
-    if part.varies or part.offset:
+    if part.scale or part.during or part.offset:
         size = "u differs by reading"
     elif part.relative:
         size = f"u = {100 * abs(part.u):.3g} % of the reading"
+    if part.renewed:
+        size += f", {part.renewed.described}"
     return f"{part.name} ({part.distribution}, {size})"

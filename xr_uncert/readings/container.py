@@ -113,6 +113,9 @@ class Container(Protocol):
         They are sought in the data, and then in the table that it was taken from.
         """
 
+    def labels_beside(self, channels: ChannelSet, name: Hashable) -> Any | None:
+        """Get a frame's column of labels, from the data or the table that it was taken from."""
+
     def quantities(self) -> Container:
         """One of our tables as its values alone; other data as it is."""
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..arrays.bases.renewed import Renewal
 from ..gum import source_keys
 from ..gum.estimate import Estimate, state_of
 from ..gum.sources import Source
@@ -54,6 +55,7 @@ class Component:
     typical: float | None = None
     during: tuple[float, float] | None = None  # the positions on the axis between which it applies
     blends: tuple[str, ...] = ()  # the keys of the components whose many sources it stands for
+    renewed: Renewal | None = None
 
     @classmethod
     def of(cls, source: Source, units: str | None = None) -> Component:
@@ -70,7 +72,7 @@ class Component:
     @property
     def varies(self) -> bool:
         """Whether the error of a reading depends on more than its value."""
-        return self.scale is not None or self.during is not None
+        return self.scale is not None or self.during is not None or self.renewed is not None
 
     def within(self, units: Units, channel: str) -> tuple[float, float]:
         """The error of a reading x is ``a + b·x``: this gives a and b."""
@@ -210,8 +212,9 @@ def _component(item: Any, who: str) -> Component:
 
 def _encode_component(part: Component) -> dict[str, Any]:
     """Leave out the fields of later versions that it does not use."""
-    later = ("scale", "typical", "during", "blends")
-    return {name: x for name, x in vars(part).items() if x not in (None, ()) or name not in later}
+    later = ("scale", "typical", "during", "blends", "renewed")
+    items = vars(part) | {"renewed": part.renewed and part.renewed._asdict()}
+    return {name: x for name, x in items.items() if x not in (None, ()) or name not in later}
 
 
 def _decode_component(item: dict[str, Any]) -> Component:
@@ -222,7 +225,16 @@ def _decode_component(item: dict[str, Any]) -> Component:
         sizes["typical"] = float(item["typical"])
     sizes |= {"units": _text(item["units"]), "per": tuple(item["per"])}
     sizes["blends"] = tuple(map(str, item.get("blends", ())))
+    if item.get("renewed"):
+        sizes["renewed"] = _decode_renewal(Renewal(**item["renewed"]))
     return Component(**item | sizes)
+
+
+def _decode_renewal(renewal: Renewal) -> Renewal:
+    periodic = renewal.unit in ("month", "second", "axis") and float(renewal.step) > 0
+    if not periodic and renewal.unit != "label":
+        raise ValueError(f"{renewal!r} is no renewal")
+    return renewal._replace(step=float(renewal.step), origin=float(renewal.origin))
 
 
 def _decode_cleaning(item: dict[str, Any]) -> Cleaning:
@@ -305,7 +317,9 @@ class Declared:
     @property
     def version(self) -> int:
         """The oldest format that holds it."""
-        of_components = (3 if part.blends else 2 if part.varies else 1 for part in self.type_b)
+        of_components = (
+            3 if part.blends or part.renewed else 2 if part.varies else 1 for part in self.type_b
+        )
         return max([1, *of_components, *(DECLARATIONS[name].since for name in self.stated())])
 
     @property
@@ -314,6 +328,17 @@ class Declared:
         scales = [part.scale for part in self.type_b if part.scale]
         scales += [self.base_groups] if self.base_groups else []
         return [*scales, *([self.u.name] if self.u else [])]
+
+    @property
+    def label_columns(self) -> list[Hashable]:
+        """Those whose labels say when a component is renewed."""
+        renewals = (part.renewed for part in self.type_b)
+        return [x.along for x in renewals if x and x.unit == "label"]
+
+    @property
+    def needs_its_frame(self) -> bool:
+        """Whether it names other columns, which a column that is taken out must still find."""
+        return bool(self.table or self.columns or self.label_columns)
 
     @property
     def has_errors(self) -> bool:

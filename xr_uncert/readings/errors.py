@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays.bases.renewed import Renewal
 from ..arrays.bases.sample import Sample, sampled_rows
 from ..arrays.bases.timed import OwnErrors
 from ..arrays.core import with_baselines_marked
@@ -21,9 +22,10 @@ from ..gum import source_keys
 from ..gum.sources import ANY_ORIGIN
 from ..kernels.rows import Array
 from ..units import Units
-from .cell_labels import CellLabels, Coordinate
+from .cell_labels import ROWS, CellLabels, Coordinate
 from .channels import ChannelSet
 from .container import Container
+from .draws import Draws, draws_of
 from .remembered import Remembered, fingerprint
 from .stored.components import Sized, terms_of
 from .time_axis import Stamps
@@ -74,6 +76,15 @@ def sample_of(
 
 def origins_in(channels: ChannelSet) -> frozenset[str]:
     return frozenset(map(str, channels.names))
+
+
+def labels_named(container: Container, channels: ChannelSet, name: Hashable) -> Coordinate | None:
+    """Find the column, level or coordinate that labels the readings."""
+    labels = container.cell_labels(channels)
+    if (found := labels.find(name)) is not None:
+        return found
+    column = container.labels_beside(channels, name)
+    return None if column is None else Coordinate(pd.Index(column), (1, labels.shape[-1]))
 
 
 @dataclass
@@ -162,13 +173,49 @@ class _Reader:
                 if scale is None:
                     self.lost.append(f"the component {part.name!r}")
                     scale = np.nan if part.typical is None else part.typical
-            several.append(Sized(part, *part.within(channels.units, channels.label()), scale))
+            draws = self._draws(part.renewed, part.name) if part.renewed else None
+            several.append(
+                Sized(part, *part.within(channels.units, channels.label()), scale, draws)
+            )
         timed, positions = [x.part for x in several if x.part.during], None
         if timed and self.stamps is not None:
             positions = self.stamps.positions()
             if self.stamps.kind == "rows" or self._has_slid():
                 self.lost.append(f"the times of the component {timed[0].name!r}")
         return terms_of(several, channels, self.labels, positions) if several else []
+
+    def _draws(self, renewal: Renewal, name: str) -> Draws | None:
+        """Without its times or labels, the error counts as one that all readings share."""
+        if renewal.unit == "label":
+            found = labels_named(self.container, self.channels, renewal.along)
+        else:
+            found = self._times(renewal)
+        in_utc = bool(self.container.axis.zone or self.declared.table)
+        if (draws := draws_of(renewal, found, in_utc)) is None:
+            what = f"the labels {renewal.along!r}" if renewal.unit == "label" else "the times"
+            warn(
+                f"The component {name!r} of {self.channels.label()} is {renewal.described}, but "
+                f"{what} are gone, so it counts as one error for all readings. Keep them in the "
+                "index or as a coordinate, or work on unc.track()."
+            )
+        elif self.channels.lazy and sum(size > 1 for size in draws.codes.shape) > 1:
+            raise ValueError(
+                f"The component {name!r} is {renewal.described}, which has several dimensions. "
+                "Lazy data cannot carry that: load() it first."
+            )
+        return draws if draws and len(draws.names) else None
+
+    def _times(self, renewal: Renewal) -> Coordinate | None:
+        """Find the axis that was declared, which need not be the one that is now reduced."""
+        stamps = self.stamps
+        if stamps is None or stamps.name != renewal.along:
+            if renewal.along is not None and (found := self.labels.find(renewal.along)):
+                return found
+            if renewal.unit == "axis" and not self.declared.table:  # any numbers would pass
+                return None
+        if stamps is None or stamps.kind == "rows":
+            return None if renewal.unit == "axis" else self.labels.find(ROWS)
+        return Coordinate(stamps.index, (*(1 for _ in self.labels.dims[1:]), len(stamps.index)))
 
     def _has_slid(self) -> bool:
         """Tell whether the rows have other stamps than when their parts were joined."""

@@ -217,7 +217,7 @@ def _without_zone(labels: pd.Index) -> pd.Index:
 
 def fingerprint(declared: Declared) -> Hashable:
     """Sum up the declarations that remembered errors stand for, whatever their units."""
-    parts = tuple((part.u, part.relative, part.scale) for part in declared.type_b)
+    parts = tuple((part.u, part.relative, part.scale, part.renewed) for part in declared.type_b)
     # A channel that is taken out of a variable gets its label added to the key.
     keys = tuple(family(part.key) for part in declared.type_b)
     single = declared.repeatability and declared.repeatability.size

@@ -12,6 +12,7 @@ from typing import Any
 from .. import json_format
 from ..arrays.bases.basis import Basis
 from ..arrays.bases.composite import Aliases, Joined, Sums
+from ..arrays.bases.renewed import Renewal, Renewed
 from ..arrays.bases.sample import Sample, Titles
 from ..arrays.bases.stated import Named, PerLabel
 from ..arrays.bases.stretches import Profile, Stretches
@@ -93,6 +94,9 @@ class _Writer:
                     "sources": list(map(_plain_source, basis.sources)),
                     "pairs": dict(basis.pairs),
                 }
+            case Renewed():
+                stated = {"source": _plain_source(basis.source), "renewal": basis.renewal._asdict()}
+                return {"is": "renewed"} | stated | _fields(basis, ("dims", "labels"))
             case PerLabel():
                 return {"is": "per label", "source": _plain_source(basis.source)} | _fields(
                     basis, ("dims", "labels", "shapes")
@@ -160,6 +164,9 @@ def _basis(item: dict[str, Any], bases: list[Basis]) -> Basis:
     match item["is"]:
         case "named":
             return Named(sources, own["pairs"])
+        case "renewed":
+            source = decode_source(*own["source"])
+            return Renewed(source, own["dims"], own["labels"], Renewal(**own["renewal"]))
         case "per label":
             return PerLabel(decode_source(*own.pop("source")), **own)
         case "aliases":

@@ -160,7 +160,11 @@ def _on_lines(
     lines = []
     for used in uses.values():
         first = used[0][1]
-        if not first.varies and [part for _, part in used] == [first] * len(every):
+        if (
+            first.scale is None
+            and first.during is None
+            and [part for _, part in used] == [first] * len(every)
+        ):
             lines.append(first)
         elif spans and all(part.scale is None for _, part in used):
             lines += [replace(part, during=_common(spans[i], part.during)) for i, part in used]

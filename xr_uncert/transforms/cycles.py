@@ -19,6 +19,7 @@ from ..arrays.shapes import with_ndim
 from ..arrays.terms import Kind, Term
 from ..errors import choice
 from ..estimation.carrying import is_a_line
+from ..gum import source_keys
 from ..kernels import circular
 from ..kernels.rows import Array
 from ..readings import chunked
@@ -161,6 +162,7 @@ def _of_differences(channels: ChannelSet, weights: Array) -> Declared:
     step, single = channels.amount("resolution"), channels.amount("repeatability")
     if channels.declared.u or channels.holds_estimates:  # then it goes into the column of u
         single = None
+    lines = {term.basis.family for term in channels.terms if is_a_line(term)}
     return Declared(
         text,
         resolution=Amount(step, text) if step else None,
@@ -168,7 +170,8 @@ def _of_differences(channels: ChannelSet, weights: Array) -> Declared:
         type_b=tuple(
             replace(part, units=text, offset=0.0)
             for part in channels.declared.type_b
-            if part.relative and not part.varies
+            if part.relative and not (part.scale or part.during)
+            if not part.renewed or source_keys.family(part.key) in lines
         ),
         differences=bool(step),
         correlations=channels.declared.correlations,

@@ -148,6 +148,7 @@ class PandasData(PandasAxis):
         for own in self.names if self.metadata.columns else ():
             declared = self.entry(own).declared
             yield from declared.columns
+            yield from declared.label_columns
             if declared.table and not _is_value(own):
                 yield from (
                     sibling(own, field) for field in (*table_columns.COLUMNS, *declared.columns)
@@ -243,7 +244,7 @@ class PandasData(PandasAxis):
         return None
 
     def _holds(self, table: PandasData, own: Hashable, name: Hashable) -> bool:
-        if not (table.entry(own).declared.table or table.entry(own).declared.columns):
+        if not (table.entry(own).declared.needs_its_frame):
             return False
         if (key := (table, own, name)) not in self._held:
             then, now = magnitudes(table._numbers(own)), magnitudes(self._numbers(name))
@@ -278,6 +279,10 @@ class PandasData(PandasAxis):
         attrs = Metadata(self.axis, None, columns).into({})
         frame.attrs = Memory().into(attrs, sources=(self.data,), errors=self.remembered(None))
         return PandasData(frame, self.dim)
+
+    def labels_beside(self, channels: ChannelSet, name: Hashable) -> pd.Series | None:
+        home = self._home(channels.names[0], channels.declared, name)
+        return None if home is None else home[0].data[home[1]]
 
     def cell_labels(self, channels: ChannelSet) -> CellLabels:
         count, length = channels.values.shape
@@ -447,9 +452,7 @@ class PandasData(PandasAxis):
             part.attrs = Memory().into(part.attrs, errors=own)
             return remembering(part)
         declared, memory = self.entry(name).declared, Memory.of(self.data.attrs)
-        sources = (
-            [table.data for table in self._tables] if declared.table or declared.columns else []
-        )
+        sources = [table.data for table in self._tables] if declared.needs_its_frame else []
         if (column := self.axis_column()) not in (None, name):
             part.index = self.stamps().index.rename(column)
             sources = [source.set_axis(part.index) for source in sources]

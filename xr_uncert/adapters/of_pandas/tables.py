@@ -177,7 +177,7 @@ def remembering(frame: pd.DataFrame) -> pd.DataFrame:
     """The frame, whose columns will now find there the others that they name."""
     entries = Metadata.of(frame.attrs).columns.values()
     frame = as_table(frame) if any(entry.declared.table for entry in entries) else frame
-    if any(entry.declared.table or entry.declared.columns for entry in entries):
+    if any(entry.declared.needs_its_frame for entry in entries):
         memory, source = Memory.of(frame.attrs), frame.copy(deep=False)
         source.attrs = Memory().into(frame.attrs)
         frame.attrs = memory.into(frame.attrs, sources=(source, *memory.sources[-1:]))

@@ -180,6 +180,9 @@ class XarrayData(XarrayAxis):
         assert isinstance(self.data, xr.Dataset)
         return remembering(self.data.copy())[name]
 
+    def labels_beside(self, channels: ChannelSet, name: Hashable) -> None:
+        """Give none: labels are coordinates here, which `cell_labels` finds."""
+
     def cell_labels(self, channels: ChannelSet) -> CellLabels:
         variable = self.variables[channels.names[0]]
         last = next(dim for dim in variable.dims if dim not in channels.dims)

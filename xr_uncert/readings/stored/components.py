@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...arrays.bases.renewed import Renewed
 from ...arrays.bases.stated import Named, Pairs, PerLabel
 from ...arrays.joining import common_basis
 from ...arrays.shapes import compact, times, with_ndim
@@ -19,6 +20,7 @@ from ...kernels.rows import Array
 from ..cell_labels import CellLabels, Coordinate
 from ..channels import ChannelSet
 from ..declared import Component
+from ..draws import Draws
 
 
 class Sized(NamedTuple):
@@ -28,6 +30,7 @@ class Sized(NamedTuple):
     offset: float
     gain: float
     scale: Any = None
+    draws: Draws | None = None  # if it is renewed
 
 
 def terms_of(
@@ -37,7 +40,7 @@ def terms_of(
     pairs = {(a, b): r for a, b, r in channels.declared.correlations}
     terms: list[Term] = []
     in_turn: dict[Hashable, list[list[Sized]]] = defaultdict(list)
-    timed = [x for x in several if x.part.during and positions is not None]
+    timed = [x for x in several if x.part.during and positions is not None and not x.draws]
     for sized in sorted(timed, key=lambda x: x.part.during or ()):
         layers = in_turn[sized.part.per, sized.part.scale]
         start = _during(sized)[0]
@@ -49,6 +52,10 @@ def terms_of(
     for sized in several:
         if not sized.part.during or positions is None:
             terms.append(_scaled(_term(sized, channels, labels, pairs), sized.scale))
+        elif sized.draws:
+            start, stop = _during(sized)
+            term = _scaled(_term(sized, channels, labels, pairs), sized.scale)
+            terms.append(_scaled(term, 1.0 * ((positions >= start) & (positions <= stop))))
     for layer in (layer for layers in in_turn.values() for layer in layers):
         assert positions is not None
         own = [_term(sized, channels, labels, pairs) for sized in layer]
@@ -76,10 +83,13 @@ def _term(sized: Sized, channels: ChannelSet, labels: CellLabels, pairs: Pairs) 
         values = channels.values
         content = values.name if channels.lazy else values.ravel()[:64].tobytes()
         part, found = part.of_channel(source_keys.identity(channels.names[0], content)), []
-    if not found:
+    if not found and not sized.draws:
         return Term.shared(Named([part.source], pairs), sized.offset, ndim, sized.gain or None)
     distinct: list[Array] = []
     nodes, stride = [], 1
+    if sized.draws:
+        distinct, nodes = [sized.draws.names], [sized.draws.codes]
+        stride = len(sized.draws.names)
     for dim, coordinate in reversed(list(zip(part.per, found, strict=True))):
         assert coordinate
         if labels.find(dim) is None:  # positions are distinct already
@@ -91,9 +101,12 @@ def _term(sized: Sized, channels: ChannelSet, labels: CellLabels, pairs: Pairs) 
         distinct.insert(0, own)
         nodes.append(codes.reshape(coordinate.shape) * stride)
         stride *= len(own)
-    term = Term.shared(
-        PerLabel(part.source, part.per, distinct), sized.offset, ndim, sized.gain or None
+    basis = (
+        Renewed(part.source, part.per, distinct, part.renewed)
+        if part.renewed and sized.draws
+        else PerLabel(part.source, part.per, distinct)
     )
+    term = Term.shared(basis, sized.offset, ndim, sized.gain or None)
     return replace(term, nodes=separated(nodes))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays.bases.composite import Sums, leaves_of
+from ...arrays.bases.renewed import Renewed
 from ...arrays.bases.stated import Named, PerLabel, Stated
 from ...arrays.bases.timed import Timed
 from ...arrays.core import UncertainArray, summed_terms
@@ -27,6 +28,7 @@ from ...kernels.rows import Array
 from ...units import Units
 from ..cell_labels import ROWS, CellLabels
 from ..declared import Component, column_name
+from ..draws import draws_of
 from .components import coordinate_for
 
 PROBED = 256  # rows, on which cells are tested for errors in common
@@ -131,7 +133,10 @@ class _Encoder:
     def _component(self, term: Term) -> Component | None:
         """Find the one component that has these nodes, for cells with these labels."""
         basis = term.basis
-        if (
+        if isinstance(basis, Renewed):
+            if self._follows_labels(term, basis):
+                return replace(Component.of(basis.source), per=basis.dims, renewed=basis.renewal)
+        elif (
             isinstance(basis, PerLabel)
             and basis.shapes is None
             and self._follows_labels(term, basis)
@@ -145,14 +150,26 @@ class _Encoder:
 
     def _follows_labels(self, term: Term, basis: PerLabel) -> bool:
         node: Any = 0
-        for dim, own in zip(basis.dims, basis.labels, strict=True):
+        for dim, own in zip(basis.dims, basis.labels[: len(basis.dims)], strict=True):
             if (found := coordinate_for(dim, self.labels)) is None:
                 return False
             places = pd.Index(own, tupleize_cols=False).get_indexer(
                 pd.Index(found.labels.to_numpy(), tupleize_cols=False)
             )
             node = node * len(own) + np.where(places < 0, -basis.count, places).reshape(found.shape)
-        return bool((node == term.node).all())
+        if not isinstance(basis, Renewed):
+            return bool((node == term.node).all())
+        renewal, names = basis.renewal, basis.labels[-1]
+        found = None if renewal.along is None else self.labels.find(renewal.along)
+        if found is None and renewal.unit != "label":
+            found = self.labels.find(ROWS)
+        if (draws := draws_of(renewal, found)) is None:
+            return False
+        places = pd.Index(names).get_indexer(draws.names)[draws.codes]
+        same = (node * len(names) + places == term.node) & (places >= 0)
+        if same.all() or is_lazy(self.values):
+            return bool(same.all())
+        return bool((same | np.isnan(self.values)).all())  # an empty bin has no draw
 
     def _add_component(self, part: Component, term: Term) -> Term:
         error = term.explicit(self.values).size
@@ -248,7 +265,7 @@ class _Encoder:
         added: dict[Hashable, Share] = {}
         for i, share in enumerate(self.shares):
             key = (
-                (share.part.key, share.part.per)
+                (share.part.key, share.part.per, share.part.renewed)
                 if share.part.scale is not None and not share.part.during
                 else i
             )
@@ -388,7 +405,7 @@ def like_declared(part: Component, before: Sequence[Component], units: Units) ->
         if (
             other.key == part.key
             and part.scale is None
-            and not other.varies
+            and not (other.varies or part.renewed)
             and other.per == part.per
         ):
             try:

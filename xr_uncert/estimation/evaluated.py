@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ..arrays.bases.renewed import Renewed
 from ..arrays.core import UncertainArray
@@ -140,9 +141,10 @@ class Evaluated:
 
 
 def _with_times(labels: CellLabels, record: Record, channels: ChannelSet) -> CellLabels:
-    """Label bins and windows with their times, by which a table can store a renewed error."""
-    timed = record.labels and (record.bins or record.windows)
-    times = record.labels.of if record.labels and timed else None
+    """Label bins with their times, by which a table can store a renewed error."""
+    times = record.labels.of if record.labels and record.bins else None
+    if isinstance(times, xr.DataArray):
+        times = times.get_index(times.dims[0])
     renewed = any(isinstance(term.basis, Renewed) for term in channels.terms)
     if not renewed or not isinstance(times, pd.Index) or len(times) != labels.shape[-1]:
         return labels

@@ -77,8 +77,8 @@ def test_bins_and_then_their_mean(kind, rule):
 
 def test_groups_and_windows():
     data = declared()
-    groups = data.unc.groupby(DAYS.dayofweek).mean()
-    assert u_b(groups) == pytest.approx([dense(MONTHS[DAYS.dayofweek == i]) for i in range(7)])
+    groups = data.unc.groupby(DAYS.day_of_week).mean()
+    assert u_b(groups) == pytest.approx([dense(MONTHS[DAYS.day_of_week == i]) for i in range(7)])
     windows = data.unc.rolling(40).mean()
     assert u_b(windows)[39:] == pytest.approx([dense(MONTHS[i : i + 40]) for i in range(326)])
 

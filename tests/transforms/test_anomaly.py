@@ -200,3 +200,15 @@ def test_a_grid_keeps_its_gain_and_its_baselines(series):
     found = monthly(grid.unc.declare(type_b=METER, shared=True), method="gum")
     values, sem = expected(series)
     assert found.unc.u.to_numpy() == approx(np.outer(np.hypot(sem, 0.02 * values), [1, 2]))
+
+
+@pytest.mark.parametrize("form", [lambda x: x, lambda x: x.chunk(), lambda x: x.to_pandas()])
+def test_a_region_of_anomalies_warns_and_the_whole_does_not(form, rng):
+    cells = xr.DataArray(rng.normal(size=(120, 10)), {"time": TIMES, "x": list("abcdefghij")})
+    anomalies = form(cells).unc.anomaly(base=BASE)
+    anomalies.unc.across().mean()
+    with pytest.warns(xu.UncertaintyWarning, match="just 3 neighbours"):
+        if isinstance(anomalies, xr.DataArray):
+            anomalies.isel(x=slice(3)).unc.across().mean()
+        else:
+            anomalies.unc.across(weights=[1, 1, 1] + [0] * 7).mean()

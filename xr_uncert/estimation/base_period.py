@@ -1,4 +1,4 @@
-"""Notice where a mean of anomalies rests on the same readings as their baseline."""
+"""Notice where a mean of anomalies does not get the error of their baseline right."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays.terms import Kind
 from ..errors import warn
 from ..readings.channels import ChannelSet
+from ..readings.declared import BasePeriod
 from ..readings.record import Record
 from .request import Request
 
@@ -35,4 +36,14 @@ def warn_if_counted_twice(record: Record, channels: ChannelSet, request: Request
             "of those readings counts in it and in the baseline, where it should cancel, so u is "
             'too large. Select times outside the base period, or use anomaly(of="period") if the '
             "reference is what happened in that period."
+        )
+
+
+def warn_if_a_region(base: BasePeriod | None, combined: int) -> None:
+    """Warn if a few of the channels are combined, which may be more alike than all of them are."""
+    if base and 1 < combined < base.channels / 2:
+        warn(
+            f"These anomalies were taken for {base.channels:,.0f} channels, and their baselines "
+            f"all have one correlation. That may be too low for just {combined:,} neighbours, and "
+            "then so is u. Combine the region's readings first, and take unc.anomaly() of that."
         )

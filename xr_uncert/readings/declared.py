@@ -137,6 +137,7 @@ class BasePeriod(NamedTuple):
     start: float
     stop: float
     length: float  # that one group's baseline spans
+    channels: float = 1  # how many share one correlation between their baselines
 
 
 class Kind(NamedTuple):

@@ -18,6 +18,7 @@ from ..arrays.ranges import Ranges
 from ..arrays.shapes import is_lazy, stretched, with_ndim
 from ..arrays.terms import Kind
 from ..errors import listed
+from ..estimation.base_period import warn_if_a_region
 from ..estimation.request import check_min_coverage
 from ..kernels.flags import Flag
 from ..readings.companions import Companions
@@ -178,6 +179,11 @@ def _combined(
         )
         means = checked_for_mix(np.moveaxis(total.values, time, -1), values, shares)
         total = replace(total, values=np.moveaxis(means, -1, time))
+    if x.declared.base_period:
+        used = (
+            count if is_lazy(w) else stretched(w != 0, count).reshape(-1, count).any(axis=0).sum()
+        )
+        warn_if_a_region(x.declared.base_period, int(used))
     beside = _companions(x.beside.map(in_one_axis), w != 0)
     if beside.quality is not None:
         type_a = sum(term.size**2 for term in total.terms if term.kind is Kind.TYPE_A)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -49,6 +50,7 @@ class _Shares:
     of_groups: Any
     of_channels: Any
     key: str  # the same for the channels that were compared
+    compared: int = 1
 
 
 def anomaly(
@@ -193,14 +195,21 @@ def _shares(
         ]
     # Columns are compared with one another, and the cells of a grid with the others of that grid.
     of_channels: list[Any] = [0.0] * len(sets)
+    compared = [1] * len(sets)
     columns = [i for i, x in enumerate(sets) if not x.dims]
     for together in [columns, *([i] for i, x in enumerate(sets) if x.dims)]:
         if sum(sets[i].count for i in together) > 1:
             r = baselines.between_channels([anomalies[i] for i in together])
             key = source_keys.identity([keys[i] for i in together])
+            count = sum(_channels_with(found[i].u) for i in together)
             for i in together:
-                of_channels[i], keys[i] = r, key
-    return [_Shares(*share) for share in zip(of_groups, of_channels, keys, strict=True)]
+                of_channels[i], keys[i], compared[i] = r, key, count
+    return [_Shares(*share) for share in zip(of_groups, of_channels, keys, compared, strict=True)]
+
+
+def _channels_with(u: Any) -> int:
+    """Count the channels that have a baseline, as far as lazy ones show it."""
+    return math.prod(u.shape[:-1]) if is_lazy(u) else int(np.isfinite(u).any(axis=-1).sum())
 
 
 def _fingerprint(*arrays: Any) -> str:
@@ -251,6 +260,7 @@ def _stored(
         columns[column] = np.sqrt(share) * u if own_column else u
         parts.append(replace(part, u=1.0 if own_column else float(np.sqrt(share)), scale=column))
 
+    period = period and period._replace(channels=float(shares.compared))
     declared = replace(declared, type_b=tuple(parts), base_period=period, base_groups=groups)
     if channels.dims and not before.table and all(map(is_a_line, channels.terms)):
         # The stored form says it all, which spares a grid a copy of its size for each part.

@@ -53,6 +53,7 @@ def test_the_public_names_are_these():
     promised = """declare to clean cycles evaluate to_xarray to_pandas mean median midrange integral
         sum trend propagate estimates result source acf allan noise psd check cov corr sampling
         n_eff rolling coarsen derive across to_frame to_dataset track untrack value u
+        anomaly conformity
         floor duration_for resolution units resample groupby inventory plot fit report"""
     assert {name for name in dir(pd.Series([1.0]).unc) if name[0] != "_"} == set(promised.split())
 

@@ -250,6 +250,8 @@ def _beside_the_scatter(
 
 def _of_a_line(term: Term, found: Fields, statistic: Statistic) -> Term:
     """An offset moves the result as one unit on every reading does, and a gain scales it."""
+    if statistic.cancels_gains:
+        term = replace(term, gain=None)
     if statistic.is_level or (not term.is_lazy and not term.size.any()):
         return term
     return replace(
@@ -279,6 +281,8 @@ def _units(record: Record, channels: ChannelSet, request: Request) -> tuple[Unit
     statistic, axis = request.statistic, record.stamps.units
     if statistic.is_total and channels.declared.period:
         raise ValueError(f"{channels.label()} is declared as a direction, which has no total.")
+    if statistic.is_pure:
+        return channels.units.like(None), 1.0
     if statistic.is_total and statistic.axis_power:
         units, per = channels.units.integrated(axis)
         return units, 1 / record.stamps.per(per) if per.text else 1.0

@@ -137,6 +137,8 @@ def _short(readings: Readings) -> Advice:
             f"Their correlation cannot be told well. Record for longer: {FEWEST_READINGS} readings "
             "at least.",
         )
+    if own := STATISTICS[readings.statistic].short_advice:
+        return Advice(own, "So u is poorly known. Record for longer.")
     count = f"{readings.n_eff:.2g}"
     finding = f"worth only {count} independent reading{'s' * (count != '1')}"
     helps = "drift" not in readings.quality or readings.n < SHOWS_DRIFT

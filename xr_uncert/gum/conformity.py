@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 
 from ..units import Units, read_amount
+from .bounded import Bounds
 from .readings import probabilities
 from .state import State, Uncertain
 
@@ -41,6 +42,7 @@ class Law(NamedTuple):
     dof: Any
     sole: Sequence[SoleSource] = ()
     quantiles: Any = None  # of the draws, for one simulated Estimate
+    bounds: Bounds | None = None
 
 
 class Limits(NamedTuple):
@@ -61,9 +63,8 @@ def probability_within(state: State, lower: Any, upper: Any) -> float:
             "The estimate has no value or no uncertainty. A mean needs two readings at least."
         )
     quantiles = state.simulation.quantiles if state.simulation else None
-    return float(
-        within(Law(state.value, state.u, state.dof, sole_source(state), quantiles), limits)
-    )
+    law = Law(state.value, state.u, state.dof, sole_source(state), quantiles, state.bounds)
+    return float(within(law, limits))
 
 
 def sole_source(state: State) -> list[SoleSource]:
@@ -130,7 +131,7 @@ def _converted(target: Units, size: float, units: Units, argument: str) -> float
 def _below(law: Law, limit: Any) -> Any:
     if law.quantiles is not None:
         return np.interp(limit, law.quantiles, probabilities(), left=0, right=1)
-    excess = limit - law.value
+    excess = law.bounds.excess(limit, law.value) if law.bounds else limit - law.value
     share = scipy.special.stdtr(np.minimum(law.dof, 1e20), excess / _nonzero(law.u))
     for source in law.sole:
         if source.distribution == "lognormal" and not np.any(source.shape):

@@ -67,6 +67,10 @@ def headline(state: State, k: float | None = None) -> tuple[str, str]:
             f"{value}{power} {symbol}".rstrip() + f" in {within}",
             f"{p}, {state.simulation.draws:,} draws",
         )
+    if state.u and _crosses_a_bound(state):
+        (value,), power = rounding.rounded([state.value], state.half_width())
+        within = rounding.span(*state.ends(), symbol)
+        return f"{value}{power} {symbol}".rstrip() + f" in {within}", p
     if not state.u and state.readings:
         return f"{_as_observed(state.value, state.readings)} {symbol}".rstrip(), ""
     result = rounding.plus_minus(state.value, state.half_width(), symbol)
@@ -74,6 +78,12 @@ def headline(state: State, k: float | None = None) -> tuple[str, str]:
         return result, ""
     dof = rounding.degrees_of_freedom(state.dof)
     return result, f"{p}, k = {state.half_width() / state.u:.2f}, dof = {dof}"
+
+
+def _crosses_a_bound(state: State) -> bool:
+    if not (bounds := state.bounds):
+        return False
+    return state.half_width() > min(state.value - bounds.low, bounds.high - state.value)
 
 
 def _coverage_of(k: float, dof: float) -> str:

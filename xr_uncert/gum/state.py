@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from ..errors import probability
 from ..units import Units
 from . import sources
+from .bounded import Bounds
 from .readings import Readings, Simulation
 from .sources import Errors
 
@@ -72,7 +73,13 @@ class State:
         if self.simulation:
             return self.simulation.interval(probability(self.p if p is None else p), shortest)
         half = self.half_width(p)
+        if half > 0 and (bounds := self.bounds):
+            return bounds.ends(self.value, half)
         return self.value - half, self.value + half
+
+    @property
+    def bounds(self) -> Bounds | None:
+        return Bounds.of(self.readings.statistic, self.units) if self.readings else None
 
     def half_width(self, p: float | None = None) -> float:
         if self.simulation:

@@ -13,6 +13,7 @@ import xarray as xr
 from ..arrays.laws import law_of
 from ..display.spans import PRINTED_PER
 from ..errors import warn
+from ..gum.bounded import Bounds
 from ..gum.conformity import Law, read_limits, within
 from ..units import Units
 from .declare import check_names
@@ -41,7 +42,8 @@ def conformity(data: Any, lower: Any, upper: Any) -> Any:
     for name, array in arrays.items():
         own = (_for(name, lower), _for(name, upper))
         if not _is_left_out(own, lower, upper):
-            shares[name] = within(law_of(array), read_limits(array.units, *own, turns[name]))
+            law = law_of(array)._replace(bounds=Bounds.of(data.attrs.get("statistic"), array.units))
+            shares[name] = within(law, read_limits(array.units, *own, turns[name]))
     result = container.with_arrays(shares, [x for x in _numbers(container.data) if x not in shares])
     return _described(result, shares)
 
@@ -95,7 +97,8 @@ def _from_columns(table: pd.DataFrame, lower: Any, upper: Any) -> pd.Series:
         own = (_for(label, lower), _for(label, upper))
         if not _is_left_out(own, lower, upper):
             units = Units.read(None if pd.isna(text) else text)
-            shares[i] = within(Law(*rows[i]), read_limits(units, *own))
+            law = Law(*rows[i])._replace(bounds=Bounds.of(table.attrs.get("statistic"), units))
+            shares[i] = within(law, read_limits(units, *own))
     return pd.Series(shares, table.index, name="conformity")
 
 

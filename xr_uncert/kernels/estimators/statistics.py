@@ -46,6 +46,12 @@ class Statistic:
     is_mean: bool = False  # s/√n is its classical uncertainty, and it is linear in the readings
     is_total: bool = False  # the mean over a period, times the length of that period
     cancels_offsets: bool = False
+    cancels_gains: bool = False
+    is_pure: bool = False  # a number without units, whatever the readings have
+    bounds: tuple[float, float] | None = None  # of what is possible, which its interval keeps to
+    short_advice: str = ""  # what the flag `short` has found, if not too few independent readings
+    # Gives (series, reading): the value errs as their mean. It measures what gaps do to a period.
+    scores: Callable[..., Array] | None = None
     parameters: tuple[tuple[str, Any], ...] = ()
 
     def given(self, **parameters: Any) -> Statistic:
@@ -56,6 +62,12 @@ class Statistic:
         if settings.period:
             batch = batch.with_values(circular.unwrapped(batch, settings.period))
         return self.influence(batch, settings, **dict(self.parameters))
+
+    def scores_of(self, batch: Batch, settings: Settings) -> Array:
+        assert self.scores
+        if settings.period:
+            batch = batch.with_values(circular.unwrapped(batch, settings.period))
+        return np.nan_to_num(self.scores(batch, settings, **dict(self.parameters)))
 
     def _estimate(self, batch: Batch, settings: Settings) -> MeanFields:
         return self.estimator(batch, settings, **dict(self.parameters))
@@ -106,7 +118,7 @@ def where_directions_cancel(
 STATISTICS: dict[str, Statistic] = {}  # by name, for stored results
 
 
-def _listed(statistic: Statistic) -> Statistic:
+def listed(statistic: Statistic) -> Statistic:
     return STATISTICS.setdefault(statistic.name, statistic)
 
 
@@ -233,15 +245,15 @@ def _on_a_level(fields: MeanFields, batch: Batch, settings: Settings) -> MeanFie
     return fields | {"flags": fields["flags"] | coarse}
 
 
-MEAN = _listed(Statistic("mean", _mean, _mean_influence, is_mean=True))
-MEDIAN = _listed(Statistic("median", _median, _median_influence))
-MIDRANGE = _listed(Statistic("midrange", _midrange, _midrange_influence))
-TREND = _listed(
+MEAN = listed(Statistic("mean", _mean, _mean_influence, is_mean=True))
+MEDIAN = listed(Statistic("median", _median, _median_influence))
+MIDRANGE = listed(Statistic("midrange", _midrange, _midrange_influence))
+TREND = listed(
     Statistic(
         "trend", _trend, _trend_influence, axis_power=-1, is_level=False, cancels_offsets=True
     )
 )
-INTEGRAL = _listed(
+INTEGRAL = listed(
     Statistic("integral", _mean, _mean_influence, axis_power=1, is_level=False, is_total=True)
 )
-SUM = _listed(Statistic("sum", _mean, _mean_influence, is_level=False, is_total=True))
+SUM = listed(Statistic("sum", _mean, _mean_influence, is_level=False, is_total=True))

@@ -1,0 +1,18 @@
+"""The Type A of any statistic, as that of the mean of its scores."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..batch import Batch
+from ..flags import Flag
+from ..mean.plain_mean import Settings, plain_fields
+from ..mean.type_a import TypeA
+from ..rows import Array
+
+
+def type_a_of(scores: Array, batch: Batch, settings: Settings) -> TypeA:
+    """``scores`` are (series, reading): to first order, the statistic errs as their mean does."""
+    settings = replace(settings, resolution=0.0, turn=0.0, tests_stationarity=False)
+    mean = plain_fields(batch.with_values(scores), settings)
+    return TypeA(mean["u_a"] ** 2, mean["dof_a"], mean["flags"] & Flag.fallback > 0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Generic, Literal, TypeVar
 
@@ -11,6 +12,8 @@ from ..estimation import results
 from ..estimation.models import correlated_means
 from ..estimation.request import Request
 from ..kernels.estimators import statistics
+from ..kernels.estimators.quantile import MEDIAN, QUANTILE
+from ..kernels.estimators.std import STD
 from ..readings.groups import UNGROUPED, Grouping
 from ..readings.record import Record
 from ..transforms.anomaly import anomaly
@@ -143,8 +146,56 @@ class Statistics(Generic[Data, Result, Table]):
         u_a is that of the share of readings below the median, which takes in their
         autocorrelation, divided by the density of the readings there (Woodruff's interval).
         """
+        request = Request(MEDIAN, method=method, p=p, max_lag=max_lag, min_coverage=min_coverage)
+        return self._estimate(dim, request)
+
+    def quantile(
+        self,
+        q: float,
+        dim: Hashable | None = None,
+        *,
+        method: Method = "auto",
+        p: float = 0.95,
+        max_lag: Any = None,
+        of: Literal["process", "period"] = "process",
+        min_coverage: float | None = None,
+    ) -> Result:
+        """The value below which the share ``q`` of the readings lies, as pandas gives it.
+
+        Options and result are those of `mean`, and u_a is found as for `median`. A tail with too
+        few independent episodes is flagged ``short``.
+        """
+        if isinstance(q, bool) or not isinstance(q, numbers.Real) or not 0 < float(q) < 1:
+            raise ValueError(
+                f"q={q!r} must be one share between 0 and 1, such as 0.98 for the 98th percentile."
+            )
         request = Request(
-            statistics.MEDIAN, method=method, p=p, max_lag=max_lag, min_coverage=min_coverage
+            QUANTILE.given(q=float(q)),
+            method=method,
+            p=p,
+            max_lag=max_lag,
+            of=of,
+            min_coverage=min_coverage,
+        )
+        return self._estimate(dim, request)
+
+    def std(
+        self,
+        dim: Hashable | None = None,
+        *,
+        method: Method = "auto",
+        p: float = 0.95,
+        max_lag: Any = None,
+        of: Literal["process", "period"] = "process",
+        min_coverage: float | None = None,
+    ) -> Result:
+        """The standard deviation s of the readings, with n − 1, and the uncertainty of s itself.
+
+        A declared offset cancels, and a gain scales it. Its `interval` stays above zero. Options
+        and result are those of `mean`.
+        """
+        request = Request(
+            STD, method=method, p=p, max_lag=max_lag, of=of, min_coverage=min_coverage
         )
         return self._estimate(dim, request)
 

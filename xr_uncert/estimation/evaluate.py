@@ -141,7 +141,7 @@ def of_channels(
     summed: Sequence[Term] = ()
     wanted = tuple(filter(is_summed, channels.terms))
     if wanted or (request.over_period and request.filling.is_given):
-        if request.over_period:
+        if request.over_period and not statistic.scores:
             summed = carrying.through_a_period(record, streams, index, request, options, is_summed)
         else:
             summed = carrying.through_a_statistic(

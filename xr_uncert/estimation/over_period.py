@@ -22,6 +22,8 @@ from ..readings.record import Record
 from .request import Request
 from .totals import Stream
 
+NEARLY_EQUAL = 1.12  # the lengths of months are
+
 
 def results(streams: Sequence[Stream], index: int, request: Request, settings: Settings) -> Any:
     """(..., group, period.NAMES, 1) for one set of channels, lazily for lazy readings."""
@@ -33,6 +35,8 @@ def results(streams: Sequence[Stream], index: int, request: Request, settings: S
                 f'{channels.label()} is declared as a direction, whose gaps only fill="mean" can '
                 "fill."
             )
+        if request.statistic.scores:
+            _refuse_unequal_times(stream.timeline, request)
         shape = (len(stream.timeline.bounds) - 1, len(period.NAMES), 1)
         run = partial(period.of_period, period=period_of(stream, request, settings))
         beside = kernel_companions(channels, ["duration", "filled", "model"])
@@ -40,6 +44,15 @@ def results(streams: Sequence[Stream], index: int, request: Request, settings: S
             chunked.on_series_beside(channels.values, beside, run, shape)[..., stream.kept, :, :]
         )
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-3)
+
+
+def _refuse_unequal_times(timeline: Timeline, request: Request) -> None:
+    widths = timeline.widths
+    if timeline.instants or (len(widths) and widths.max() > NEARLY_EQUAL * widths.min()):
+        raise ValueError(
+            f'{request.statistic.name}(of="period") needs readings that each stand for the same '
+            'time, and lie within one bin. Take unc.resample().mean(of="period") first.'
+        )
 
 
 def period_of(stream: Stream, request: Request, settings: Settings) -> Period:

@@ -60,6 +60,8 @@ class Request:
             raise ValueError(
                 'fill= and cycle= say what the gaps of a period count as. Add of="period".'
             )
+        if self.statistic.scores and self.measurand.is_repeat:
+            raise ValueError(f'{self.statistic.name}() takes of="process" or of="period".')
         check_min_coverage(self.min_coverage)
         if self.pooled and (self.over_period or not self.statistic.is_mean):
             raise ValueError('acf="pooled" is for mean(), of the process or of a repeat.')

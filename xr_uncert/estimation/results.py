@@ -195,6 +195,8 @@ def _notes(
             'Take a column with frame.unc["name"] to keep them under any name.'
         )
     statistic = evaluated.procedure.statistic
+    if (q := dict(statistic.parameters).get("q")) is not None:
+        notes.append(f"It is the quantile {q:g}.")
     if statistic.is_total and row["n"] and (statistic.axis_power or record.grid.regular):
         length = describe_span(row["duration"], axis)
         notes.append(f"The total is over {length}{'' if axis.text else ' steps of the axis'}.")

@@ -18,11 +18,13 @@ from ..rows import Array
 from ..totals import fills, outages
 from ..totals.timeline import Covered, Timeline
 from .filling import Period, filling_u
+from .statistics import MEAN
 
 # `filled` is the share of the time that was filled, and `observed` the time that was not.
 # `r_next` is the correlation of u_a with that of the next group.
 NAMES = (*plain_mean.NAMES, "filled", "observed", "duration", "r_next")
 _OF_A_PROCESS = int(Flag.short | Flag.drift | Flag.periodic | Flag.fallback)
+_OF_THE_READINGS = int(Flag.constant | Flag.coarse | Flag.fill_value | Flag.wraps | Flag.cleaned)
 
 
 def of_period(values: Array, beside: Mapping[str, Array], period: Period) -> Array:
@@ -38,6 +40,8 @@ def of_period(values: Array, beside: Mapping[str, Array], period: Period) -> Arr
             period.layout,
         )
     readings = values = np.asarray(values, dtype=float)
+    if period.statistic.scores:
+        return _by_scores(values, beside, period)
     if turn:
         values = np.full(values.shape, np.nan)
         straighten = partial(_straightened, turn=turn)
@@ -61,6 +65,31 @@ def of_period(values: Array, beside: Mapping[str, Array], period: Period) -> Arr
     _scale(fields, covered, period)
     columns = [fields[name] + np.zeros(fields["n"].shape) for name in NAMES]
     return np.stack(columns, -1)[..., None]
+
+
+def _by_scores(values: Array, beside: Mapping[str, Array], period: Period) -> Array:
+    """Take the statistic of the readings, with the error that gaps give the mean of its scores."""
+    order, statistic = period.timeline.order, period.statistic
+    settings = replace(
+        period.settings,
+        method=Method("gum"),
+        tests_stationarity=False,
+        irregular=False,
+        grid_by_group=False,
+    )
+    as_read = apply(values[:, order], statistic.kernel(settings), period.layout)
+    scores = np.full(values.shape, np.nan)
+    scores[:, order] = rewritten(
+        values[:, order], period.layout, partial(statistic.scores_of, settings=settings)
+    )
+    of_scores = replace(period.settings, period=None, resolution=0.0, turn=0.0, cleaning=None)
+    results = of_period(scores, beside, replace(period, statistic=MEAN, settings=of_scores))
+    for name in ("value", "s", "offset", "rounding", "signature"):
+        results[:, :, NAMES.index(name)] = as_read[:, :, NAMES.index(name)]
+    flags = NAMES.index("flags")
+    of_readings = as_read[:, :, flags].astype(int) & _OF_THE_READINGS
+    results[:, :, flags] = results[:, :, flags].astype(int) & ~_OF_THE_READINGS | of_readings
+    return results
 
 
 def covered_by(values: Array, beside: Mapping[str, Array], timeline: Timeline) -> Covered:

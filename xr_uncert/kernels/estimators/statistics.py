@@ -25,7 +25,7 @@ from ..mean.plain_mean import (
     with_estimate,
 )
 from ..mean.type_a import Method, Sum, TypeA
-from ..rows import Array, centred, dot, quantile
+from ..rows import Array, centred, dot
 from .weighted import weighted_mean
 
 RAYLEIGH = 2.45  # standard errors: the length that a mean vector of zero stays below in 95 %
@@ -184,31 +184,6 @@ def _trend(batch: Batch, settings: Settings) -> MeanFields:
     return fields | {"offset": np.zeros(len(batch)), "rounding": rounding}
 
 
-def _median(batch: Batch, settings: Settings) -> MeanFields:
-    """Woodruff's interval: that of the share of readings below the median, read off the sample."""
-    ordered = np.sort(batch.values, axis=1)
-    value = quantile(ordered, np.full(len(batch), 0.5))
-    below = batch.with_values(np.sign(batch.values - value[:, None]) / 2)
-    share = plain_fields(below, replace(settings, resolution=0.0, turn=0.0))
-    k = scipy.special.stdtrit(share["dof_a"], 0.975)
-    # Past the quartiles the tails, not the density at the median, would set the width.
-    reach = np.clip(np.nan_to_num(k * share["u_a"]), 1 / batch.n, 0.25)
-    slope = (quantile(ordered, 0.5 + reach) - quantile(ordered, 0.5 - reach)) / (2 * reach)
-    fallback = share["flags"] & Flag.fallback > 0
-    evaluated = TypeA((slope * share["u_a"]) ** 2, share["dof_a"], fallback)
-    return _on_a_level(
-        with_estimate(plain_fields(batch, settings), value, evaluated), batch, settings
-    )
-
-
-def _median_influence(batch: Batch, settings: Settings) -> Array:
-    """An error moves the median as it moves the readings around it: the middle √n/2 of them."""
-    ordered, reach = np.sort(batch.values, axis=1), int(np.sqrt(batch.n) / 4)
-    ranks = [(batch.n - 1) // 2 - reach, batch.n // 2 + reach]
-    near = (batch.values >= ordered[:, ranks[:1]]) & (batch.values <= ordered[:, ranks[1:]])
-    return near / near.sum(axis=1, keepdims=True)
-
-
 def _midrange_influence(batch: Batch, settings: Settings) -> Array:
     ends = (batch.values == end(batch.values, axis=1, keepdims=True) for end in (np.min, np.max))
     return np.mean([at / at.sum(axis=1, keepdims=True) for at in ends], axis=0)
@@ -231,10 +206,10 @@ def _midrange(batch: Batch, settings: Settings) -> MeanFields:
         scatter = ((parts.min(axis=2) + parts.max(axis=2)) / 2).var(axis=1, ddof=1)
         soft &= scatter > uniform
         evaluated = TypeA(np.where(soft, scatter, uniform), np.where(soft, 7, evaluated.dof), soft)
-    return _on_a_level(with_estimate(fields, ordered[:, 0] + width / 2, evaluated), batch, settings)
+    return on_a_level(with_estimate(fields, ordered[:, 0] + width / 2, evaluated), batch, settings)
 
 
-def _on_a_level(fields: MeanFields, batch: Batch, settings: Settings) -> MeanFields:
+def on_a_level(fields: MeanFields, batch: Batch, settings: Settings) -> MeanFields:
     """An order statistic is itself rounded, so no noise averages its rounding down."""
     head = batch.values[:, : digest.HEAD]
     if step := settings.resolution:
@@ -246,7 +221,6 @@ def _on_a_level(fields: MeanFields, batch: Batch, settings: Settings) -> MeanFie
 
 
 MEAN = listed(Statistic("mean", _mean, _mean_influence, is_mean=True))
-MEDIAN = listed(Statistic("median", _median, _median_influence))
 MIDRANGE = listed(Statistic("midrange", _midrange, _midrange_influence))
 TREND = listed(
     Statistic(

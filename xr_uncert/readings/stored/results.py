@@ -51,7 +51,9 @@ class Procedure(NamedTuple):
     fill: Fill | None = None  # over a period
 
     def as_attrs(self) -> dict[str, Any]:
-        names = {"statistic": self.statistic.name, "of": self.measurand.name}
+        names: dict[str, Any] = {"statistic": self.statistic.name, "of": self.measurand.name}
+        if (q := dict(self.statistic.parameters).get("q")) is not None:
+            names["q"] = q
         return {"p": self.p, **names, "method": self.method} | (
             {"fill": self.fill.name} if self.fill else {}
         )

@@ -142,3 +142,8 @@ def test_q_is_one_share(series, q):
 def test_a_period_of_two_rates_is_refused(series):
     with pytest.raises(ValueError, match="same time"):
         pd.concat([series[:1000], series[1000::6]]).unc.std(of="period")
+
+
+def test_what_is_derived_from_s_has_no_bound(series):
+    negative = series.unc.resample("MS").std().unc.derive(lambda value: -value)
+    assert_allclose(negative.unc.conformity(upper=-1), 1, atol=1e-6)

@@ -17,6 +17,7 @@ from ..arrays.terms import Kind, Term
 from ..arrays.variance import variance_of
 from ..gum import sources
 from ..kernels import flags
+from ..kernels.estimators.statistics import STATISTICS
 from ..kernels.flags import Flag
 from ..kernels.rows import Array
 from ..readings.container import Container, Labelled
@@ -180,6 +181,9 @@ def written(
     is_table = any(result.declared.table for result in results.values())
     options = ("p", "statistic", "of", "method", "fill")
     kept = {key: source.attrs[key] for key in options if key in source.attrs}
+    statistic = STATISTICS.get(str(kept.get("statistic")))
+    if statistic and statistic.bounds:  # they do not hold for what is calculated from it
+        del kept["statistic"]
     attrs = {"p": 0.95} | kept | attrs if is_table else {}
     every = {
         name: stored(container, x, name, attrs.get("p", 0.95), positions=positions)

@@ -146,4 +146,5 @@ def test_a_period_of_two_rates_is_refused(series):
 
 def test_what_is_derived_from_s_has_no_bound(series):
     negative = series.unc.resample("MS").std().unc.derive(lambda value: -value)
-    assert_allclose(negative.unc.conformity(upper=-1), 1, atol=1e-6)
+    expected = scipy.stats.t.cdf(-5, negative["dof"], negative["value"], negative["u"])
+    assert_allclose(negative.unc.conformity(upper=-5), expected)

@@ -102,7 +102,7 @@ def test_nan_absent_and_shuffled_rows_agree(method, seed, n):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("statistic", ["mean", "median", "midrange", "trend", "integral"])
+@pytest.mark.parametrize("statistic", ["mean", "median", "midrange", "trend", "integral", "std"])
 @pytest.mark.parametrize("n", [40, 4500])
 def test_a_batch_equals_its_rows_one_by_one(rng, method, statistic, n):
     x = ar(rng, 0.7, 6, n)

@@ -107,3 +107,17 @@ def test_an_estimate_with_origins_is_of_version_2_and_warns_where_it_meets_its_r
     assert (saved - period(write_version_3.log())).u == approx(0, abs=1e-12)
     with warns("taken as independent"):
         saved - period(write_version_3.log().iloc[:4])
+
+
+def test_a_long_table_keeps_its_channels_and_its_renewed_errors(folder):
+    long = pd.read_parquet(folder / "renewed_in_a_long_table.parquet")
+    assert json.loads(long.attrs["xr_uncert"])["axis"]["channel"] == "station"
+    assert period(long)["u"].tolist() == approx([1 / 4**0.5] * 2)
+    assert period(long.unc.across().mean()).u == approx(1 / 8**0.5)
+
+
+def test_anomalies_of_one_group_share_the_error_of_its_baseline(folder):
+    frame = pd.read_parquet(folder / "anomalies.parquet")
+    assert {"base_period", "base_groups"} <= entry(frame, "x").keys()
+    later = period(frame.unc["x"].iloc[8::2])
+    assert (later.value, later.u) == approx((1, 1 / 4**0.5))

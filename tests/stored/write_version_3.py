@@ -55,7 +55,27 @@ def channel_dimensions():
     return xr.DataArray(values, coords, ["station", "time"], name="x").unc.mean(method="gum")
 
 
+def renewed_in_a_long_table():
+    """Give each of two stations an error of 1 that is drawn anew on each of four days."""
+    long = network(2, 96).to_dataframe().reset_index()
+    return long.unc.declare(
+        time="time", channel="station", type_b=[xu.normal(u=1)], shared=False, renewed="D"
+    )
+
+
+def anomalies():
+    """Take each of two groups from its first four readings, which have s = 1."""
+    values = np.r_[np.repeat([-1.5, 0.5, 0.5, 0.5], 2), np.ones(8)]
+    readings = pd.Series(values, TIMES[:16], name="x")
+    found = readings.unc.groupby(np.arange(16) % 2).anomaly(
+        base=slice(None, TIMES[7]), method="gum"
+    )
+    return found.unc.to_frame()
+
+
 FILES = {
+    "renewed_in_a_long_table.parquet": renewed_in_a_long_table,
+    "anomalies.parquet": anomalies,
     "correlations.parquet": correlations,
     "origins.parquet": origins,
     "entangled.nc": entangled,

@@ -8,10 +8,13 @@ from typing import Any, Generic, Literal, TypeVar
 
 from ..adapters.read import read_record, read_rows
 from ..diagnostics import checks, curves, limits
+from ..errors import choice
 from ..estimation import results
+from ..estimation.limit import Limit
 from ..estimation.models import correlated_means
 from ..estimation.request import Request
 from ..kernels.estimators import statistics
+from ..kernels.estimators.exceedance import COUNT, SHARE
 from ..kernels.estimators.quantile import MEDIAN, QUANTILE
 from ..kernels.estimators.std import STD
 from ..readings.groups import UNGROUPED, Grouping
@@ -272,6 +275,59 @@ class Statistics(Generic[Data, Result, Table]):
             max_lag=max_lag,
             min_coverage=min_coverage,
             of=of,
+            fill=fill,
+            cycle=cycle,
+        )
+        return self._estimate(dim, request)
+
+    def exceedance(
+        self,
+        dim: Hashable | None = None,
+        *,
+        above: Any = None,
+        below: Any = None,
+        count: bool = False,
+        method: Method = "auto",
+        p: float = 0.95,
+        max_lag: Any = None,
+        of: Literal["process", "period"] | None = None,
+        fill: Fill | None = None,
+        cycle: Any = None,
+        min_coverage: float | None = None,
+    ) -> Result:
+        """The share of the readings strictly beyond a limit, or their number.
+
+        A declared error moves it by half the difference of the counts at ±u. With no exceedance,
+        ``interval()`` gives an upper limit. Other options and the result are those of `mean`.
+
+        Parameters
+        ----------
+        above, below : number or amount
+            The limit, on one side: in the units of the readings, or such as ``"200 ug/m^3"``.
+        count : bool
+            Give the number of such readings, which is a total as `sum` is.
+        of : {"process", "period"}, optional
+            By default a share is that of the process, and a count that of the recorded period.
+        fill : {"mean", "linear", "hold", "cycle"} or number, optional
+            What a gap in the period counts as. By default it exceeds as often as the readings of
+            its bin. With 0 it does not exceed, and with 1 it does.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> pd.Series([1.0, 5.0, 3.0, 4.0]).unc.exceedance(above=3).value
+        0.5
+        """
+        limit = Limit.read(above, below)
+        usual = "period" if count else "process"
+        request = Request(
+            (COUNT if count else SHARE).given(limit=str(limit)),
+            limit=limit,
+            method=method,
+            p=p,
+            max_lag=max_lag,
+            min_coverage=min_coverage,
+            of=choice("of", usual if of is None else of, ["process", "period"]),
             fill=fill,
             cycle=cycle,
         )

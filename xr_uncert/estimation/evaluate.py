@@ -32,7 +32,7 @@ from ..readings.record import Record
 from ..readings.stored.results import Procedure
 from ..readings.time_axis import JULIAN_YEAR
 from ..units import Units
-from . import carrying, of_a_process, over_period, totals, weights
+from . import carrying, counting, of_a_process, over_period, totals, weights
 from .base_period import warn_if_counted_twice
 from .evaluated import Evaluated
 from .own_errors import is_in_the_scatter, replaces_the_scatter, rounding_term, type_a_term
@@ -57,6 +57,8 @@ def rows_for(data: Any, dim: Hashable | None, grouping: Grouping, request: Reque
     warn_if_unstated(rows.channel_sets)
     warn_if_split(rows, grouping)
     sampled = [x.sampled(sample_of(x, rows.stamps, rows.batch)) for x in rows.channel_sets]
+    if request.limit:
+        sampled = [counting.counted(channels, request.limit) for channels in sampled]
     if request.weights is not None:
         return weights.with_weights(replace(rows, channel_sets=sampled), request.weights)
     if request.statistic.is_mean and not request.over_period and not request.pooled:
@@ -120,6 +122,8 @@ def of_channels(
         options = of_a_process.settings_for(record, channels, request, method)
         raw, names = of_a_process.results(record, channels, request, options), plain_mean.NAMES
     found = _found(raw, names, record, channels, request)
+    if request.limit and request.over_period:
+        found = counting.over_a_period(found, record, channels, request)
     if factor != 1:
         found |= {name: found[name] * factor for name in _IN_UNITS}
     fill = request.filling if request.over_period else None

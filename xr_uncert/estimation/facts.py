@@ -31,7 +31,9 @@ def facts_of(
     record: Record, channels: ChannelSet, procedure: Procedure, quality: Collection[str]
 ) -> dict[str, str]:
     facts = {}
-    if procedure.statistic.is_mean and not procedure.fill and channels.beside.weights is None:
+    readings = channels.beside.readings
+    has_a_period = procedure.statistic.is_mean or readings is not None
+    if has_a_period and not procedure.fill and channels.beside.weights is None:
         if record.grid.regular and "drift" in quality:
             facts["period"] = 'of="period"'
         elif not record.grid.regular and not channels.declared.period:
@@ -44,7 +46,7 @@ def facts_of(
         or not {"gaps", "fill_value", "coarse", "periodic"} & set(quality)
     ):
         return facts
-    values = channels.flat[0]
+    values = channels.flat[0] if readings is None else np.ravel(readings)
     with np.errstate(all="ignore"):
         if "gaps" in quality:
             facts |= _of_gaps(record, channels, procedure)

@@ -37,14 +37,17 @@ def results(record: Record, channels: ChannelSet, request: Request, options: Set
     if request.pooled:
         pooled = pooled_repeats if measurand.is_repeat else pooled_means
         return chunked.on_series(values, partial(pooled, layout=layout, settings=options), shape)
-    if channels.beside.weights is not None and not layout.beside:  # they differ by channel
+    by_channel = {
+        name: x
+        for name, x in channels.beside.present().items()
+        if name in ("weights", "readings") and name not in layout.beside
+    }
+    if by_channel:
 
-        def weighted(series: Array, beside: dict[str, Array]) -> Array:
+        def with_companions(series: Array, beside: dict[str, Array]) -> Array:
             return batch.apply(series, statistic.kernel(options), replace(layout, beside=beside))
 
-        return chunked.on_series_beside(
-            values, {"weights": channels.beside.weights}, weighted, shape
-        )
+        return chunked.on_series_beside(values, by_channel, with_companions, shape)
     plain = statistic.is_mean and options.digest_suffices and not layout.beside
     if plain and chunked.has_long_series(values, layout):
         return chunked.mean(values, options, layout)

@@ -99,7 +99,7 @@ def _profile(request: Request) -> Profile:
     statistic, measurand = request.statistic, request.measurand
     if measurand.is_observed or measurand.is_repeat or request.weights is not None:
         return Profile.UNKNOWN
-    if statistic.is_mean or statistic.is_total:
+    if statistic.is_mean or (statistic.is_total and not request.limit):
         return Profile.LEVEL
     return Profile.SLOPE if statistic.axis_power < 0 else Profile.UNKNOWN
 

@@ -21,6 +21,7 @@ from ..kernels.totals.fills import BY_MEAN, BY_MODEL, BY_VALUE, FILLS, Fill
 from ..readings.channels import ChannelSet
 from ..readings.record import Record
 from ..units import Units, read_amount
+from .limit import Limit
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Request:
     cycle: Any = None
     harmonics: Any = None
     min_coverage: float | None = None
+    limit: Limit | None = None  # the statistic is of ones for readings beyond it, and else zeros
     printable: bool = False  # each channel's result may be printed, though they are many
 
     def __post_init__(self) -> None:
@@ -62,6 +64,11 @@ class Request:
             )
         if self.statistic.scores and self.measurand.is_repeat:
             raise ValueError(f'{self.statistic.name}() takes of="process" or of="period".')
+        if self.limit and self.filling.is_given and not self._fills_with_a_share:
+            raise ValueError(
+                "In exceedance(), fill= says whether a gap counts as beyond the limit: 0 for no, "
+                '1 for yes, or a rule such as "mean". It takes no reading and no model of them.'
+            )
         check_min_coverage(self.min_coverage)
         if self.pooled and (self.over_period or not self.statistic.is_mean):
             raise ValueError('acf="pooled" is for mean(), of the process or of a repeat.')
@@ -103,12 +110,19 @@ class Request:
         return read_amount(self.fill, "fill")
 
     @property
+    def _fills_with_a_share(self) -> bool:
+        if self.filling is not BY_VALUE:
+            return False
+        size, units = self.fill_value
+        return 0 <= size <= 1 and not units.text
+
+    @property
     def what(self) -> str:
         """For messages."""
         return (
             f'of="{self.of}"'
             if self.measurand.is_observed and not self.statistic.is_total
-            else f"{self.statistic.name}()"
+            else f"{'exceedance' if self.limit else self.statistic.name}()"
         )
 
     @property

@@ -197,6 +197,8 @@ def _notes(
     statistic = evaluated.procedure.statistic
     if (q := dict(statistic.parameters).get("q")) is not None:
         notes.append(f"It is the quantile {q:g}.")
+    if limit := dict(statistic.parameters).get("limit"):
+        notes.append(f"Readings {limit} are counted.")
     if statistic.is_total and row["n"] and (statistic.axis_power or record.grid.regular):
         length = describe_span(row["duration"], axis)
         notes.append(f"The total is over {length}{'' if axis.text else ' steps of the axis'}.")

@@ -16,6 +16,7 @@ class Companions:
     flagged: Any = None  # 1 where a quality flag of the file is not good
     u: Any = None  # of each reading, where the file states it in a form of its own
     model: Any = None  # what each cell counts as if it is a gap
+    readings: Any = None  # where the values only tell whether each lies beyond a limit
     # The columns of a table. Its flags are in bits.
     n: Any = None
     duration: Any = None

@@ -49,11 +49,22 @@ def of_std(process, law):
     return held(data.unc.std("time"), truth), 100 * float(((low < chi2) & (chi2 < high)).mean())
 
 
+def of_a_share(share, process, law):
+    data, limit = records(process, law), LAWS[law].isf(share)
+    low, high = scipy.stats.binom.interval(0.95, data.sizes["time"], share)
+    above = (data > limit).sum("time")
+    classical = 100 * float(((low <= above) & (above <= high)).mean())
+    return held(data.unc.exceedance("time", above=limit), share), classical
+
+
 COVERED = {
     **{f"quantile {q}": lambda *case, q=q: of_a_quantile(q, *case) for q in (0.5, 0.9, 0.98)},
     "std": of_std,
+    **{f"share {p}": lambda *case, p=p: of_a_share(p, *case) for p in (0.5, 0.1, 0.02)},
 }
 TIMED = {
+    "exceedance": lambda x: x.unc.exceedance(above=x.iloc[0]),
+    "exceedance count": lambda x: x.unc.exceedance(above=x.iloc[0], count=True),
     "quantile": lambda x: x.unc.quantile(0.98),
     "std": lambda x: x.unc.std(),
 }

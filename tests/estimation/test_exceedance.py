@@ -19,10 +19,6 @@ def hours(n=960, seed=0):
     )
 
 
-def plain(x):
-    return float(getattr(x, "magnitude", x))
-
-
 @pytest.mark.parametrize("dtype", ["float64", "float32", "Float64"])
 def test_the_share_and_count_are_those_of_pandas(dtype):
     x = hours().round(1).astype(dtype)
@@ -124,7 +120,7 @@ def test_containers_groups_and_dask_agree(options):
     tracked = series.unc.track().unc.exceedance(above=60, **options)
     assert (tracked.value, tracked.u) == pytest.approx((one.value, one.u))
     table = array.to_dataset().unc.exceedance("time", above=60, **options)
-    assert plain(table.unc.result("a", site="x").u) == pytest.approx(one.u)
+    assert float(table["a_u"].sel(site="x")) == pytest.approx(one.u)
 
     bins = series.unc.resample("10D").exceedance(above=60, **options)
     last = series.iloc[720:].unc.exceedance(above=60, **options)

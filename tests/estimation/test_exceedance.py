@@ -8,6 +8,10 @@ import scipy.stats
 import xarray as xr
 
 import xr_uncert as xu
+from xr_uncert.kernels.batch import Batch
+from xr_uncert.kernels.estimators.exceedance import _floor
+from xr_uncert.kernels.mean.plain_mean import Settings
+from xr_uncert.kernels.mean.type_a import Method
 
 GAIN = xu.normal(u=0.05, relative=True, name="gain")
 
@@ -62,7 +66,10 @@ def test_noise_in_each_reading_gives_a_count_the_scatter_of_a_simulation():
 def test_readings_rounded_to_the_limit_may_lie_on_either_side():
     x = hours().round().unc.declare(resolution=1)
     assert x.unc.exceedance(above=60, count=True).u == pytest.approx((x == 60).sum() / 2)
-    assert x.unc.exceedance(above=60.5, count=True).u == 0
+    between = x.unc.exceedance(above=60.5, count=True)
+    assert between.u == 0
+    assert "no declared error moves it" in str(between)
+    assert "no declared error moves it" in between.text()
 
 
 def test_gaps_count_as_the_fill_says():
@@ -138,6 +145,7 @@ def test_keys_windows_and_tables():
     x = hours().unc.declare(units="ppb", type_b=[GAIN])
     by_hour = x.unc.groupby(x.index.hour).exceedance(above=60, count=True)
     np.testing.assert_array_equal(by_hour["value"], (x > 60).groupby(x.index.hour).sum())
+    assert by_hour.attrs["limit"] == "above 60"
     for options in ({}, {"of": "period"}):
         moving = x.unc.rolling(48).exceedance(above=60, **options)
         np.testing.assert_allclose(moving["value"], (x > 60).rolling(48).mean())
@@ -188,6 +196,15 @@ def test_the_interval_of_a_rare_share_holds(r, n):
     z = normal.ppf(some["value"])
     held = (abs(z - normal.ppf(0.02)) <= some["expanded"] / normal.pdf(z)).sum()
     assert 0.92 <= (held + (none["expanded"] >= 0.02).sum()) / 600 <= 0.98
+
+
+def test_the_floor_is_the_error_of_a_normal_tail():
+    """One reading of 400 lies beyond the limit, and independent ones give φ(z)·√((1 + z²/2)/n)."""
+    x = np.random.default_rng(4).standard_normal(400)
+    z = scipy.stats.norm.isf(1 / 400)
+    readings = Batch.of(np.exp(x)[None])
+    (floor,), _ = _floor(readings, np.array([z]), Settings(Method("gum")))
+    assert floor == pytest.approx(scipy.stats.norm.pdf(z) * np.sqrt((1 + z**2 / 2) / 400), rel=0.02)
 
 
 def test_a_long_white_record_has_the_binomial_uncertainty():

@@ -15,6 +15,7 @@ import pandas as pd
 
 from ..display import notation
 from ..errors import probability
+from ..kernels.estimators.statistics import STATISTICS
 from . import budget, report, storage
 from .conformity import probability_within
 from .propagation.correlation import correlation_of_states
@@ -211,8 +212,12 @@ class Estimate(Uncertain):
                 raise ValueError("text() takes a coverage probability p or a factor k, not both.")
             self.expanded(k=k)  # refuses what is no factor
         state = self._state if p is None else replace(self._state, p=probability(p))
-        undeclared = state.readings is not None and state.u == 0
-        return report.one_line(state, k) + " (no uncertainty was declared)" * undeclared
+        line = report.one_line(state, k)
+        if state.readings is None or state.u != 0:
+            return line
+        if STATISTICS[state.readings.statistic].is_pure:
+            return f"{line} (no declared error moves it)"
+        return f"{line} (no uncertainty was declared)"
 
     def budget(self) -> pd.DataFrame:
         """A row for each input.

@@ -141,7 +141,9 @@ def details(state: State) -> list[str]:
 def _about_readings(state: State, readings: Readings, symbol: str) -> list[str]:
     statistic, measurand = STATISTICS[readings.statistic], MEASURANDS[readings.of]
     lines = []
-    if state.u == 0 and measurand.is_observed:
+    if state.u == 0 and measurand.is_observed and statistic.is_pure:
+        lines.append("u = 0: no gap adds to it, and no declared error moves it.")
+    elif state.u == 0 and measurand.is_observed:
         lines.append("u = 0: no gap adds to it, and no uncertainty was declared for the readings.")
     elif not math.isnan(state.u):
         u, u_a, u_b = (

@@ -52,8 +52,7 @@ class Procedure(NamedTuple):
 
     def as_attrs(self) -> dict[str, Any]:
         names: dict[str, Any] = {"statistic": self.statistic.name, "of": self.measurand.name}
-        if (q := dict(self.statistic.parameters).get("q")) is not None:
-            names["q"] = q
+        names |= {name: x for name, x in self.statistic.parameters if name in ("q", "limit")}
         return {"p": self.p, **names, "method": self.method} | (
             {"fill": self.fill.name} if self.fill else {}
         )

@@ -19,6 +19,15 @@ _NUMBER_LIKE = re.compile(
     r"\s*[<>~(]?\s*[-+−]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eEdD][-+]?\d+)?"
     r"\s*[^\W\d]{0,4}[%°]?[CF]?[-)]?\s*$"
 )
+_LIMIT = r"(?:lod|loq|lloq|uloq|[mi]?dl|ql|rl|ld|lq|(?:detection|quantification) limit)"
+_BEYOND_A_LIMIT = re.compile(
+    rf"(?:[<>≤≥＜＞]=?|below|above)\s*(?:[-+]?[.,]?\d[^<>]*|{_LIMIT}\b.*)", re.IGNORECASE
+)
+# These may also be labels, or stand for "no data".
+_NOT_DETECTED = re.compile(
+    rf"n\.?\s?d\.?|b\.?d\.?l\.?|bl[dq]|bql|{_LIMIT}|no[nt][- ]?detect(?:ed)?|below detection",
+    re.IGNORECASE,
+)
 
 
 class RowOfUnits(str):
@@ -52,6 +61,8 @@ def as_numbers(
     numbers = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     unread = text[text.notna().to_numpy() & np.isnan(numbers)]
     unread = unread[unread.str.lower() != "nan"]
+    if len(unread) and (fault := _fault_of_limits(unread, np.isfinite(numbers).sum(), label)):
+        return None, fault
     heading = (
         len(unread) and unread.index[-1] < 3 and not np.isfinite(numbers[: unread.index[-1]]).any()
     )
@@ -67,6 +78,35 @@ def as_numbers(
     if len(unread):
         return None, _fault_of_text(unread, int(text.notna().sum()), label)
     return numbers.reshape(np.shape(values)), None
+
+
+def _fault_of_limits(unread: pd.Series, read: int, label: str) -> str | None:
+    """Say what to do about readings such as "<0.03"; None if the column has none."""
+    counts = unread.value_counts(sort=False)
+    entries = [str(item) for item in counts.index]
+    beyond = list(filter(_BEYOND_A_LIMIT.fullmatch, entries))
+    numeric = [item for item in entries if _NUMBER_LIKE.match(item) and not is_date(item)]
+    words = list(filter(_NOT_DETECTED.fullmatch, entries)) if read or beyond or numeric else []
+    if not (censored := beyond + words):
+        return None
+    if read + counts[list({*censored, *numeric})].sum() < 0.5 * (read + len(unread)):
+        return None  # notes, a few of which look like readings
+    example = censored[0]
+    if example.lower().startswith((">", "≥", "＞", "above")):
+        side, bias, bounds = "above", "low", "the limit, which gives a lower bound of the mean"
+    else:
+        side, bias, bounds = "below", "high", "0 and then the limit, which brackets the mean"
+    message = (
+        f"{label} has entries such as {example!r} ({counts[censored].sum()} in all), which are "
+        f"{side} a detection limit. They are not missing: dropping them biases the result {bias}. "
+        f"Put numbers in their place, as in .replace({{{example!r}: limit}}): {bounds}. Quantiles "
+        "and exceedances within the measured range do not depend on that choice."
+    )
+    if any("," in item for item in numeric if item not in censored):
+        message += " Turn decimal commas into points first."
+    if not beyond:
+        message += f" Only if {example!r} means that nothing was measured, declare it as missing."
+    return message
 
 
 def _fault_of_text(unread: pd.Series, present: int, label: str) -> str | None:

@@ -14,7 +14,7 @@ from ..arrays.estimates import as_array, from_errors
 from ..arrays.shapes import is_lazy
 from ..gum.estimate import Estimate, state_of
 from ..gum.propagation.linear import unwrapped
-from ..gum.propagation.result_units import is_fraction, warn_of_plain_number
+from ..gum.propagation.result_units import implausible, is_fraction, warn_of_plain_number
 from ..gum.sources import Errors
 from ..units import NONE, Units, is_quantity, read_amount
 from .content import Content, exact
@@ -115,8 +115,8 @@ def conversion(values: Any, own: Units, units: Units, is_uncertain: bool) -> tup
             f"Numbers without units cannot be compared with {units.text}, or put among them. Give "
             f'the units, as in "{example} {units.text}", or use the plain numbers of unc.value.'
         )
-    if is_fraction(units):
-        warn_of_plain_number(values, units)
+    if is_fraction(units) and (number := implausible(values, units)) is not None:
+        warn_of_plain_number(number, units)
     return units.like("1").to(units)
 
 

@@ -15,11 +15,12 @@ from ..adapters.read import open_container
 from ..arrays import core
 from ..arrays.estimates import as_array
 from ..arrays.shapes import is_lazy
-from ..errors import listed
+from ..errors import listed, warn
 from ..estimation.models.model_arguments import channels_named, names_needed
 from ..gum.propagation.correlation import with_stated
 from ..gum.propagation.linear import split_inputs
 from ..gum.propagation.model import Model
+from ..gum.propagation.thresholds import ANY_READING, POINTS, has_step
 from ..gum.state import State
 from ..kernels.rows import Array
 from .operands import Opened, Operand, broadcast, common_companions, inherited
@@ -27,6 +28,7 @@ from .writing import separate_flag, written
 
 BLOCK = 2**15  # rows; the derivatives take some thirty arrays of this size
 SAMPLE = 64  # rows, on which the units of the result are settled
+STEP_ROWS = 6  # of those, on which a step is looked for
 
 
 def derive(
@@ -104,8 +106,19 @@ def through(
         if x.terms
     }
     sample = _sample(model, values, template.shape)
-    model.nominal(sample, {name: np.abs(x) / 100 + 0.01 for name, x in sample.items()}, arrays=True)
+    made_up = [name for name, x in values.items() if x.ndim and any(map(is_lazy, values.values()))]
+    rough = {name: np.abs(x) / 100 + 0.01 for name, x in sample.items()}
+    model.nominal(sample, rough, arrays=True, made_up=made_up)
     results = _values_and_slopes(model, values, u)
+    # The step of a resolution is in the readings already, so a threshold loses nothing of it.
+    erring = [name for name in u if not all(term.is_rounding for term in arrays[name].terms)]
+    if stepped := [x for x in erring if _meets_a_step(model, x, values, u, sample, results)]:
+        warn(
+            f"The model has a step in {listed(stepped)}, such as a comparison or a rounding. Its "
+            "slope is zero there, so the errors of that input are missing from the result. For "
+            "the share or the number of readings beyond a limit, use unc.exceedance(above=...) "
+            "or below=, which carries them."
+        )
     outputs, beside = {}, common_companions([x.beside for x in operands])
     for i, (key, output_units) in enumerate(model.outputs.items()):
         parts = [(results[..., i, j + 1], arrays[name]) for j, name in enumerate(u)]
@@ -116,6 +129,43 @@ def through(
         quantified = any(x.quantified for x in operands)
         outputs[key] = Operand(template, array, inherited(operands), own, quantified)
     return outputs
+
+
+def _meets_a_step(
+    model: Model,
+    name: str,
+    values: Mapping[str, Any],
+    u: Mapping[str, Any],
+    sample: Mapping[str, Array],
+    results: Any,
+) -> bool:
+    """Look for a step within reach of an input's errors, or anywhere if the readings are lazy."""
+    rows = {key: x[:: len(x) // STEP_ROWS + 1] for key, x in sample.items()}
+    if is_lazy(results):
+        is_exact = not is_lazy(u[name]) and not np.any(u[name] > 0)
+        return not is_exact and has_step(model, rows, name, ANY_READING)
+    shape = results.shape[:-2]
+    x, own = np.broadcast_to(values[name], shape), np.broadcast_to(u[name], shape)
+    is_flat = (results[..., 1 + list(u).index(name)] == 0).any(axis=-1)
+    usable = np.isfinite(x) & np.isfinite(own) & (own > 0)
+    if not (is_flat & usable).any():
+        return False
+    # A rare exceedance is in no sample, but it is among the extremes of the outputs.
+    outputs = results[..., 0].reshape(-1, len(model.outputs)).T
+    extremes = [
+        int(find(y))
+        for y in outputs
+        if not np.isnan(y).all()
+        for find in (np.nanargmin, np.nanargmax)
+    ]
+    for key, readings in values.items():
+        rows[key] = np.append(rows[key], np.broadcast_to(readings, shape).flat[extremes])
+        if key in u:  # off an exact zero, where even arctan2 is a step in its other argument
+            rows[key] = rows[key] + 1e-3 * np.max(np.nan_to_num(u[key], posinf=0.0))
+    x, reach = x[usable], 3 * own[usable]
+    if not np.ndim(values[name]):  # a stated limit, which has to be moved as far as to these rows
+        reach = np.maximum(reach, np.abs(x))
+    return has_step(model, rows, name, np.linspace((x - reach).min(), (x + reach).max(), POINTS))
 
 
 def _with_copies_united(tables: Mapping[str, Operand]) -> dict[str, Operand]:

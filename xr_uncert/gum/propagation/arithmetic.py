@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import warn
 from ...units import Units, is_quantity
 from .. import budget, sources
 from ..estimate import Estimate, content_of, state_of
@@ -23,7 +22,6 @@ from ..sources import Errors, Source
 from ..state import Input, Recipe, State
 from .linear import assembled, first_order, split_inputs
 from .model import Model
-from .result_units import is_fraction
 from .steps import DERIVATIVES, Replay, Rule, Step
 
 _FUNCTIONS = (
@@ -178,9 +176,6 @@ def _by_model(function: Callable[..., Any], operands: tuple[Any, ...]) -> Estima
     stated = {u.text for u in units.values()} - {None}
     plain = function in _SUMS and len(stated) == 1 and not any(map(is_quantity, exact.values()))
     label = next((u for u in units.values() if u.is_label and plain), None)
-    number = next((x for x in exact.values() if not is_quantity(x) and abs(x) not in (0, 1)), None)
-    if function in _SUMS and number and any(map(is_fraction, units.values())):
-        warn(f"{number} has no units, so it is added as a pure number, not in {stated.pop()}.")
     model = Model(lambda **named: function(*(named[name] for name in given)), units, exact, label)
     result = first_order(model, inputs, analytic=function is not abs, rows=_rows)[None]
     scaling = function is operator.mul or (function is operator.truediv and "a" in inputs)

@@ -16,11 +16,13 @@ from ...kernels.rows import Array
 from ...units import Units, application_registry, is_quantity
 from ...units.packing import Packed, pack, unpack
 from ..state import Uncertain
+from .plain_numbers import Findings, watch
 from .result_units import (
     Conversion,
     power_law,
     powers_of_labels,
     settle,
+    warn_of_plain_number,
     warn_of_plain_terms,
     warn_of_turns,
     with_degrees_of_difference,
@@ -93,8 +95,13 @@ class Model:
             'with scheduler="threads".'
         ) from cause
 
-    def nominal(self, values: Values, u: Values, arrays: bool = False) -> dict[Hashable, Array]:
-        """The first evaluation, which settles the units of the outputs."""
+    def nominal(
+        self, values: Values, u: Values, arrays: bool = False, made_up: Collection[str] = ()
+    ) -> dict[Hashable, Array]:
+        """The first evaluation, which settles the units of the outputs.
+
+        ``made_up`` names the inputs whose values only stand in for readings.
+        """
         import pint
 
         # Away from the estimates, where an input or the result may happen to be zero.
@@ -123,7 +130,7 @@ class Model:
             if arrays:
                 raise _no_arrays(values, error) from error
             raise
-        self._settle_outputs(results, probe, labels)
+        self._settle_outputs(results, probe, labels, self._watch(values, made_up))
         shape = np.broadcast_shapes(*map(np.shape, values.values()))
         nominal = self._magnitudes(results, shape, real=True)
         if arrays:
@@ -133,8 +140,25 @@ class Model:
             }
         return nominal
 
+    def _watch(self, values: Values, made_up: Collection[str]) -> Findings:
+        """Warn of the plain numbers that meet ppb, ppm or %."""
+        units = {name: Units.of(x) for name, x in self.constants.items() if is_quantity(x)}
+        magnitudes = {name: np.array(values[name])[()] for name in self.inputs}
+        for name, own in self.inputs.items():
+            # These reach the model as plain numbers too, but are none of the user's.
+            if own.unit is None and (name in made_up or self.given[name].text):
+                magnitudes[name] = magnitudes[name] * np.nan
+        found = watch(self.function, self._arguments(magnitudes), units | self.inputs)
+        for slip in dict.fromkeys(found.slips):
+            warn_of_plain_number(*slip)
+        return found
+
     def _settle_outputs(
-        self, results: Mapping[Hashable, Any], probe: Values, labels: Mapping[str, str]
+        self,
+        results: Mapping[Hashable, Any],
+        probe: Values,
+        labels: Mapping[str, str],
+        found: Findings,
     ) -> None:
         kinds = {name: labels.get(name, units.text) for name, units in self.inputs.items()}
         # Each unit and each label once, or many inputs would take quadratic time.
@@ -145,8 +169,17 @@ class Model:
             what = f"the model's result {key or ''}".rstrip()
             degree = partial(self._degree, probe, key, kinds)
             powers = powers_of_labels(distinct_labels, kinds, degree)
-            warn_of_plain_terms(self.inputs, degree)
-            self._conversions[key] = settle(result, known, powers, degree, wanted=wanted, what=what)
+            if not found.slips:
+                warn_of_plain_terms(self.inputs, degree)
+            self._conversions[key] = settle(
+                result,
+                known,
+                powers,
+                degree,
+                wanted=wanted,
+                what=what,
+                fraction=found.fractions.get(key),
+            )
             self.outputs[key] = self._conversions[key].units
 
     def _split_labels(self, values: Values) -> dict[str, str]:
@@ -266,13 +299,16 @@ class Model:
         # Copies, which the model may change in place.
         return self._with_units({name: np.array(values[name])[()] for name in self.inputs})
 
-    def _with_units(self, magnitudes: Values) -> dict[Hashable, Any]:
+    def _arguments(self, magnitudes: Values) -> dict[str, Any]:
         arguments = dict(self.constants)
         for name, units in self.inputs.items():
             value = magnitudes[name]
             arguments[name] = value if units.unit is None else units.quantity(value)
+        return arguments
+
+    def _with_units(self, magnitudes: Values) -> dict[Hashable, Any]:
         with np.errstate(all="ignore"):
-            result = self.function(**arguments)
+            result = self.function(**self._arguments(magnitudes))
         return dict(result) if isinstance(result, Mapping) else {None: result}
 
     def _magnitudes(

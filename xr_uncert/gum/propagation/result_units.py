@@ -40,7 +40,9 @@ def settle(
     *,
     wanted: Any,
     what: str,
+    fraction: Units | None = None,
 ) -> Conversion:
+    """``fraction`` has the ppb, ppm or % that the result was seen to keep from an input."""
     own = _by_pint(result, inputs)
     if any(powers.values()):
         own = NONE if own.measures("1") else own
@@ -54,7 +56,7 @@ def settle(
             )
     if wanted is None:
         return (
-            _in_scaled_units(own, inputs, degree)
+            _in_scaled_units(own, inputs, degree, fraction)
             if labelled is own
             else Conversion(own, 1, labelled)
         )
@@ -115,19 +117,30 @@ def warn_of_plain_terms(inputs: Mapping[str, Units], degree: Degree) -> None:
             warn(f"{listed(plain)} has no units, so it is added as a pure number, not in {text}.")
 
 
-def warn_of_plain_number(numbers: Any, units: Units) -> None:
-    """Warn where a pure number meets ppb, ppm or %, and is too large to be meant as a fraction.
+def implausible(
+    numbers: Any, units: Units, takes_whole: bool = False, gain: float = 1.0
+) -> float | None:
+    """Find a pure number that is too large to be meant as a fraction, beside ppb, ppm or %.
 
-    1 is the whole, as in ``1 - RH``. Below that, up to 100,000 ppb or ppm are believed.
+    Up to 100 %, or 10,000 ppb or ppm, are believed. With ``takes_whole`` so is 1, as in ``1 - x``.
+    ``gain`` is a factor by which the values in these units were multiplied.
     """
-    size = np.abs(np.ravel(numbers))
-    largest = min(1.0, 1e5 * units.quantity(1.0).m_as(""))
-    if len(odd := np.ravel(numbers)[np.isfinite(size) & (size > largest) & (size != 1)]):
-        warn(
-            f"{odd[0]:g} has no units, so it counts as a pure number, and not as {odd[0]:g} "
-            f'{units.text}. Write it with its units: "{odd[0]:g} {units.text}" beside tracked '
-            f'data, or inputs={{"limit": "{odd[0]:g} {units.text}"}} for a model.'
-        )
+    numbers = np.ravel(numbers).astype(float)
+    size = np.abs(numbers) / gain
+    is_odd = np.isfinite(size) & (size > min(1.0, 1e4 * units.quantity(1.0).m_as("")))
+    if takes_whole:
+        is_odd &= (size != 1) & (np.abs(numbers) != 1)
+    return float(numbers[is_odd][0]) if is_odd.any() else None
+
+
+def warn_of_plain_number(number: float, units: Units) -> None:
+    amount = f"{number:.12g} {units.text}"
+    warn(
+        f"{number:.12g} has no units, so it counts as a pure number, and not as {amount}. In a "
+        f'model, make it an argument, and give inputs={{"limit": "{amount}"}}. Beside tracked '
+        f'data write "{amount}", and beside an Estimate xu.normal({number:.12g}, u=0, '
+        f'units="{units.text}").'
+    )
 
 
 def warn_of_turns(inputs: Collection[Units]) -> None:
@@ -155,12 +168,15 @@ def _joined(powers: Mapping[str, float | None], rest: Units) -> str:
     return text.replace(" 1/", "/")
 
 
-def _in_scaled_units(own: Units, inputs: Collection[Units], degree: Degree) -> Conversion:
+def _in_scaled_units(
+    own: Units, inputs: Collection[Units], degree: Degree, fraction: Units | None
+) -> Conversion:
     """ppb reach the model as a number times 1e-9; a result of their kind goes back to them."""
     for units in (units for units in inputs if units.scale != 1 and own.unit is not None):
         alike = [u.text for u in inputs if u.measures(str(units.text)) and u.text != "%"]
         rest = NONE if own.measures(str(units.text)) else own
-        if degree(alike) == 1 and (rest is NONE or units.measures("1")):
+        # x - limit is no power of x, and may be zero wherever it is tried.
+        if (units == fraction or degree(alike) == 1) and (rest is NONE or units.measures("1")):
             target = units.like(_joined({str(units.text): 1}, rest))
             if target.unit is not None:
                 return Conversion(target, 1 / target.scale, target)

@@ -54,7 +54,7 @@ def test_the_public_names_are_these():
         sum trend propagate estimates result source acf allan noise psd check cov corr sampling
         n_eff rolling coarsen derive across to_frame to_dataset track untrack value u
         anomaly conformity
-        std quantile exceedance
+        std quantile exceedance pearson
         floor duration_for resolution units resample groupby inventory plot fit report"""
     assert {name for name in dir(pd.Series([1.0]).unc) if name[0] != "_"} == set(promised.split())
 

@@ -350,7 +350,11 @@ class Accessor(Statistics[Data, Result, Table]):
         method: Method = "auto",
         of: Literal["process", "repeat"] = "process",
     ) -> Any:
-        """The correlation matrix of the channels' means. See `cov`."""
+        """The correlation matrix of the errors of the channels' means. See `cov`.
+
+        It is not the correlation of the readings, which pandas' ``corr`` gives. For that, with its
+        uncertainty, use `pearson`.
+        """
         return correlated_means.matrix(
             self._data, dim, Request(of=of, method=method), covariance=False
         )

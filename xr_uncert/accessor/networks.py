@@ -60,7 +60,18 @@ def _called(target: Any, name: str, network: Network, *args: Any, **options: Any
     spread = {
         key: network.spread(x) if key in ("weights", "fill") else x for key, x in options.items()
     }
+    if "other" in options:
+        spread["other"] = _second_record(network, options["other"])
+    elif args and next(iter(inspect.signature(member).parameters)) == "other":
+        args = (_second_record(network, args[0]), *args[1:])
     return member(*args, **spread)
+
+
+def _second_record(network: Network, other: Any) -> Any:
+    """Make an array of a second long table, or of a column that goes with the rows of this one."""
+    if channel_of(other) is not None:
+        return Network(other).wide
+    return network.spread(other) if isinstance(other, pd.Series) else other
 
 
 def _network(data: Any, dim: Any) -> Network:
@@ -70,8 +81,8 @@ def _network(data: Any, dim: Any) -> Network:
 
 def _on_channels(accessor: type, data: Any, name: str, /, *args: Any, **options: Any) -> Any:
     member = getattr(accessor, name)
-    first = list(inspect.signature(member).parameters)[1:2] if callable(member) else []
-    network = _network(data, args[0] if args and first == ["dim"] else options.get("dim"))
+    names = list(inspect.signature(member).parameters)[1:] if callable(member) else []
+    network = _network(data, (dict(zip(names, args, strict=False)) | options).get("dim"))
     return as_long(_called(accessor(network.wide), name, network, *args, **options), network)
 
 
@@ -151,9 +162,8 @@ def _declare(accessor: type, data: Any, name: str, /, **options: Any) -> Any:
 
 def _matrix(accessor: type, data: Any, name: str, /, *args: Any, **options: Any) -> pd.DataFrame:
     matrix = getattr(accessor(Network(data).wide), name)(*args, **options)
-    return open_container(data).matrix(
-        matrix.to_pandas().rename_axis(index=None, columns=None), None
-    )
+    table = matrix.to_pandas().rename_axis(index=None, columns=None)
+    return open_container(data).matrix(table, None, matrix.attrs.get("comment"))
 
 
 def _as_array(accessor: type, data: Any, name: str, /) -> Any:

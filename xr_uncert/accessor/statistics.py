@@ -15,6 +15,7 @@ from ..estimation.models import correlated_means
 from ..estimation.request import Request
 from ..kernels.estimators import statistics
 from ..kernels.estimators.exceedance import COUNT, SHARE
+from ..kernels.estimators.pearson import PEARSON
 from ..kernels.estimators.quantile import MEDIAN, QUANTILE
 from ..kernels.estimators.std import STD
 from ..readings.groups import UNGROUPED, Grouping
@@ -358,6 +359,39 @@ class Statistics(Generic[Data, Result, Table]):
             max_lag=max_lag,
             min_coverage=min_coverage,
             harmonics=harmonics,
+        )
+        return self._estimate(dim, request)
+
+    def pearson(
+        self,
+        other: Any,
+        dim: Hashable | None = None,
+        *,
+        method: Method = "auto",
+        p: float = 0.95,
+        max_lag: Any = None,
+        min_coverage: float | None = None,
+    ) -> Result:
+        """The correlation coefficient r of the readings with a second record.
+
+        ``other`` is a Series, a DataArray, or the name of a column or variable, which then has no
+        result of its own. Readings are paired by time, and pairs with a gap are dropped.
+
+        u_a is that of the mean of the scores a·b − r·(a² + b²)/2 of the standardised readings, so
+        it allows for autocorrelation; ``n_eff`` is that of the scores. ``interval()`` is drawn on
+        Fisher's z. Offsets and gains cancel. The other options are those of `mean`.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> x, y = pd.Series([1.0, 2, 3, 4, 5]), pd.Series([2.0, 1, 4, 3, 5])
+        >>> round(x.unc.pearson(y).value, 3)
+        0.8
+        """
+        if other is None:
+            raise TypeError("pearson() needs a second record: a Series, a DataArray, or a name.")
+        request = Request(
+            PEARSON, other=other, method=method, p=p, max_lag=max_lag, min_coverage=min_coverage
         )
         return self._estimate(dim, request)
 

@@ -60,7 +60,7 @@ def influence_of(
         weights = batch.rewritten(series, replace(layout, beside=beside), of_batch)
         return np.where(np.isfinite(weights), weights, 0)
 
-    beside = {} if given is None else {"weights": given}
+    beside = channels.beside.for_estimators()
     return chunked.on_series_beside(values, beside, influence, values.shape[-1:])
 
 

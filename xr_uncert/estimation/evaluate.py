@@ -32,7 +32,7 @@ from ..readings.record import Record
 from ..readings.stored.results import Procedure
 from ..readings.time_axis import JULIAN_YEAR
 from ..units import Units
-from . import carrying, counting, of_a_process, over_period, totals, weights
+from . import carrying, counting, of_a_process, over_period, pairs, totals, weights
 from .base_period import warn_if_counted_twice
 from .evaluated import Evaluated
 from .own_errors import is_in_the_scatter, replaces_the_scatter, rounding_term, type_a_term
@@ -50,15 +50,20 @@ def evaluate(
 
 
 def rows_for(data: Any, dim: Hashable | None, grouping: Grouping, request: Request) -> Rows:
-    """The readings, with the weights that the request gives them."""
+    """The readings, with the weights or the second record that the request gives them."""
     if isinstance(request.weights, str):
         grouping = replace(grouping, keys=(*grouping.keys, request.weights))
+    if pairs.is_a_name(request.other):
+        grouping = replace(grouping, keys=(*grouping.keys, request.other))
     rows = read_rows(data, dim, grouping)
     warn_if_unstated(rows.channel_sets)
     warn_if_split(rows, grouping)
     sampled = [x.sampled(sample_of(x, rows.stamps, rows.batch)) for x in rows.channel_sets]
     if request.limit:
         sampled = [counting.counted(channels, request.limit) for channels in sampled]
+    if request.other is not None:
+        axis = grouping.dim if dim is None else dim
+        return pairs.with_pairs(replace(rows, channel_sets=sampled), request.other, axis)
     if request.weights is not None:
         return weights.with_weights(replace(rows, channel_sets=sampled), request.weights)
     if request.statistic.is_mean and not request.over_period and not request.pooled:

@@ -37,17 +37,13 @@ def results(record: Record, channels: ChannelSet, request: Request, options: Set
     if request.pooled:
         pooled = pooled_repeats if measurand.is_repeat else pooled_means
         return chunked.on_series(values, partial(pooled, layout=layout, settings=options), shape)
-    by_channel = {
-        name: x
-        for name, x in channels.beside.present().items()
-        if name in ("weights", "readings") and name not in layout.beside
-    }
-    if by_channel:
+    companions = channels.beside.for_estimators()
+    if companions.keys() - layout.beside.keys():  # they may differ by channel
 
-        def with_companions(series: Array, beside: dict[str, Array]) -> Array:
+        def accompanied(series: Array, beside: dict[str, Array]) -> Array:
             return batch.apply(series, statistic.kernel(options), replace(layout, beside=beside))
 
-        return chunked.on_series_beside(values, by_channel, with_companions, shape)
+        return chunked.on_series_beside(values, companions, accompanied, shape)
     plain = statistic.is_mean and options.digest_suffices and not layout.beside
     if plain and chunked.has_long_series(values, layout):
         return chunked.mean(values, options, layout)

@@ -90,6 +90,8 @@ def _filling(request: Request) -> object:
 
 def _weighing(request: Request) -> str:
     """A mean and a total of the same readings have the same error, but for a factor."""
+    if request.other is not None:
+        return fresh()
     if request.weights is not None:
         return "inverse variance" if request.by_inverse_variance else fresh()
     return "mean" if request.statistic.is_total else request.statistic.name

@@ -34,6 +34,7 @@ class Request:
     max_lag: Any = None
     acf: Any = None
     weights: Any = None
+    other: Any = None  # the second record of a statistic of two, or its name
     fill: Any = None  # a name, a number or an amount, or the user's model of the readings
     cycle: Any = None
     harmonics: Any = None

@@ -12,6 +12,7 @@ class Companions:
     """Each is NumPy or dask, and broadcasts against the values; or it is None."""
 
     weights: Any = None
+    paired: Any = None  # the reading of a second record at the same time
     precision: Any = None  # 1/u², where the readings weigh by it
     flagged: Any = None  # 1 where a quality flag of the file is not good
     u: Any = None  # of each reading, where the file states it in a form of its own
@@ -27,6 +28,11 @@ class Companions:
 
     def present(self) -> dict[str, Any]:
         return {name: x for name, x in vars(self).items() if x is not None}
+
+    def for_estimators(self) -> dict[str, Any]:
+        """Get those that an estimator reads with `Batch.beside`."""
+        read = ("weights", "paired", "readings")
+        return {name: x for name, x in self.present().items() if name in read}
 
     def map(self, change: Callable[[Any], Any]) -> Companions:
         present = self.present()

@@ -191,8 +191,13 @@ class Container(Protocol):
 
     def one_field(self, table: Any, field: str) -> Any: ...
 
-    def matrix(self, table: pd.DataFrame, units: Mapping[Hashable, Units] | None) -> Any:
-        """A table of channels by channels. ``units`` are those of each, for a covariance."""
+    def matrix(
+        self, table: pd.DataFrame, units: Mapping[Hashable, Units] | None, note: str | None = None
+    ) -> Any:
+        """A table of channels by channels. ``units`` are those of each, for a covariance.
+
+        The ``note`` is printed with it.
+        """
 
     def group_index(self, groups: Labels) -> tuple[pd.Index, Units]:
         """The labels of groups in one index, and their units."""

@@ -37,7 +37,7 @@ from ..parse_numbers import are_the_same, as_numbers, magnitudes, masked
 from ..uncertain_cells import are_uncertain, with_cells, with_content
 from . import building, tables
 from .axis import PandasAxis
-from .printing import as_table, sibling
+from .printing import as_table, sibling, with_note
 from .tables import quantified, remembering
 
 PANDAS_3 = int(pd.__version__.split(".")[0]) >= 3
@@ -521,10 +521,12 @@ class PandasData(PandasAxis):
         part.attrs = {}
         return part
 
-    def matrix(self, table: pd.DataFrame, units: Mapping[Hashable, Units] | None) -> Any:
+    def matrix(
+        self, table: pd.DataFrame, units: Mapping[Hashable, Units] | None, note: str | None = None
+    ) -> Any:
         if units is not None:
             table.attrs["units"] = {str(name): own.plain for name, own in units.items()}
-        return table
+        return with_note(table, note) if note else table
 
     def group_index(self, groups: Labels) -> tuple[pd.Index, Units]:
         return groups.of, groups.units

@@ -55,6 +55,32 @@ class Table(pd.DataFrame, metaclass=_AnyFrame):
         return pd.DataFrame, (), _plain(self).__getstate__()
 
 
+class Noted(pd.DataFrame, metaclass=_AnyFrame):
+    """A DataFrame that prints a note below itself. What is calculated from it is a plain one."""
+
+    _metadata = ["_note"]  # noqa: RUF012
+    _note = ""
+
+    def round(self, *args: Any, **options: Any) -> pd.DataFrame:
+        return with_note(_plain(self).round(*args, **options), self._note)
+
+    def __repr__(self) -> str:
+        return f"{_plain(self)!r}\n{self._note}"
+
+    def _repr_html_(self) -> str | None:
+        text = _plain(self)._repr_html_()
+        return text and f"{text}<p>{html.escape(self._note)}</p>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pd.DataFrame, (), _plain(self).__getstate__()
+
+
+def with_note(frame: pd.DataFrame, note: str) -> Noted:
+    noted = Noted(frame, copy=False)
+    noted.attrs, noted._note = frame.attrs, note
+    return noted
+
+
 def as_table(frame: pd.DataFrame) -> Table:
     table = Table(frame, copy=False)
     table.attrs = frame.attrs

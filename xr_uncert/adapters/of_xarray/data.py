@@ -547,14 +547,17 @@ class XarrayData(XarrayAxis):
         names = {f"{name}_{field}": name for name in self.names if f"{name}_{field}" in table}
         return table[list(names)].rename(names)
 
-    def matrix(self, table: pd.DataFrame, units: Mapping[Hashable, Units] | None) -> Any:
+    def matrix(
+        self, table: pd.DataFrame, units: Mapping[Hashable, Units] | None, note: str | None = None
+    ) -> Any:
         others = (str(dim) for dim in self.data.dims if dim != self.time)
         along = next(others, "channel") if self.one_name else "variable"
         labels = pd.Index(list(table.index), tupleize_cols=False)
         distinct = set((units or {}).values())
         text = distinct.pop().squared().written if len(distinct) == 1 else None
         coords = [(along, labels), (f"{along}_2", labels)]
-        return xr.DataArray(table.to_numpy(), coords, attrs={"units": text} if text else {})
+        attrs = {key: x for key, x in (("units", text), ("comment", note)) if x}
+        return xr.DataArray(table.to_numpy(), coords, attrs=attrs)
 
     def group_index(self, groups: Labels) -> tuple[pd.Index, Units]:
         labels, first = groups.of, groups.of.dims[0]

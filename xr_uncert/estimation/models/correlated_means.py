@@ -27,6 +27,8 @@ from . import propagate_table
 from .model_arguments import channels_named, names_needed
 
 MOST_CHANNELS = 1000  # a matrix takes an evaluation for every pair
+# Short enough for xarray to print it whole.
+OF_THE_MEANS = "Correlation of the means' errors. For readings, use unc.pearson()."
 
 
 def _by_name(
@@ -123,7 +125,7 @@ def matrix(data: Any, dim: Hashable | None, request: Request, covariance: bool) 
         u = [state.u for state in states.values()]
         table = table * np.outer(u, u)
         units = {name: state.units.difference for name, state in states.items()}
-    return open_container(data, dim).matrix(table, units)
+    return open_container(data, dim).matrix(table, units, None if covariance else OF_THE_MEANS)
 
 
 def propagate(

@@ -55,18 +55,29 @@ def of_a_share(share, process, law):
     above = (data > limit).sum("time")
     classical = 100 * float(((low <= above) & (above <= high)).mean())
     return held(data.unc.exceedance("time", above=limit), share), classical
+def of_pearson(rho, process, law):
+    """``rho`` is the correlation of the normal records, of which the lognormal ones are made."""
+    x, truth = records(process, "normal"), rho
+    y = rho * x + np.sqrt(1 - rho**2) * records(process, "normal", seed=2)
+    if law == "lognormal":
+        x, y, truth = np.exp(x / 2), np.exp(y / 2), np.expm1(rho / 4) / np.expm1(1 / 4)
+    table = x.unc.pearson(y, "time")
+    z = (np.arctanh(table["value"]) - np.arctanh(truth)) * np.sqrt(x.sizes["time"] - 3)
+    return held(table, truth), 100 * float((abs(z) < 1.96).mean())
 
 
 COVERED = {
     **{f"quantile {q}": lambda *case, q=q: of_a_quantile(q, *case) for q in (0.5, 0.9, 0.98)},
     "std": of_std,
     **{f"share {p}": lambda *case, p=p: of_a_share(p, *case) for p in (0.5, 0.1, 0.02)},
+    **{f"pearson {r}": lambda *case, r=r: of_pearson(r, *case) for r in (0, 0.5, 0.9)},
 }
 TIMED = {
     "exceedance": lambda x: x.unc.exceedance(above=x.iloc[0]),
     "exceedance count": lambda x: x.unc.exceedance(above=x.iloc[0], count=True),
     "quantile": lambda x: x.unc.quantile(0.98),
     "std": lambda x: x.unc.std(),
+    "pearson": lambda x: x.unc.pearson(x * x),
 }
 
 

@@ -52,9 +52,9 @@ def _pearson(batch: Batch, settings: Settings) -> MeanFields:
     as_read = replace(settings, method=Method("gum"), resolution=0.0, tests_stationarity=False)
     fields = with_estimate(plain_fields(batch, as_read), r[:, 0], evaluated, level=False)
     constant = Flag.constant.where((np.ptp(batch.beside("paired"), axis=1) == 0) & (n > 1))
-    # Two records that wander look related by chance, and their scores do not show it. By
-    # Bartlett's formula, two slow records are worth about the sum of their own n_eff.
-    worth = sum(1 / type_a_of(np.nan_to_num(x), batch, settings).variance for x in (a, b))
+    # Two records that wander look related by chance, and their scores do not show it. So r is
+    # short where both records are. With a mean square of 1, n_eff is one over the mean's variance.
+    worth = np.fmax(*(1 / type_a_of(np.nan_to_num(x), batch, settings).variance for x in (a, b)))
     return fields | {
         "n_eff": n_eff,
         "flags": fields["flags"] | short_flag(fields["n"], np.fmin(n_eff, worth)) | constant,

@@ -55,6 +55,8 @@ def of_a_share(share, process, law):
     above = (data > limit).sum("time")
     classical = 100 * float(((low <= above) & (above <= high)).mean())
     return held(data.unc.exceedance("time", above=limit), share), classical
+
+
 def of_pearson(rho, process, law):
     """``rho`` is the correlation of the normal records, of which the lognormal ones are made."""
     x, truth = records(process, "normal"), rho

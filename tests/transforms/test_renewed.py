@@ -248,3 +248,18 @@ def test_what_is_missing_is_named():
         declared(pd.RangeIndex(10))
     with pytest.warns(UserWarning, match="the times are gone"):
         assert u_b(declared().reset_index(drop=True).unc.mean()) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("channels", [2, 20])
+def test_a_saved_table_by_channel_knows_its_own_draws_or_warns(tmp_path, channels):
+    frame = pd.DataFrame(1.0, pd.date_range("2026", periods=90), [f"c{i}" for i in range(channels)])
+    frame = frame.unc.declare(type_b=[xu.normal(u=1)], shared=False, renewed="MS")
+    frame.unc.mean(of="period").to_parquet(tmp_path / "table.parquet")
+    rows = pd.read_parquet(tmp_path / "table.parquet").unc.track()
+    first = frame.unc["c0"].unc.mean(of="period")
+    if channels == 2:
+        assert rows.mean().u == pytest.approx(np.linalg.norm([31, 28, 31]) / 90 / 2**0.5)
+        assert (rows["c0"] - first).u == pytest.approx(0, abs=1e-12)
+    else:
+        with pytest.warns(xu.UncertaintyWarning, match="taken as independent"):
+            assert (rows["c0"] - first).u > 0

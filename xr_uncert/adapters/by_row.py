@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays.summing import MOST_SEPARATE
 from ..gum import source_keys
 from ..kernels.rows import Array
 from ..readings.declared import Component, column_name
@@ -28,8 +29,11 @@ def components(
     uses = Counter(part.key for _, _, part, _ in rows)
     groups: dict[Hashable, list[tuple[int, Component, float]]] = defaultdict(list)
     seen: Counter[Hashable] = Counter()
+    # The key of a renewed error does not end in its channel, so only a column of its own keeps it.
+    draws = {key for key in uses if source_keys.draw_in(key)}
+    apart = draws if len(draws) <= MOST_SEPARATE else set()
     for i, label, part, error in rows:
-        if uses[part.key] > 1 or source_keys.has_id(part.key):
+        if uses[part.key] > 1 or source_keys.has_id(part.key) or part.key in apart:
             groups[part.key].append((i, part, error))
             continue
         kind = (part.name, part.dof, part.distribution, part.shape)
@@ -43,6 +47,8 @@ def components(
         part = alike[0]
         if len({other.key for other in alike}) > 1:
             part = replace(part, key=source_keys.identity([other.key for other in alike]))
+            if drawn := {source_keys.family(x.key) for x in alike if source_keys.draw_in(x.key)}:
+                part = replace(part, blends=tuple(sorted(drawn)))  # so that meeting them warns
         if len(places) < size or part.varies or len({replace(x, key="") for x in alike}) > 1:
             name = column_name(prefix, part.name, columns)
             columns[name] = np.zeros(size)

@@ -267,3 +267,15 @@ def test_absent_rows_equal_nan(group, seed, call, min_coverage):
             with_nan.loc[absent.index, column].to_numpy(), nan_ok=True
         )
     assert absent["quality"].tolist() == with_nan.loc[absent.index, "quality"].tolist()
+
+
+def test_a_bias_of_the_fill_adds_up_across_complete_days_also_in_a_file(rng, tmp_path):
+    times = pd.date_range("2026", periods=24 * 90, freq="h", name="time")
+    whole = pd.Series(np.sin(times.hour * np.pi / 12) + rng.normal(0, 0.05, len(times)), times)
+    cut = whole.mask((times.day % 3 == 0) & (times.hour > 2) & (times.hour < 10))
+    days = cut.unc.resample("D").sum(fill="linear")
+    days.to_parquet(tmp_path / "days.parquet")
+    lazy = cut.to_xarray().chunk().unc.resample(time="D").sum(fill="linear")
+    for table in (days, pd.read_parquet(tmp_path / "days.parquet"), lazy):
+        total = table.unc.sum()
+        assert total.u == approx(abs(total.value - whole.sum()), rel=0.2)

@@ -202,7 +202,9 @@ def _of_rows(given: Sequence[tuple[Basis, Loadings]], rows: int) -> Variance:
         return Variance(variance)
     # Errors that reinforce one another, as moving windows do, hold fewer degrees of freedom.
     inverse_dof = _inverse_dof(matrices.values(), squares) * np.fmax(ratio(variance, squares), 1)
-    most = max(np.nanmax(leaf.inverse_dof, initial=0) for leaf in every)
+    most = np.zeros(rows)  # but no fewer than the worst known of the errors that the row uses
+    for basis, x in matrices.values():
+        np.fmax.at(most, row_of_entries(x), basis.inverse_dof_at(x.indices))
     return Variance(variance, np.minimum(inverse_dof, most))
 
 

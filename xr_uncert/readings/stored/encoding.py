@@ -395,8 +395,21 @@ def r_next_of(terms: Sequence[Term], length: int) -> Any:
     if not np.ndim(covariance):
         return np.zeros(())
     variance = variance_of(type_a).variance
-    r = ratio(covariance, np.sqrt(variance * taken(following, variance)))
+    product = variance * taken(following, variance)
+    # A row without an error passes on the link between its neighbours, as from a bias of the fill.
+    r = np.where(product == 0, _stated_links(type_a), ratio(covariance, np.sqrt(product)))
     return np.nan_to_num(r).clip(-1, 1) * (np.arange(length) < length - 1)
+
+
+def _stated_links(terms: Sequence[Term]) -> Any:
+    """Get the largest link to the next row that the terms or their leaves state."""
+    links: Any = 0.0
+    for term in terms:
+        if term.r_next is not None:
+            links = np.fmax(links, term.r_next)
+        elif isinstance(term.basis, Timed) and term.basis.r_next is not None:
+            links = np.fmax(links, term.basis.r_next[term.node])
+    return links
 
 
 def like_declared(part: Component, before: Sequence[Component], units: Units) -> Component:

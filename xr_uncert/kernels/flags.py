@@ -42,6 +42,10 @@ def words(bits: float) -> tuple[str, ...]:
     return tuple(str(flag.name) for flag in Flag(int(bits)))
 
 
+# These say something of the readings themselves, and nothing of their residuals or scores.
+OF_RAW_READINGS = int(Flag.constant | Flag.coarse | Flag.fill_value | Flag.wraps | Flag.cleaned)
+
+
 def _as_objects(bits: Array) -> Array:
     """Each element's flags as one space-separated string."""
     whole = np.asarray(bits).astype(int)

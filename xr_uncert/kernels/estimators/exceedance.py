@@ -14,6 +14,7 @@ from ..batch import Batch
 from ..flags import FEWEST_READINGS, Flag
 from ..mean.plain_mean import MeanFields, Settings, plain_fields
 from ..rows import Array, centred, dot
+from .scores import type_a_of
 from .statistics import MEAN, Statistic, listed
 
 FEWEST_EPISODES = 5  # independent ones, on the rarer side of the limit
@@ -36,7 +37,7 @@ def _share(batch: Batch, settings: Settings, **_: object) -> MeanFields:
     share = batch.values.sum(axis=1) / n  # exactly the quotient of the counts
     rarer = np.minimum(share, 1 - share)
 
-    floor, floor_dof = _floor(readings, scipy.special.ndtri(rarer), quick)
+    floor, floor_dof = _floor(readings, scipy.special.ndtri(rarer), settings)
     raised = floor > fields["u_a"]
     u_a, dof = np.where(raised, floor, fields["u_a"]), np.where(raised, floor_dof, fields["dof_a"])
     n_eff = fields["s"] ** 2 / u_a**2
@@ -69,11 +70,10 @@ def _floor(readings: Batch, z: Array, settings: Settings) -> tuple[Array, Array]
         readings = Batch.of(readings.values[:, :MOST_RANKED])
         settings = replace(settings, cleaning=None, grid_by_group=False)
     scores = _normal_scores(readings.values)
-    level = plain_fields(readings.with_values(scores), settings)
-    spread = plain_fields(readings.with_values(scores**2 / 2), settings)
-    parts = level["u_a"] ** 2, (z * spread["u_a"]) ** 2
+    level, spread = (type_a_of(x, readings, settings) for x in (scores, scores**2 / 2))
+    parts = level.variance, z**2 * spread.variance
     variance = parts[0] + parts[1]
-    dof = variance / (parts[0] / level["dof_a"] + parts[1] / spread["dof_a"])
+    dof = variance / (parts[0] / level.dof + parts[1] / spread.dof)
     return np.exp(-(z**2) / 2) * np.sqrt(variance * readings.n / n / (2 * np.pi)), dof
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import circular
 from ..batch import Batch, Fields, apply, by_name, rewritten
-from ..flags import Flag
+from ..flags import OF_RAW_READINGS, Flag
 from ..mean import plain_mean
 from ..mean.plain_mean import as_kernel, plain_fields
 from ..mean.type_a import Method
@@ -24,7 +24,6 @@ from .statistics import MEAN
 # `r_next` is the correlation of u_a with that of the next group.
 NAMES = (*plain_mean.NAMES, "filled", "observed", "duration", "r_next")
 _OF_A_PROCESS = int(Flag.short | Flag.drift | Flag.periodic | Flag.fallback)
-_OF_THE_READINGS = int(Flag.constant | Flag.coarse | Flag.fill_value | Flag.wraps | Flag.cleaned)
 
 
 def of_period(values: Array, beside: Mapping[str, Array], period: Period) -> Array:
@@ -87,8 +86,8 @@ def _by_scores(values: Array, beside: Mapping[str, Array], period: Period) -> Ar
     for name in ("value", "s", "offset", "rounding", "signature"):
         results[:, :, NAMES.index(name)] = as_read[:, :, NAMES.index(name)]
     flags = NAMES.index("flags")
-    of_readings = as_read[:, :, flags].astype(int) & _OF_THE_READINGS
-    results[:, :, flags] = results[:, :, flags].astype(int) & ~_OF_THE_READINGS | of_readings
+    of_readings = as_read[:, :, flags].astype(int) & OF_RAW_READINGS
+    results[:, :, flags] = results[:, :, flags].astype(int) & ~OF_RAW_READINGS | of_readings
     return results
 
 

@@ -12,7 +12,7 @@ import scipy
 
 from .. import acf, circular
 from ..batch import Batch, Kernel
-from ..flags import Flag
+from ..flags import OF_RAW_READINGS, Flag
 from ..mean import cleaning, digest, resolution, type_a
 from ..mean.long_run_variance import Spectrum
 from ..mean.plain_mean import (
@@ -168,8 +168,7 @@ def _trend(batch: Batch, settings: Settings) -> MeanFields:
     fields = mean_of_digest(
         summary, replace(settings, cleaning=terms, resolution=None), levelled, loss, spectrum
     )
-    of_readings = int(Flag.constant | Flag.coarse | Flag.fill_value | Flag.wraps | Flag.cleaned)
-    fields["flags"] = fields["flags"] & ~of_readings | as_read["flags"] & of_readings
+    fields["flags"] = fields["flags"] & ~OF_RAW_READINGS | as_read["flags"] & OF_RAW_READINGS
     if summary.blocked:  # the weights of a slope need the spectrum of the readings themselves
         loss = fit_loss(batch, terms, blocks=False)
         spectrum = Spectrum(residuals, summary.n, loss.kept)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -73,3 +73,10 @@ def times(factor: Any, numbers: Any) -> Any:
 def ratio(above: Any, below: Any) -> Any:
     """Divide, with zero wherever the divisor is zero."""
     return above / np.where(below == 0, np.inf, below)
+
+
+def with_dims(numbers: Any, dims: Sequence[Hashable], wanted: Sequence[Hashable]) -> Any:
+    """Put the axes of ``dims`` in the ``wanted`` order. One that is lacking gets length 1."""
+    added = [dim for dim in wanted if dim not in dims]
+    present = [*added, *dims]
+    return with_ndim(numbers, len(present)).transpose([present.index(dim) for dim in wanted])

@@ -12,7 +12,7 @@ import xarray as xr
 
 from ..adapters.read import read_rows
 from ..arrays.core import UncertainArray, join
-from ..arrays.shapes import is_lazy, with_ndim
+from ..arrays.shapes import is_lazy, with_dims, with_ndim
 from ..errors import listed, warn
 from ..kernels.rows import Array
 from ..readings.channels import ChannelSet
@@ -102,9 +102,10 @@ def _on_the_axes_of(channels: ChannelSet, model: ChannelSet) -> UncertainArray:
         raise ValueError(
             f"The model in fill= has the dimension {listed(extra)}, which the readings lack."
         )
-    present = [*(dim for dim in channels.dims if dim not in model.dims), *model.dims]
-    order = [*(present.index(dim) for dim in channels.dims), len(present)]
-    return array.reshaped(lambda x: with_ndim(x, len(order)).transpose(order))
+    time = object()
+    return array.reshaped(
+        partial(with_dims, dims=(*model.dims, time), wanted=(*channels.dims, time))
+    )
 
 
 def _in_units_of(channels: ChannelSet, given: UncertainArray) -> UncertainArray:

@@ -15,7 +15,7 @@ from ..adapters import joining
 from ..adapters.read import axis_dimension
 from ..arrays import core
 from ..arrays.ranges import Ranges
-from ..arrays.shapes import is_lazy, stretched, with_ndim
+from ..arrays.shapes import is_lazy, stretched, with_dims, with_ndim
 from ..arrays.terms import Kind
 from ..errors import listed
 from ..estimation.base_period import warn_if_a_region
@@ -24,7 +24,7 @@ from ..kernels.flags import Flag
 from ..readings.companions import Companions
 from ..units import Units
 from .changing_mix import checked_for_mix
-from .operands import Opened, Operand, broadcast, inherited, with_dims
+from .operands import Opened, Operand, broadcast, inherited
 from .writing import written
 
 _CHANNELS = "channels to combine"  # a dimension that no data has

@@ -13,7 +13,7 @@ import xarray as xr
 
 from ..adapters.read import open_container, read_rows, warn_if_unstated
 from ..arrays.core import UncertainArray
-from ..arrays.shapes import is_lazy, with_ndim
+from ..arrays.shapes import is_lazy, with_dims, with_ndim
 from ..estimation.evaluate import of_channels, warn_if_lost
 from ..estimation.own_errors import rounding_term
 from ..estimation.request import Request
@@ -65,12 +65,6 @@ class Operand:
             array=self.array.reshaped(change),
             beside=self.beside.map(change),
         )
-
-
-def with_dims(numbers: Any, dims: Sequence[Hashable], wanted: Sequence[Hashable]) -> Any:
-    added = [dim for dim in wanted if dim not in dims]
-    present = [*added, *dims]
-    return with_ndim(numbers, len(present)).transpose([present.index(dim) for dim in wanted])
 
 
 def broadcast(operands: Sequence[Operand]) -> tuple[xr.DataArray, list[Operand]]:

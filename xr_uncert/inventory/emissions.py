@@ -32,6 +32,11 @@ class Year(NamedTuple):
     def states(self) -> dict[int, State]:
         return {row: state_of(estimate) for row, estimate in self.estimates.items()}
 
+    def scaled(self, factor: float, units: Units) -> Year:
+        """Express the figures in other units."""
+        estimates = {row: _scaled(state, factor, units) for row, state in self.states.items()}
+        return self._replace(values=self.values * factor, estimates=estimates)
+
 
 class InContext(NamedTuple):
     """A cell's own units, beside those that were given for its row or its column."""

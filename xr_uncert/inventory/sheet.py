@@ -17,9 +17,9 @@ from ..kernels.rows import Array
 from ..units import Units
 from . import emissions
 from .emissions import Year
-from .inputs import cells, subtotals
+from .inputs import cells, names, subtotals
 from .inputs.half_widths import HalfWidths
-from .inputs.table import Columns, HasRows, Table, only_counts
+from .inputs.table import Columns, HasRows, Table
 from .years import ERRORS, Layout, laid_out
 
 
@@ -135,7 +135,7 @@ def read_sheet(container: HasRows, dim: Hashable | None, columns: Columns) -> Sh
         gas,
         gwp,
         left_out,
-        _labels(table, columns),
+        names.naming_column(table, columns),
         tuple(table.notes),
         years=Years(layout.labels, tuple(years), errors, layout.base) if layout.listed else None,
         settings=tuple(_settings(columns)),
@@ -144,26 +144,10 @@ def read_sheet(container: HasRows, dim: Hashable | None, columns: Columns) -> Sh
 
 def _settings(columns: Columns) -> Iterator[tuple[str, str]]:
     given = columns._asdict()
+    del given["parameters"]
     for name, error in zip(ERRORS, given.pop("errors"), strict=True):
         given |= zip((name, f"{name}_correlation", f"{name}_group"), error, strict=True)
     return ((name, str(value)) for name, value in given.items() if value is not None)
-
-
-def _labels(table: Table, columns: Columns) -> pd.Series | None:
-    """The text with the most distinct entries, among the columns that are no arguments."""
-    frame, given = table.frame, [*columns.figures, columns.gas]
-    if not only_counts(frame.index):
-        return None
-    texts = [
-        text
-        for text in table.texts
-        if text.name not in given
-        and all(text.labels[:-1])
-        and len(text.labels) - 1 > len(frame) / 3
-        and pd.to_numeric(pd.Series(text.labels), errors="coerce").isna().all()
-    ]
-    best = max(texts, key=lambda text: (len(text.labels), sum(map(len, text.labels))), default=None)
-    return None if best is None else frame[best.name]
 
 
 def _errors(

@@ -134,16 +134,16 @@ class Simulation:
     draws: int
     seed: int
 
-    def sums(self, subtotal: Array, progress: bool = False) -> Iterator[tuple[Array, Array]]:
-        """Draws of some subtotals at a time, and of their trends, each sorted."""
+    def sums(self, subtotal: Array, year: int = -1) -> Iterator[tuple[Array, Array]]:
+        """Draws of some subtotals at a time, in one year, and of their trends, each sorted."""
         years, rows = self.sheet.every_year, self._rows
-        wanted = [len(years.labels) - 1, *[years.base or 0] * (years.base is not None)]
+        wanted = [year % len(years.labels), *[years.base or 0] * (years.base is not None)]
         count, most = int(subtotal.max()) + 1, max(1, MOST_KEPT // self.draws)
         member = scipy.sparse.csr_array(
             (np.ones(len(rows)), (subtotal[rows], np.arange(len(rows)))), (count, len(rows))
         )
         for first in range(0, count, most):
-            drawn = self._run(member[first : first + most], wanted, progress)
+            drawn = self._run(member[first : first + most], wanted, False)
             yield _sorted_with_trends(drawn[0], drawn[-1] * (len(wanted) - 1))
 
     def totals(self, progress: bool = False) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from ..errors import listed
 from ..kernels.rows import Array
 from . import emissions
 from .inputs import categories
-from .inputs.cells import ABSENT, Cells
+from .inputs.cells import Cells, taken
 from .inputs.half_widths import HalfWidths, read_half_widths
 from .inputs.table import Columns, Table, only_counts
 
@@ -127,30 +127,16 @@ def _long(table: Table, columns: Columns) -> Layout:
     _check_steady(table, columns, latest[category], ~np.isnan(figures.values))
     widths = [
         [
-            HalfWidths(_taken(x.lower, at, np.nan), _taken(x.upper, at, np.nan), x.paired)
+            HalfWidths(taken(x.lower, at, np.nan), taken(x.upper, at, np.nan), x.paired)
             for at in rows
         ]
         for x in _widths(table, columns)
     ]
-    by_year = [
-        Cells(
-            _taken(figures.values, at, np.nan),
-            _taken(figures.words, at, ABSENT),
-            figures.units[np.where(at < 0, latest, at)],
-            {int(category[row]): x for row, x in figures.estimates.items() if year[row] == i},
-        )
-        for i, at in enumerate(rows)
-    ]
+    by_year = [figures.taken(at, latest) for at in rows]
     frame = _without_years(table.frame.iloc[latest], columns.year)
     return Layout(
         Table(frame, table.units, table.notes), labels, _base(labels, columns.base), by_year, widths
     )
-
-
-def _taken(values: Array, rows: Array, absent: Any) -> Array:
-    taken = values[rows]
-    taken[rows < 0] = absent
-    return taken
 
 
 def _without_years(frame: pd.DataFrame, year: Any) -> pd.DataFrame:

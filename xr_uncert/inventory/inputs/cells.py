@@ -30,6 +30,22 @@ class Cells(NamedTuple):
     units: Array  # where a cell brings its own
     estimates: dict[int, Estimate]
 
+    def taken(self, rows: Array, fallback: Array) -> Cells:
+        """Pick a row for each category. Where it has none (-1), its units are the fallback's."""
+        places = np.flatnonzero(np.isin(rows, list(self.estimates))).tolist()
+        return Cells(
+            taken(self.values, rows, np.nan),
+            taken(self.words, rows, ABSENT),
+            self.units[np.where(rows < 0, fallback, rows)],
+            {place: self.estimates[rows[place]] for place in places},
+        )
+
+
+def taken(values: Array, rows: Array, absent: Any) -> Array:
+    picked = values[rows]
+    picked[rows < 0] = absent
+    return picked
+
 
 def filled(size: int, item: object) -> Array:
     """With that very object in each place, where np.full would make a string for each."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -36,12 +36,14 @@ class Columns(NamedTuple):
     errors: tuple[tuple[Any, Any, Any], ...]  # half-widths, correlation and group: of AD, then EF
     year: Hashable | None = None
     category: Any = None
+    model: Callable[..., Any] | None = None
+    parameters: tuple[Hashable, ...] = ()  # the columns that the model takes
 
     @property
     def figures(self) -> list[Any]:
         """The names and numbers that were given for amounts, units and errors."""
         given = [self.emissions, self.activity, self.factor, self.base, self.units, self.year]
-        given += [item for error in self.errors for item in error]
+        given += [*self.parameters, *(item for error in self.errors for item in error)]
         for _ in range(2):
             several = (
                 x.values() if isinstance(x, Mapping) else x

@@ -44,6 +44,7 @@ class Term:
     inverse_dof: Any = None
     r_next: Any = None
     is_rounding: bool = False  # what noise leaves of a declared resolution
+    is_linearised: bool = False  # it came through a nonlinear step, and is its first order alone
 
     @classmethod
     def shared(cls, basis: Basis, size: Any, ndim: int, gain: Any = None, node: int = 0) -> Term:
@@ -84,7 +85,7 @@ class Term:
             for x in (self.size, self.gain, self.inverse_dof, self.r_next)
         )
         nodes = separated(map(move, self.nodes))
-        facts = (self.is_baseline, inverse_dof, r_next, self.is_rounding)
+        facts = (self.is_baseline, inverse_dof, r_next, self.is_rounding, self.is_linearised)
         return Term(self.basis, self.kind, size, nodes, gain, *facts)
 
     def explicit(self, values: Any) -> Term:
@@ -166,6 +167,7 @@ def _added(a: Term, b: Term) -> Term:
         size=without_rounding(a.size + b.size, abs(a.size)),
         gain=reduce(np.add, gains) if gains else None,
         is_baseline=a.is_baseline or b.is_baseline,
+        is_linearised=a.is_linearised or b.is_linearised,
     )
 
 

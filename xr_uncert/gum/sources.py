@@ -36,12 +36,13 @@ class Source:
     name: str
     dof: float = math.inf
     distribution: str = "normal"
-    shape: float = 0.0  # u/value, for a lognormal
+    shape: float = 0.0  # u/mean, for a lognormal
     span: tuple[str, float, float] | None = None  # the kind of axis, and first and last time
     member: Member | None = None
     # The channels or components whose errors it sums up. None for Type A, and for a stated source.
     origins: frozenset[str] | None = None
     row: Row | None = None
+    offset: float = 0.0  # the mean of the unit error, where the estimate is not the mean
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: x for name, x in vars(self).items() if name != "row"}

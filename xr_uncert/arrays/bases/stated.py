@@ -98,9 +98,11 @@ class PerLabel(Stated):
         dims: Sequence[str],
         labels: Sequence[Array],
         shapes: Array | None = None,
+        offsets: Array | None = None,
     ) -> None:
         self.source, self.dims, self.labels = source, tuple(dims), tuple(labels)
-        self.shapes = shapes  # of each node's distribution, where they differ
+        # Those of each node's distribution, where they differ from the source's.
+        self.shapes, self.offsets = shapes, offsets
         self.count = math.prod(map(len, labels))
         self.family = source_keys.family(source.key)
         self.kin, self.origins = frozenset([self.family]), source.origins or frozenset()
@@ -120,7 +122,8 @@ class PerLabel(Stated):
     def source_at(self, node: int) -> Source:
         key = source_keys.of_channel(self.source.key, self.label_at(node))
         shape = self.source.shape if self.shapes is None else float(self.shapes[node])
-        return replace(self.source, key=key, shape=shape)
+        offset = self.source.offset if self.offsets is None else float(self.offsets[node])
+        return replace(self.source, key=key, shape=shape, offset=offset)
 
     def labelled_source_at(self, node: int) -> Source:
         """Get the source under a name that tells it from its siblings in a budget."""

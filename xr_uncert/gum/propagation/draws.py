@@ -11,7 +11,7 @@ import scipy
 
 from ...errors import listed, warn
 from ...kernels.rows import Array
-from .. import sources
+from .. import sources, triangle
 from ..source_keys import family, is_fitted
 from ..sources import Errors, Source
 from ..state import State
@@ -146,32 +146,39 @@ def _draw(source: Source, rng: np.random.Generator, count: int) -> Array:
     if source.distribution == "student_t" and math.isfinite(source.dof):
         return rng.standard_t(source.dof, count)
     if source.distribution in _FROM_UNIFORM:
-        return _FROM_UNIFORM[source.distribution](rng.uniform(-1, 1, count))
+        return _FROM_UNIFORM[source.distribution](rng.uniform(-1, 1, count), source.offset)
     return from_normal(source, rng.standard_normal(count))
 
 
 def from_normal(source: Source, z: Array) -> Array:
     """The draws of a source that have the same ranks as these normal ones."""
-    if source.distribution in _FROM_UNIFORM:
-        return _FROM_UNIFORM[source.distribution](scipy.special.erf(z / math.sqrt(2)))
-    if source.distribution == "student_t" and math.isfinite(source.dof):
+    return unit_errors(source.distribution, source.dof, source.shape, source.offset, z)
+
+
+def unit_errors(
+    distribution: str, dof: float, shape: Array | float, offset: Array | float, z: Array
+) -> Array:
+    """Turn standard normal draws into errors of the same ranks, with u = 1 and mean ``offset``.
+
+    ``z`` is (node, draw). ``shape`` and ``offset`` are those of a Source, as numbers or (node, 1).
+    """
+    if distribution in _FROM_UNIFORM:
+        return _FROM_UNIFORM[distribution](scipy.special.erf(z / math.sqrt(2)), offset)
+    if distribution == "student_t" and math.isfinite(dof):
         nodes = np.linspace(0, 8, 4001)  # the exact quantile is too slow for every draw
-        stretch = np.arcsinh(-scipy.special.stdtrit(source.dof, scipy.special.ndtr(-nodes)))
+        stretch = np.arcsinh(-scipy.special.stdtrit(dof, scipy.special.ndtr(-nodes)))
         return np.sign(z) * np.sinh(np.interp(np.abs(z), nodes, stretch))
-    if source.distribution == "lognormal" and source.shape:
-        return _lognormal_errors(z, source.shape) / source.shape
+    if distribution == "lognormal":
+        # In the limit of no spread it is normal, and this floor gives that to the last digit.
+        relative_u = np.maximum(np.abs(shape), 2.0**-100)
+        variance = np.log1p(np.square(relative_u))
+        return np.expm1(np.sqrt(variance) * z - variance / 2) / relative_u + offset
     return z
 
 
-def _lognormal_errors(z: Array, relative_u: Array | float) -> Array:
-    """The departures from 1 of a lognormal factor with mean 1."""
-    variance = np.log1p(np.square(relative_u))
-    return np.expm1(np.sqrt(variance) * z - variance / 2)
-
-
-# Each takes draws that are uniform on (−1, 1), and keeps their order.
-_FROM_UNIFORM: dict[str, Callable[[Array], Array]] = {
-    "rectangular": lambda x: x * math.sqrt(3),
-    "triangular": lambda x: np.sign(x) * (1 - np.sqrt(1 - np.abs(x))) * math.sqrt(6),
-    "arcsine": lambda x: np.sin(x * (math.pi / 2)) * math.sqrt(2),
+# Each takes draws that are uniform on (−1, 1), and keeps their order. Only a triangle can lean.
+_FROM_UNIFORM: dict[str, Callable[[Array, Array | float], Array]] = {
+    "rectangular": lambda x, _: x * math.sqrt(3),
+    "triangular": lambda x, offset: triangle.quantile((1 + x) / 2, offset),
+    "arcsine": lambda x, _: np.sin(x * (math.pi / 2)) * math.sqrt(2),
 }

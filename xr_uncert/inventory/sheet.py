@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from ..gum.estimate import Estimate
 from ..gum.state import State
 from ..kernels.rows import Array
 from ..units import Units
-from . import emissions
+from . import emissions, settings
 from .emissions import Year
 from .inputs import cells, names, subtotals
 from .inputs.half_widths import HalfWidths
@@ -65,6 +65,8 @@ class Sheet:
     identity: str = field(default_factory=source_keys.fresh)
     years: Years | None = None  # if the user named them
     settings: tuple[tuple[str, str], ...] = ()  # the arguments, in words
+    columns: Columns | None = None  # without the model, which cannot be pickled
+    given: Table | None = None  # as it came, so with the rows of every year if it is long
 
     @property
     def every_year(self) -> Years:
@@ -104,7 +106,8 @@ def read_sheet(container: HasRows, dim: Hashable | None, columns: Columns) -> Sh
     leading = columns.activity if columns.emissions is None else columns.emissions
     leading = next(iter(leading), None) if isinstance(leading, list) else leading
     further = [name for name in (columns.year, columns.gas) if name is not None]
-    layout = laid_out(Table(*container.as_rows(dim, leading, further)), columns)
+    given = Table(*container.as_rows(dim, leading, further), columns=columns)
+    layout = laid_out(given, columns)
     table = layout.table
     unstated = np.logical_and.reduce(
         [np.isnan(x.upper) for widths in layout.widths for x in widths]
@@ -138,16 +141,10 @@ def read_sheet(container: HasRows, dim: Hashable | None, columns: Columns) -> Sh
         names.naming_column(table, columns),
         tuple(table.notes),
         years=Years(layout.labels, tuple(years), errors, layout.base) if layout.listed else None,
-        settings=tuple(_settings(columns)),
+        settings=tuple(settings.in_words(columns)),
+        columns=columns._replace(model=None),
+        given=Table(given.frame, dict(given.units)),
     )
-
-
-def _settings(columns: Columns) -> Iterator[tuple[str, str]]:
-    given = columns._asdict()
-    del given["parameters"]
-    for name, error in zip(ERRORS, given.pop("errors"), strict=True):
-        given |= zip((name, f"{name}_correlation", f"{name}_group"), error, strict=True)
-    return ((name, str(value)) for name, value in given.items() if value is not None)
 
 
 def _errors(

@@ -82,6 +82,7 @@ class Table:
     frame: pd.DataFrame
     units: Mapping[Hashable, str | None]  # as declared
     notes: list[str] = field(default_factory=list)  # for the summary
+    columns: Columns | None = None  # those that are arguments do not name a row
 
     def caution(self, message: str) -> None:
         warn(message)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,8 @@ import pandas as pd
 from ..errors import listed
 from ..kernels.rows import Array
 from . import emissions
-from .inputs import categories
-from .inputs.cells import Cells, taken
+from .inputs import categories, named_gases, repeated_factors, subtotals
+from .inputs.cells import Cells, label_codes, taken
 from .inputs.half_widths import HalfWidths, read_half_widths
 from .inputs.table import Columns, Table, only_counts
 
@@ -31,6 +32,7 @@ class Layout(NamedTuple):
 
 
 def laid_out(table: Table, columns: Columns) -> Layout:
+    named_gases.warn_of_other_potentials(table, columns)
     if isinstance(columns.emissions, list):
         return _wide(table, columns)
     return _in_two_columns(table, columns) if columns.year is None else _long(table, columns)
@@ -40,16 +42,66 @@ def _in_two_columns(table: Table, columns: Columns) -> Layout:
     if columns.category is not None:
         raise ValueError("category= matches the rows of a long table. Name its years with year=.")
     figures = emissions.figures(table, columns)[::-1]
+    if table.has(columns.base) and table.has(columns.emissions):
+        named_gases.refuse_as_years([columns.base, columns.emissions])
     categories.warn_of_years(table, columns)
     labels = pd.Index(["base", "current"][-len(figures) :], name="year")
-    widths = [[x] * len(figures) for x in _widths(table, columns)]
+    stated = _widths(table, columns, figures)
+    _warn_of_repeated_factors(table, columns, figures[-1], stated)
+    widths = [[x] * len(figures) for x in stated]
     return Layout(table, labels, 0 if len(figures) > 1 else None, figures, widths, listed=False)
 
 
-def _widths(table: Table, columns: Columns) -> list[HalfWidths]:
+def _widths(table: Table, columns: Columns, figures: Sequence[Cells]) -> list[HalfWidths]:
     return [
-        read_half_widths(table, x[0], name) for x, name in zip(columns.errors, ERRORS, strict=True)
+        read_half_widths(table, x[0], name, partial(_uncertain, table, columns, name, figures))
+        for x, name in zip(columns.errors, ERRORS, strict=True)
     ]
+
+
+def _operand(table: Table, columns: Columns, argument: str) -> Cells | None:
+    """Read the activity for "ad" and the factor for "ef", if they were named."""
+    place = ERRORS.index(argument)
+    if (name := (columns.activity, columns.factor)[place]) is None:
+        return None
+    paired = isinstance(columns.units, tuple | list) and not table.has(columns.units)
+    units = columns.units[place] if paired else None
+    return emissions.of_columns(table, columns._replace(units=units), [name])[0]
+
+
+def _uncertain(
+    table: Table, columns: Columns, argument: str, figures: Sequence[Cells]
+) -> Iterator[Cells]:
+    """Give what an absolute uncertainty may be of: its operand, else the latest emission."""
+    if (operand := _operand(table, columns, argument)) is not None:
+        yield operand
+    yield from reversed(figures)
+
+
+def _warn_of_repeated_factors(
+    table: Table,
+    columns: Columns,
+    figures: Cells,
+    widths: Sequence[HalfWidths],
+    current: Array | slice = slice(None),
+) -> None:
+    """Warn where equal factors would matter as one. ``current`` picks the last year's rows."""
+    if columns.factor is None or columns.errors[1][2] is not None:
+        return
+    rows = np.arange(len(table.frame))[current]
+    table = Table(table.frame.iloc[rows], table.units, table.notes)
+    ad, ef = (np.nan_to_num(np.maximum(x.lower, x.upper))[rows] / 100 for x in widths)
+    factors = _operand(table, columns, "ef")
+    gas = table.frame[columns.gas].to_numpy() if table.has(columns.gas) else np.zeros(len(rows))
+    if factors is None or (groups := repeated_factors.groups_of(factors, ef, gas)) is None:
+        return
+    counted = ~subtotals.named_total(table)
+    (year,), *_ = emissions.converted(table, columns, [figures.taken(rows, rows)], counted)
+    of_activity = ad * year.values
+    if (shared := columns.errors[0][2]) is not None:
+        of_activity = np.bincount(label_codes(table.column(shared, "ad_group=")), of_activity)
+    rest = np.sum(of_activity**2) + sum(x.half_width() ** 2 for x in year.states.values())
+    repeated_factors.warn_if_it_matters(table, groups, ef * year.values, rest)
 
 
 def _wide(table: Table, columns: Columns) -> Layout:
@@ -63,22 +115,29 @@ def _wide(table: Table, columns: Columns) -> Layout:
             "A list in emissions= names each year's column once. It goes with neither year= nor "
             "activity= and factor=, which are for a long table."
         )
+    named_gases.refuse_as_years(names)
     labels = pd.Index(names, name="year", tupleize_cols=False)
     if (order := _order_of_time(labels)) is not None:
         labels = labels[order]
+    figures = emissions.of_columns(table, columns, list(labels))
     widths = []
     for (given, _, _), argument in zip(columns.errors, ERRORS, strict=True):
         if isinstance(given, list) and len(given) == len(names) != 2:
             given = dict(zip(names, given, strict=True))
         if not isinstance(given, Mapping):
-            widths.append([read_half_widths(table, given, argument)] * len(names))
+            for_all = read_half_widths(table, given, argument, partial(reversed, figures))
+            widths.append([for_all] * len(names))
         elif absent := [name for name in names if name not in given]:
             raise ValueError(
                 f"{argument}= has nothing for {listed(absent)}. Give it for every year."
             )
         else:
-            widths.append([read_half_widths(table, given[name], argument) for name in labels])
-    figures = emissions.of_columns(table, columns, list(labels))
+            widths.append(
+                [
+                    read_half_widths(table, given[name], argument, partial(iter, [own]))
+                    for name, own in zip(labels, figures, strict=True)
+                ]
+            )
     return Layout(table, labels, _base(labels, columns.base), figures, widths)
 
 
@@ -94,6 +153,11 @@ def _years(table: Table, name: Any) -> tuple[Array, pd.Index]:
     """The distinct years in the order of time, and each row's place among them."""
     column = table.column(name, "year=")
     places, distinct = pd.factorize(column)
+    if named_gases.are_several(distinct):
+        raise ValueError(
+            f"year={name!r} holds the gases {listed(distinct)}, which are no years. Use "
+            f"gas={name!r} to add them up."
+        )
     is_text = any(isinstance(label, str) for label in distinct)
     if not is_text or getattr(column.dtype, "ordered", False):
         places, distinct = pd.factorize(column, sort=True)
@@ -125,12 +189,14 @@ def _long(table: Table, columns: Columns) -> Layout:
     rank = (rows >= 0) * 1 + ((rows >= 0) & ~np.isnan(figures.values[rows]))
     latest = rows[len(rows) - 1 - rank[::-1].argmax(axis=0), np.arange(rows.shape[1])]
     _check_steady(table, columns, latest[category], ~np.isnan(figures.values))
+    stated = _widths(table, columns, [figures])
+    _warn_of_repeated_factors(table, columns, figures, stated, year == year.max())
     widths = [
         [
             HalfWidths(taken(x.lower, at, np.nan), taken(x.upper, at, np.nan), x.paired)
             for at in rows
         ]
-        for x in _widths(table, columns)
+        for x in stated
     ]
     by_year = [figures.taken(at, latest) for at in rows]
     frame = _without_years(table.frame.iloc[latest], columns.year)

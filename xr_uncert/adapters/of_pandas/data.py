@@ -535,7 +535,7 @@ class PandasData(PandasAxis):
         self, dim: Hashable | None, leading: Hashable, further: Sequence[Hashable]
     ) -> tuple[pd.DataFrame, dict[Hashable, str | None]]:
         frame = self.data.copy()
-        frame.attrs = {}
+        frame.attrs = {key: x for key, x in self.data.attrs.items() if key == "gwp_context"}
         return frame, {name: self.units(name).text for name in self.names}
 
 

@@ -595,7 +595,15 @@ class XarrayData(XarrayAxis):
             data.indexes.get(name, pd.RangeIndex(size, name=name)) for name, size in sizes.items()
         ]
         index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_product(levels)
-        return pd.DataFrame(columns, index), {name: self.units(name).text for name in self.names}
+        frame = pd.DataFrame(columns, index)
+        contexts = {
+            name: context
+            for name in columns
+            if (context := data[name].attrs.get("gwp_context", data.attrs.get("gwp_context")))
+        }
+        if contexts:
+            frame.attrs["gwp_context"] = contexts
+        return frame, {name: self.units(name).text for name in self.names}
 
 
 def _template(name: Hashable, variable: xr.DataArray, time: Hashable) -> xr.DataArray:

@@ -6,11 +6,11 @@ import re
 import unicodedata
 from collections.abc import Hashable, Sequence
 
-import numpy as np
 import pandas as pd
 
 from ...errors import listed
 from ...kernels.rows import Array
+from .broken_series import joined, warn_of_blanks, warn_of_changes
 from .gases import gas_name
 from .table import Columns, Table, Text
 
@@ -31,10 +31,13 @@ def categories_of(table: Table, columns: Columns, year: Array) -> Array:
     alike = [_spelled_alike(x, table.has(columns.gas) and x.name == columns.gas) for x in labels]
     if _tell_apart(alike, year) or not _tell_apart(labels, year):  # Co is not CO
         labels = alike
-    if columns.category is None:
-        labels = _without_remarks(table, columns, labels, year)
-    codes = _joined(labels, len(year))
-    return codes if _are_unique(codes, year) else _by_order(table, codes, year)
+    kept = labels if columns.category is not None else _without_remarks(columns, labels, year)
+    codes = joined(kept, len(year))
+    if not _are_unique(codes, year):
+        codes = _by_order(table, codes, year)
+    if not warn_of_blanks(table, kept, codes, year) and columns.category is None:
+        warn_of_changes(table, labels, columns.gas, codes, year)
+    return codes
 
 
 def _spelled_alike(text: Text, of_gases: bool) -> Text:
@@ -47,7 +50,7 @@ def _spelled_alike(text: Text, of_gases: bool) -> Text:
 
 
 def _tell_apart(labels: Sequence[Text], year: Array) -> bool:
-    return _are_unique(_joined(labels, len(year)), year)
+    return _are_unique(joined(labels, len(year)), year)
 
 
 def _labels(table: Table, columns: Columns, year: Array) -> list[Text]:
@@ -61,7 +64,11 @@ def _labels(table: Table, columns: Columns, year: Array) -> list[Text]:
         and name not in given
         and index.get_level_values(name).dtype.kind not in "OU"
     ]
-    labels += counted
+    # A level that only numbers the rows, as to_xarray() makes one, would split every category.
+    enough = bool(labels) and _tell_apart(labels, year)
+    labels += [
+        x for x in counted if len(x.labels) <= len(year) or not (enough or x.name == "index")
+    ]
     for name, dtype in zip(table.frame.columns, table.frame.dtypes, strict=True):
         if dtype.kind in "iuf" and name not in given and not _tell_apart(labels, year):
             label = Text.of(table.frame[name], name)
@@ -73,40 +80,24 @@ def _labels(table: Table, columns: Columns, year: Array) -> list[Text]:
 
 
 def _in_every_year(labels: Sequence[Text], year: Array) -> bool:
-    codes = _joined(labels, len(year))
+    codes = joined(labels, len(year))
     return len(pd.unique(codes * (year.max() + 1) + year)) == (codes.max() + 1) * (year.max() + 1)
 
 
-def _without_remarks(table: Table, columns: Columns, labels: list[Text], year: Array) -> list[Text]:
+def _without_remarks(columns: Columns, labels: list[Text], year: Array) -> list[Text]:
     """A column of notes would split each category, and its years would lose their correlation."""
     leading = next((x for x in labels if x.name != columns.gas), None)
     for label in reversed(labels):
         if label is leading or label.is_level or label.name == columns.gas:
             continue
         others = [x for x in labels if x is not label]
-        fewer = _joined(others, len(year))
+        fewer = joined(others, len(year))
         if not _are_unique(fewer, year):
             continue
-        ratio = (_joined(labels, len(year)).max() + 1) / (fewer.max() + 1)
+        ratio = (joined(labels, len(year)).max() + 1) / (fewer.max() + 1)
         if ratio >= SPLITS or ratio == 1 or _REMARK.search(str(label.name)):
             labels = others
-        elif len(label.labels) < max(len(x.labels) for x in labels):
-            table.caution(
-                f"Rows that differ only in {label.name!r} count as different categories, whose "
-                "errors are independent. Name the columns that make a category with category=."
-            )
     return labels
-
-
-def _joined(labels: Sequence[Text], size: int) -> Array:
-    codes = np.zeros(size, dtype=np.int64)
-    for label in labels:
-        # " Coal" is "Coal". Labels that are no text stay apart.
-        same = pd.factorize(pd.Series([x or i for i, x in enumerate(label.labels)], dtype=object))[
-            0
-        ]
-        codes = pd.factorize(codes * len(label.labels) + same[label.codes])[0]
-    return codes
 
 
 def _are_unique(codes: Array, year: Array) -> bool:
@@ -121,7 +112,8 @@ def _by_order(table: Table, codes: Array, year: Array) -> Array:
         repeated = odd & (groups.transform("size").to_numpy() > 1)
         raise ValueError(
             f"Rows {table.rows(repeated)} have the same labels in one year, and not in every year. "
-            "Drop what is there twice, or name the columns that make a category with category=."
+            "Drop what is there twice, fill in the labels of merged cells, or name the columns "
+            "that make a category with category=."
         )
     table.notes.append("Rows with the same labels are matched between the years by their order.")
     return pd.factorize(codes * len(codes) + groups.cumcount().to_numpy())[0]
@@ -137,7 +129,7 @@ def warn_of_years(table: Table, columns: Columns) -> None:
         labels = [
             x for x in table.texts if x.name != name and (x.name is None or x.name not in given)
         ]
-        if _YEAR.fullmatch(str(name)) or (labels and _recurs(_joined(labels, len(year)), year)):
+        if _YEAR.fullmatch(str(name)) or (labels and _recurs(joined(labels, len(year)), year)):
             table.caution(
                 f"{name!r} holds the years "
                 f"{listed(sorted(table.column(name, '').dropna().unique()), 3)}, and "

@@ -106,6 +106,7 @@ def udunits_names():
 DOCUMENTED = {"a", "year", "yr", "month", "eon", "calorie", "cal"}
 
 
+@pytest.mark.filterwarnings("ignore:.*is taken as the US")
 def test_every_name_of_udunits_agrees_or_is_a_label():
     agreeing = 0
     for name in set(udunits_names()) - DOCUMENTED:

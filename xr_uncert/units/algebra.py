@@ -6,24 +6,20 @@ import math
 import numbers
 import re
 import sys
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
-from ..errors import warn
+from ..errors import listed, warn
 from . import udunits
+from .ambiguous import warn_if_ambiguous
+from .labels import Term, per_times, terms_of, text_of
 from .parsing import FRACTIONS, SUPERSCRIPTS, parse
 from .substances import mass_of
 
 _DECIBELS = re.compile(r"dB ?(\(\w\)|[A-Za-zµμ]{1,3})?(/m)?")
 _TURNS = re.compile(r"revolutions_per_|\bturn\b|hertz")
-_OVER = re.compile(
-    r"(?P<head>.*\S)\s*(?:/|\bper\b)\s*(?P<time>[^\W\d]+)(?:\s*(?:\^|\*\*)?\s*(?P<power>[1-9]))?"
-)
-# "ms-1" is more often m/s than per millisecond.
-_TO_MINUS = re.compile(
-    r"(?P<head>.*[^\s*./])[\s*.]+(?!ms\b)(?P<time>[^\W\d]+)(?:\^|\*\*)?-(?P<power>[1-9])"
-)
 # pint gives Gaussian units dimensions of their own, and UDUNITS these sizes.
 _GAUSSIAN = {
     "gauss": (1e-4, "T"), "oersted": (250 / math.pi, "A/m"), "maxwell": (1e-8, "Wb"),
@@ -240,34 +236,49 @@ class Units:
             return head.strip(), per
         return self.text, NONE
 
-    def converts_to(self, other: Units) -> bool:
-        """Whether two labels differ only in a substance's unit of mass, or in units of time."""
-        return self._label_factor(other) is not None
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """The units and labels that these are a product of."""
+        if self.text is None:
+            return ()
+        if self.is_label and not self.like(self.text).is_label:
+            return (Term(None, self.text),)  # put together from labels, and readable by chance
+        return terms_of(self.text, self.registry or application_registry())
 
-    def _label_factor(self, other: Units) -> float | None:
-        (mine, my_times), (theirs, their_times) = self._per_times(), other._per_times()
-        a, b = mass_of(mine), mass_of(theirs)
-        if len(my_times) != len(their_times):
-            return None
-        if a and b and a.substance == b.substance:
-            factor = self.like(a.units).factor(self.like(b.units))
-        elif _compact(mine) == _compact(theirs):
-            factor = 1.0
-        else:
-            return None
-        for own, wanted in zip(my_times, their_times, strict=True):
-            factor *= wanted.factor(own)
-        return factor
+    def with_terms(self, terms: Sequence[Term], text: str | None = None) -> Units:
+        """Give the product of terms, in the registry of these units. A label stays one."""
+        text = text or text_of(terms)
+        if any(term.label for term in terms):
+            return Units(text, registry=self.registry)
+        return self.like(text)
+
+    def unit_of(self, terms: Iterable[Term]) -> Units:
+        """Multiply the units of terms, without their labels."""
+        units = [(self.like(term.readable).difference, term.power) for term in terms]
+        one = self.like("1")
+        product = math.prod((x.quantity(1.0) ** power for x, power in units), start=one.quantity(1))
+        return replace(Units.of(product), scale=float(product.magnitude))
+
+    def converts_to(self, other: Units) -> bool:
+        """Whether two units have the same labels, beside units that convert."""
+        if None in (self.text, other.text) or self._labels_in_the_way(other):
+            return False
+        mine, theirs = self.unit_of(self.terms), self.unit_of(other.terms)
+        return mine.unit.dimensionality == theirs.unit.dimensionality
+
+    def _labels_in_the_way(self, other: Units) -> list[str]:
+        """List the labels that do not cancel in the ratio. A kg of N is no mol of N."""
+        powers: dict[tuple[str, object], float] = {}
+        written = {}
+        for term in (*self.terms, *(term.raised(-1) for term in other.terms)):
+            if term.label is not None:
+                key = term.name, self.like(term.readable).unit.dimensionality
+                powers[key], written[key] = powers.get(key, 0) + term.power, term.label
+        return list(dict.fromkeys(written[key] for key, power in powers.items() if power))
 
     def _per_times(self) -> tuple[str, list[Units]]:
-        """Split off the times that the text ends by dividing by: "t N/a^2" is "t N", a and a."""
-        head = (self.text or "").translate(SUPERSCRIPTS)
-        times: list[Units] = []
-        while parts := _OVER.fullmatch(head) or _TO_MINUS.fullmatch(head):
-            if not (time := self.like(parts["time"])).measures("s"):
-                break
-            head, times = parts["head"], [time] * int(parts["power"] or 1) + times
-        return head, times
+        head, times = per_times(self.text or "", self.registry or application_registry())
+        return head, [self.like(time) for time in times]
 
     def per(self, time: str) -> Units:
         """Give a rate per second per another unit of time. Other units stay as they are."""
@@ -282,24 +293,24 @@ class Units:
         """The factor and the shift that turn values in these units into values in the others."""
         if self.text == other.text:
             return 1.0, 0.0
-        if self.is_label and other.is_label and (factor := self._label_factor(other)):
-            return factor, 0.0
-        cause = None
-        for side in (self, other):
-            if side.text is None:
-                cause = "Declare the units first, with declare(units=...) or units="
-            elif side.is_label:
-                cause = (
-                    f"{side.text!r} is kept as a label, because pint cannot read it or might "
-                    "misread it. Spell it out, as in 'degC' or 'kilotonne'"
-                )
-        if cause is None:
-            import pint
+        import pint
 
+        cause = "They measure different things"
+        if None in (self.text, other.text):
+            cause = "Declare the units first, with declare(units=...) or units="
+        elif not (self.is_label or other.is_label):
             try:
-                return other.like(self)._conversion(other)
+                conversion = other.like(self)._conversion(other)
             except (pint.PintError, AttributeError, TypeError):
-                cause = "They measure different things"
+                pass
+            else:
+                warn_if_ambiguous([*self.terms, *(term.raised(-1) for term in other.terms)])
+                return conversion
+        elif self.converts_to(other):
+            warn_if_ambiguous([*self.terms, *(term.raised(-1) for term in other.terms)])
+            return self.unit_of(self.terms)._conversion(self.unit_of(other.terms))[0], 0.0
+        elif labels := self._labels_in_the_way(other):
+            cause = _kept_as_labels(labels)
         raise ValueError(
             f"Cannot convert {what} from {self.text or 'no units'!r} to "
             f"{other.text or 'no units'!r}. {cause}."
@@ -345,11 +356,13 @@ class Units:
         if self.fits_pint and other.fits_pint:
             right = self.like(other).difference
             return Units.of(self.difference.quantity(1.0) * right.quantity(1.0) ** power)
-        own, other = "1" if self.text is None else self.difference.text, other.difference
-        if self.text is None and power > 0:
-            return Units(other.text) if power == 1 else Units(f"{other.text}^{power}")
-        text = f"{own}/{other.text}" if power == -1 else f"{own} {other.text}"
-        return Units(text) if self.unit is None else self.like(text)
+        own, other = self.difference, other.difference
+        if self.text is None and power == 1:
+            return Units(other.text)
+        powers: dict[tuple[str | None, str | None], float] = {}
+        for term in (*own.terms, *(term.raised(power) for term in other.terms)):
+            powers[term.unit, term.label] = powers.get((term.unit, term.label), 0) + term.power
+        return self.with_terms([Term(*key, total) for key, total in powers.items() if total])
 
     def squared(self) -> Units:
         if self.fits_pint or self.text is None:
@@ -377,8 +390,19 @@ class Units:
 NONE = Units()
 
 
-def _compact(text: str) -> str:
-    return re.sub(r"\s*([*/])\s*", r"\1", text)
+def _kept_as_labels(labels: list[str]) -> str:
+    """Say which labels stop a conversion, and what to write."""
+    cure = "Spell out a unit, as in 'degC' or 'kilotonne'"
+    if {"gal", "gals"} & set(labels):
+        cure = "Write 'US_gallon' or 'imperial_gallon'"
+    elif "mwh" in labels:
+        cure = "Write 'MWh' or 'mWh'"
+    elif any(re.search(r"/.*\w[ *]+\w", label) for label in labels):
+        cure = "Put brackets round all that is below the line, as in 'W/(m2 K)'"
+    return (
+        f"In the way: {listed(labels)}. What pint cannot read or might misread is kept as a label, "
+        f"and must be the same on both sides. {cure}"
+    )
 
 
 def _unpickled(text: str | None) -> Units:

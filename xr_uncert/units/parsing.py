@@ -19,6 +19,10 @@ _SPELLINGS = {
     r"(deg(ree)?s?[ _]?|[°º] ?)F(ahrenheit)?\b|℉": "degF",
     r"(deg(ree)?s?[ _]?|[°º] ?)K(elvin)?\b": "K",
     r"degrees?_?(north|east|true|N|E|T)\b|[°º]": "degree",
+    r"US[ _]gal(lon)?s?\b": "US_liquid_gallon",
+    r"(UK|imp(erial)?)[ _]gal(lon)?s?\b": "imperial_gallon",
+    r"short tons?\b": "short_ton",
+    r"metric ton(ne)?s?\b": "tonne",
 }
 NAMES = {
     "%": "percent", "‰": "permille", "mb": "millibar", "ppmv": "ppm", "unitless": "dimensionless",
@@ -28,15 +32,34 @@ NAMES = {
     "amps": "ampere", "bbl": "oil_barrel", "barrel": "oil_barrel", "barrels": "oil_barrel",
     "nmile": "nautical_mile", "nmiles": "nautical_mile", "mil": "thou", "mils": "thou",
     "mcd": "millicandela", "Julian_year": "year", "delta_K": "kelvin",
+    # As bills and meters have them. "mwh" stays a label: it may be mWh or MWh.
+    "btu": "Btu", "Btus": "Btu", "BTUs": "Btu", "kbtu": "kBtu", "Therm": "therm", "Therms": "therm",
+    "lbs": "pound", "kw": "kW", "Kw": "kW", "KW": "kW", "wh": "Wh",
+    **dict.fromkeys(["kwh", "Kwh", "KWh", "KWH", "kWH", "KwH"], "kWh"),
+    **dict.fromkeys(["Mwh", "MWH"], "MWh"),
+    **dict.fromkeys(["gwh", "Gwh", "GWH"], "GWh"),
+    **dict.fromkeys(["twh", "Twh", "TWH"], "TWh"),
 }  # fmt: skip
+# Units of the gas and water trades, in any case. C is 100, M is 1000, and MM a million.
+_TRADE: dict[str, list[tuple[str, float]]] = {
+    "mmbtu": [("1e6", 1), ("Btu", 1)],
+    **{name: [("1e6", 1), ("Btu", 1)] for name in ("dth", "dekatherm", "dekatherms")},
+    "ccf": [("100", 1), ("ft", 3)],
+    "mcf": [("1e3", 1), ("ft", 3)],
+    "mmcf": [("1e6", 1), ("ft", 3)],
+    "bcf": [("1e9", 1), ("ft", 3)],
+    "tcf": [("1e12", 1), ("ft", 3)],
+    "cfs": [("ft", 3), ("s", -1)],
+    "cfm": [("ft", 3), ("min", -1)],
+}
 SCALES = {"ppb": 1e-9, "ppbv": 1e-9, "pptv": 1e-12}
 FRACTIONS = {1e-2: "percent", 1e-3: "permille", 1e-6: "ppm"}
 # pint has a meaning for each, and it is seldom the one that a data file has in mind.
-_MISREAD = {
+MISREAD = {
     "C", "F", "pH", "ppt", "kt", "mt", "MT", "ton", "tons", "Nm", "NA", "na", "N/A", "RH", "U",
     "dB", "dBm", "dBW", "dBu", "Np", "octave", "AU", "au", "PU", "pu", "ms-1", "ms^-1",
-    "ms**-1", "Mm", "nan", "inf", "R", "cps", "gal", "oz", "nt", "ph", "ua", "thm", "therm",
-    "therms", "pica", "picas", "printers_pica", "printers_picas", "printers_point",
+    "ms**-1", "Mm", "nan", "inf", "R", "cps", "gal", "oz", "nt", "ph", "ua",
+    "pica", "picas", "printers_pica", "printers_picas", "printers_point",
     "printers_points", "boiler_horsepower", "boiler_horsepowers", "PM", "dBA", "dBV", "dBZ",
     "water", "conventional_water", "Hg", "mercury", "conventional_mercury", "pond", "ponds",
 }  # fmt: skip
@@ -44,6 +67,8 @@ _MISREAD = {
 _NO_PREFIX = re.compile(r"(?!cmil)(da|[pnuµmcdhkMGT]+)(bbl|gal|mil|oz|cps|R)|(kilo|mega)barrels?")
 SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−μ·⋅×", "0123456789--µ***")
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+# "10-3" may be a power of ten, and superscripts look the same once they are lowered.
+POWER_OF_TEN = re.compile(r"(?<![\w.])10(-\d|[⁰¹²³⁴-⁹⁻])")
 _TOKEN = re.compile(
     rf"\s*(?:(?P<name>[^\W\d]+|[%‰]|\))(?:\s*(?:\^|\*\*)\s*(?P<power>[-+]?\d\d?(?:\.\d+)?)"
     rf"|(?P<bare>-?\d\d?))?(?![\w%])|10(?:\^|\*\*)(?P<decade>[-+]?\d\d?)"
@@ -54,7 +79,7 @@ _TOKEN = re.compile(
 def parse(text: str, registry: Any) -> tuple[Any, float]:
     """A pint unit and its scale. Raises ValueError for what cannot be read one way only."""
     scale, powers = 1.0, []
-    for name, power in factors_of(text):
+    for name, power in plain_factors_of(text):
         if name in SCALES or re.fullmatch(NUMBER, name):
             scale *= (SCALES.get(name) or float(name)) ** power
         else:
@@ -66,19 +91,28 @@ def parse(text: str, registry: Any) -> tuple[Any, float]:
     return _product(powers, registry), scale
 
 
-def _respelled(text: str) -> str:
-    plain = text.translate(SUPERSCRIPTS)
+def in_single_words(text: str) -> str:
+    """Write "degrees Celsius", "short ton" and the like as pint names them."""
     for pattern, name in _SPELLINGS.items():
-        plain = re.sub(rf"(?<![^\W\d])(?:{pattern})", name, plain, flags=re.IGNORECASE)
+        text = re.sub(rf"(?<![^\W\d])(?:{pattern})", name, text, flags=re.IGNORECASE)
+    return text
+
+
+def _respelled(text: str) -> str:
+    plain = in_single_words(text.translate(SUPERSCRIPTS))
     plain = re.sub(r"\bper\b", "/", plain).strip()
-    # "10-3" may be a power of ten, and superscripts look the same once they are lowered.
-    if (
-        len(plain) > 200
-        or re.search(r"(?<![\w.])10(-\d|[⁰¹²³⁴-⁹⁻])", text)
-        or _MISREAD & {plain, *plain.split()}
-    ):
+    if len(plain) > 200 or POWER_OF_TEN.search(text) or MISREAD & {plain, *plain.split()}:
         raise ValueError(text)
     return plain
+
+
+def plain_factors_of(text: str) -> list[tuple[str, float]]:
+    """Give `factors_of`, with the units of trades spelled out: Mcf is 1e3 ft³."""
+    return [
+        (part, own * power)
+        for name, power in factors_of(text)
+        for part, own in _TRADE.get(name.lower(), [(name, 1)])
+    ]
 
 
 def factors_of(text: str) -> list[tuple[str, float]]:
@@ -123,7 +157,7 @@ def _product(powers: list[tuple[str, float]], registry: Any) -> Any:
     unit = registry.Quantity(1).units
     amounts: list[bool] = []
     for name, power in powers:
-        if name in _MISREAD or _NO_PREFIX.fullmatch(name):
+        if name in MISREAD or _NO_PREFIX.fullmatch(name):
             raise ValueError(name)
         if power > 0 and any(amounts) and names_a_substance(name, after_amount=amounts[-1]):
             raise ValueError(name)

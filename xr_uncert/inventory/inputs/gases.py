@@ -7,8 +7,8 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ...errors import choice
-from ...units import Units
+from ...errors import choice, listed
+from ...units import Units, refrigerants
 
 CO2E = "CO2e"
 REPORTS = ("SAR", "AR4", "AR5", "AR6")
@@ -24,6 +24,7 @@ _SPELLED_OUT = {
     r"MMT(?=\b|CO2)|(?i:million (metric )?tonnes?|million metric tons?)": "Mt",
     r"(?i:thousand (metric )?tonnes?|thousand metric tons?)": "kt",
     r"(?i:metric[ _]ton(ne)?s?)": "t",
+    r"\blbs\b": "lb",
     **{
         f"(?i:\\b{name}grams?)": f"{prefix}g"
         for name, prefix in {
@@ -44,18 +45,22 @@ NEVER_ADDED = "Air pollutants are never added up: make one inventory for each"
 _NAMES = {"CARBONDIOXIDE": "CO2", "METHANE": "CH4", "NITROUSOXIDE": "N2O"}
 # AR6 tells methane by its origin. Under the other reports, both count as CH4.
 _METHANE = {"CH4FOSSIL": 29.8, "CH4NONFOSSIL": 27.0}
+_EXTENDS = "extends"  # the key of a gwp mapping that names its report
 _YEARS = ("yr", "year", "a", "y")
 
 
 def gas_name(text: object) -> str | None:
-    """One spelling for CO₂, co2, HFC-134a and hfc134a; None for a blank."""
+    """One spelling for CO₂, co2, HFC-134a and R134a; None for a blank."""
     if not isinstance(text, str):
         return None
+    twice = re.fullmatch(r"([^()]+)\(([^()]+)\)\s*", text)  # as in "PFC-14 (CF4)"
+    if twice and gas_name(twice[1]) == gas_name(twice[2]):
+        return gas_name(twice[1])
     name = re.sub(r"[\s\-_.,()‐‑–]", "", unicodedata.normalize("NFKC", text)).upper()
     if re.fullmatch(r"CO2(E|EQ|EQV|EQUIV|EQUIVALENTS?)", name):
         return CO2E
     name = re.sub(r"^((?:NON)?FOSSIL)(CH4|METHANE)$", r"CH4\1", name)
-    return _NAMES.get(name, name) or None
+    return _NAMES.get(name, refrigerants.usual_name(name)) or None
 
 
 def is_pollutant(name: str | None) -> bool:
@@ -130,9 +135,12 @@ def product(activity: str, factor: str) -> tuple[float, Mass]:
         raise ValueError(
             f"The factor's units, {factor!r}, must be a mass per unit of activity, such as kg/TJ."
         )
-    unit, *rest = mass.per
     count = re.match(r"(\d+(?:\.\d+)?(?:[eE]\d+)?) (?=\D)", amount)  # as in "1000 head"
     times, amount = (float(count[1]), amount[count.end() :]) if count else (1.0, amount)
+    # The activity need not come first below the line: kg/yr/head.
+    fitting = (unit for unit in mass.per if unit == amount or _converts(amount, unit))
+    unit, rest = next(fitting, mass.per[0]), list(mass.per)
+    rest.remove(unit)
     if amount == unit:
         scale = 1.0
     elif (
@@ -148,6 +156,44 @@ def product(activity: str, factor: str) -> tuple[float, Mass]:
     return times * scale, read_mass(Mass(mass.symbol, mass.written, (*per, *rest)).text or "")
 
 
+def _converts(amount: str, unit: str) -> bool:
+    return Units.read(amount).converts_to(Units.read(unit))
+
+
+def report_of(gwp: Any) -> str:
+    """Name the report that ``gwp`` is, or extends."""
+    named = gwp.get(_EXTENDS, "AR5") if isinstance(gwp, Mapping) else gwp
+    return choice("gwp", str(named).upper().removesuffix("GWP100"), REPORTS)
+
+
+def _stated(own: Mapping[str, Any]) -> dict[str | None, float]:
+    """Check the user's potentials, and list them by `gas_name`."""
+    stated: dict[str | None, float] = {}
+    for gas, value in own.items():
+        if isinstance(value, str) or value is None or not abs(value) < float("inf"):
+            raise ValueError(
+                f"gwp= gives {value!r} for {gas!r}. Give a finite number. To add to another "
+                f'report than AR5, write gwp={{"{_EXTENDS}": "AR6", ...}}.'
+            )
+        if stated.setdefault(gas_name(gas), float(value)) != float(value):
+            names = [name for name in own if gas_name(name) == gas_name(gas)]
+            raise ValueError(
+                f"gwp= gives {listed(names)}, which are one gas, two values. Keep one."
+            )
+    return stated
+
+
+def _of_blends(table: Mapping[str | None, float]) -> dict[str | None, float]:
+    """Give Σ mass fraction × potential, for each blend whose parts the table knows."""
+    known: dict[str | None, float] = dict.fromkeys(refrigerants.MINOR_PARTS, 0.0)
+    known |= table
+    return {
+        blend: sum(share * known[gas] for gas, share in parts.items())
+        for blend, parts in refrigerants.blends().items()
+        if parts.keys() <= known.keys()
+    }
+
+
 def potentials(gwp: Any) -> tuple[dict[str | None, float], str | None]:
     """The 100-year global warming potentials by `gas_name`, and what to call them."""
     table: dict[str | None, float] = {"CO2": 1.0, CO2E: 1.0}
@@ -155,23 +201,17 @@ def potentials(gwp: Any) -> tuple[dict[str | None, float], str | None]:
         return table, None
     import globalwarmingpotentials
 
-    own = gwp if isinstance(gwp, Mapping) else {}
-    report = (
-        "AR5"
-        if isinstance(gwp, Mapping)
-        else choice("gwp", str(gwp).upper().removesuffix("GWP100"), REPORTS)
-    )
+    report = report_of(gwp)
+    own = {k: v for k, v in gwp.items() if k != _EXTENDS} if isinstance(gwp, Mapping) else {}
+    stated = _stated(own)
     table |= {
         gas_name(gas): value
         for gas, value in globalwarmingpotentials.data[f"{report}GWP100"].items()
     }
-    for gas, value in own.items():
-        if isinstance(value, str) or not abs(value) < float("inf"):
-            raise ValueError(f"gwp= gives {value!r} for {gas!r}. Give a finite number.")
-    stated = {gas_name(gas): float(value) for gas, value in own.items()}
-    table |= {
-        gas: value if report == "AR6" else (table | stated)["CH4"]
-        for gas, value in _METHANE.items()
-    }
+    table |= stated
+    # The user's own CH4 stands for both origins, under any report.
+    by_origin = report == "AR6" and "CH4" not in stated
+    table |= {gas: value if by_origin else table["CH4"] for gas, value in _METHANE.items()}
+    table |= _of_blends(table)
     name = f"{report} with your own for {', '.join(map(str, own))}" if own else report
     return table | stated | {CO2E: 1.0}, name

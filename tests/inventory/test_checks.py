@@ -100,6 +100,23 @@ def test_ends_that_may_be_signed_distances_are_warned_of():
         declared("kt", e=[10], a=-3, b=30).unc.inventory(emissions="e", ad=("a", "b"), ef=0)
 
 
+def test_units_declared_for_a_whole_table_do_not_reach_its_per_cent_in_silence():
+    with warns("named as per cent"):
+        found = declared("kt", e=[500], ad_pct=5).unc.inventory(emissions="e", ad="ad_pct", ef=0)
+    assert "ad= has absolute units" in repr(found)
+
+
+def test_columns_of_pint_may_be_absolute():
+    pytest.importorskip("pint_pandas")
+    columns = {"fuel": (2, "TJ"), "factor": (10, "kg/TJ"), "u": (1e-3, "g/MJ"), "v": (100, "GJ")}
+    table = pd.DataFrame(
+        {name: pd.Series([x], dtype=f"pint[{units}]") for name, (x, units) in columns.items()}
+    )
+    data = xr.Dataset({name: ("row", Q(np.array([x]), u)) for name, (x, u) in columns.items()})
+    for rows in (table, data):
+        assert rows.unc.inventory(**PRODUCT, ad="v", ef="u").level_percent == approx(125**0.5)
+
+
 @pytest.fixture
 def sites():
     return pd.DataFrame({"site": [f"site {i}" for i in range(50)], "fuel": 20.0, "factor": 56.1})

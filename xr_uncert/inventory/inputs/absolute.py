@@ -15,7 +15,7 @@ from . import gases
 from .cells import Cells
 from .table import Table
 
-_PER_CENT = re.compile(r"(?i)%|per[ _-]?cent|\bpct\b")
+PER_CENT = re.compile(r"(?i)%|per[ _-]?cent|\bpct\b")
 
 
 class _Measure(NamedTuple):
@@ -29,7 +29,7 @@ class _Measure(NamedTuple):
 def per_cent_in(text: str) -> float | None:
     """Give the per cent in one of these units, or None if they are absolute."""
     units = Units.read(text)
-    if not units.is_ratio and _PER_CENT.search(text):  # to pint, pct is a picocarat
+    if not units.is_ratio and PER_CENT.search(text):  # to pint, pct is a picocarat
         return 1.0
     # kg/t is a ratio to pint, and here the units of an emission factor.
     if units.is_ratio and _as_mass(text) is None:

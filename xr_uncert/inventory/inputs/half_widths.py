@@ -53,6 +53,7 @@ def read_half_widths(
             f"Of {argument}={given!r}, only one has absolute units in rows {table.rows(mixed)}. "
             "Give both in per cent, or both as ends in the units of the figure."
         )
+    _say_absolute(table, names, argument)
     fractions = [
         _as_fraction(table, name, side, figures()) for name, side in zip(names, sides, strict=True)
     ]
@@ -63,6 +64,20 @@ def read_half_widths(
     return HalfWidths(
         np.where(rows, 100 * below, lower), np.where(rows, 100 * above, upper), paired
     )
+
+
+def _say_absolute(table: Table, names: list[Any], argument: str) -> None:
+    """Say how the columns were read, since units declared for a whole table reach them too."""
+    note = f"{argument}= has absolute units, and was converted to per cent of its figures."
+    if note in table.notes:
+        return
+    table.notes.append(note)
+    for name in names:
+        if absolute.PER_CENT.search(str(name).replace("_", " ")):
+            table.caution(
+                f"{name!r} is named as per cent, and is read in its absolute units. If it is in "
+                f'per cent, say so with declare(units={{{name!r}: "%"}}).'
+            )
 
 
 def _as_fraction(table: Table, name: Any, side: _Stated, figures: Iterable[cells.Cells]) -> Array:

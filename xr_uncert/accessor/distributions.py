@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ..gum import distributions
-from ..transforms.stated_cells import WIDTHS, stated_cells
+from ..transforms.stated_cells import ENDS, WIDTHS, stated_cells
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -17,7 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 def _taking_columns(of_a_number: F) -> F:
     @wraps(of_a_number)
     def distribution(value: Any = 0, **options: Any) -> Any:
-        given = [value, *(options.get(name) for name in WIDTHS)]
+        given = [value, *(options.get(name) for name in (*WIDTHS, *ENDS))]
         if all(isinstance(x, str | float | int | None) or not np.ndim(x) for x in given):
             return of_a_number(value, **options)
         return stated_cells(of_a_number, value, options)

@@ -36,7 +36,7 @@ def components(
         if uses[part.key] > 1 or source_keys.has_id(part.key) or part.key in apart:
             groups[part.key].append((i, part, error))
             continue
-        kind = (part.name, part.dof, part.distribution, part.shape)
+        kind = (part.name, part.dof, part.distribution, part.shape, part.mean_error)
         seen[i, kind] += 1
         own = replace(part, key=source_keys.without_channel(part.key, label), per=(along,))
         groups[kind, seen[i, kind]].append((i, own, error))

@@ -17,6 +17,7 @@ from ..gum.sources import Errors, Source
 from ..readings.channels import ChannelSet
 from ..readings.declared import Declared
 from ..tracked.content import Content
+from ..tracked.operands import nonlinear_among
 from ..units import NONE, Units
 
 
@@ -63,7 +64,7 @@ def with_cells(channels: ChannelSet, cells: Any) -> ChannelSet:
         errors.append(own)
     terms = tuple(
         moved_term(term, values.shape, lambda x: x.reshape(shape), len(shape))
-        for term in from_errors(errors)
+        for term in from_errors(errors, nonlinear_among(cells))
     )
     return replace(
         channels, values=values.reshape(shape), units=units, terms=terms, holds_estimates=True

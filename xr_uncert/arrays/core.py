@@ -56,6 +56,10 @@ class UncertainArray:
         terms = tuple(converted(term, factor, shift) for term in self.terms)
         return UncertainArray(with_ndim(self.values * factor + shift, 0), units, terms)
 
+    def linearised(self) -> UncertainArray:
+        """Mark the errors as the first order of a step that is not linear in them."""
+        return replace(self, terms=tuple(replace(x, is_linearised=True) for x in self.terms))
+
     def reshaped(self, change: Callable[[Any], Any]) -> UncertainArray:
         """Transpose, or add axes: any change that also works on axes of length 1."""
         terms = tuple(term.map(change) for term in self.terms)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..gum import source_keys, sources
 from ..gum.sources import Errors, Source
-from ..gum.state import Input, State
+from ..gum.state import LOST, Input, State
 from ..kernels.rows import Array
 from ..units import Units
 from .bases.basis import Basis, Loadings, Span
@@ -21,6 +21,7 @@ from .bases.stated import Named, Pairs, PerLabel, Stated, pairs_among
 from .bases.timed import Timed
 from .core import UncertainArray
 from .doubts import doubts
+from .mean_errors import mean_error
 from .relatives import clans
 from .shapes import Shape
 from .summing import MOST_SEPARATE
@@ -29,6 +30,9 @@ from .variance import covariance_of, expanded, loadings_of, variance_of
 
 # A sum of more stated sources than this enters an Estimate as one, which points to the sum.
 MOST_SOURCES = 1000
+# Below this relative u, the first order is taken to describe a nonlinear result. At this u, the
+# product of two like normal factors has ends that are off by 4 % of its half-width.
+NEARLY_LINEAR = 0.1
 OWN_NAME = "u of the readings"
 
 
@@ -66,11 +70,15 @@ def as_array(state: State) -> UncertainArray:
         Term.shared(_basis_of([state.errors.sources[key]], state.errors, pairs), size, 0)
         for key, size in state.errors.terms.items()
     )
-    return UncertainArray(np.asarray(state.value), state.units, terms)
+    array = UncertainArray(np.asarray(state.value), state.units, terms)
+    return array.linearised() if state.recipe else array
 
 
-def from_errors(cells: Sequence[Errors]) -> tuple[Term, ...]:
-    """Give terms along one axis. A source that is in one cell alone is that cell's own error."""
+def from_errors(cells: Sequence[Errors], linearised: Collection[int] = ()) -> tuple[Term, ...]:
+    """Give terms along one axis. A source that is in one cell alone is that cell's own error.
+
+    ``linearised`` has the places of the cells that came from a nonlinear model.
+    """
     merged = sources.combine((1.0, errors) for errors in cells)
     pairs, uses = pairs_among(merged), Counter(key for errors in cells for key in errors.terms)
     layers: dict[Hashable, list[tuple[int, str, float]]] = defaultdict(list)
@@ -79,7 +87,8 @@ def from_errors(cells: Sequence[Errors]) -> tuple[Term, ...]:
         for key, size in errors.terms.items():
             shared = uses[key] > 1 or source_keys.has_id(key)
             widely = shared and 2 * uses[key] > len(cells)
-            like = (shared, key if widely else None, _keeps_its_row(merged.sources[key], merged))
+            keeps_row = _keeps_its_row(merged.sources[key], merged)
+            like = (shared, key if widely else None, keeps_row, i in linearised and not widely)
             seen[like] += 1
             layers[like, seen[like]].append((i, key, size))
     terms = []
@@ -90,7 +99,11 @@ def from_errors(cells: Sequence[Errors]) -> tuple[Term, ...]:
         column[list(rows)], node[list(rows)] = sizes, [number[key] for key in keys]
         basis = _basis_of([merged.sources[key] for key in number], merged, pairs)
         nodes = node if len(number) > 1 else node[:1]
-        terms.append(Term(basis, Kind.TYPE_B if shared else Kind.OWN, column, (nodes,)))
+        kind, is_linearised = (
+            Kind.TYPE_B if shared else Kind.OWN,
+            any(i in linearised for i in rows),
+        )
+        terms.append(Term(basis, kind, column, (nodes,), is_linearised=is_linearised))
     return tuple(terms)
 
 
@@ -183,7 +196,18 @@ def as_state(cell: UncertainArray, name: Hashable = None) -> State:
         rows.insert(0, _row("Type A", units, as_source(type_a, "Type A", distribution="student_t")))
     errors = sources.combine((1.0, row.errors) for row in rows)
     u, dof = sources.u_and_dof(errors)
-    return State(float(cell.values), u, dof, cell.units, name, errors, tuple(rows), "propagated")
+    value = float(cell.values)
+    recipe = LOST if _has_lost_its_shape(value, u, terms) else None
+    return State(value, u, dof, cell.units, name, errors, tuple(rows), "propagated", recipe=recipe)
+
+
+def _has_lost_its_shape(value: float, u: float, terms: Sequence[Term]) -> bool:
+    """Tell whether the errors that came through nonlinear steps are large enough to matter."""
+    if not (linearised := [term for term in terms if term.is_linearised]):
+        return False
+    if len(linearised) < len(terms):
+        u = math.sqrt(variance_of(linearised).variance)
+    return u > NEARLY_LINEAR * abs(value)
 
 
 def _row(name: str, units: Units, errors: Errors) -> Input:
@@ -277,7 +301,10 @@ def as_source(
     origins = None if all(term.kind is Kind.TYPE_A for term in terms) else _origins_of(unit)
     span = span or _span_of(unit)
     row = Cell(unit) if u > 0 and not any(map(_rests_on_lazy_sizes, unit)) else None
-    source = Source(key, name, dof, distribution, span=span, origins=origins, row=row)
+    offset = float(mean_error(unit))
+    source = Source(
+        key, name, dof, distribution, span=span, origins=origins, row=row, offset=offset
+    )
     return Errors.of(source, u)
 
 

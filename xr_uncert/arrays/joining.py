@@ -38,6 +38,7 @@ def _layers(several: Sequence[Sequence[Term]]) -> list[Layer]:
                 term.kind,
                 term.is_baseline,
                 term.is_rounding,
+                term.is_linearised and not everywhere,
                 term.shape[:-1] if term.kind is Kind.TYPE_B else (),
             )
             seen[key] += 1
@@ -108,6 +109,7 @@ def _joined(layer: Layer, lengths: Sequence[int]) -> Term:
         inverse_dof,
         r_next,
         first.is_rounding,
+        any(term.is_linearised for term in layer.values()),
     )
 
 

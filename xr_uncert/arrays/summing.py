@@ -154,7 +154,10 @@ def _in_a_new_basis(term: Term, ranges: Ranges, distinct: bool, in_time: bool) -
         inverse_dof = np.broadcast_to(found.inverse_dof, basis.count).reshape(shape)
         found = Variance(found.variance.reshape(shape), inverse_dof)
     u = np.sqrt(found.variance)
-    total = Term(basis, term.kind, u, separated(numbered(shape)), is_baseline=term.is_baseline)
+    nodes = separated(numbered(shape))
+    total = Term(
+        basis, term.kind, u, nodes, is_baseline=term.is_baseline, is_linearised=term.is_linearised
+    )
     if term.is_lazy:
         return replace(total, inverse_dof=with_ndim(found.inverse_dof, len(shape)), r_next=r_next)
     basis.u = np.broadcast_to(u, shape).flatten()

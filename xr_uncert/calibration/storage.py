@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import json_format
-from ..gum.storage import decode_source, encode_source
+from ..gum.storage import decode_source, encode_source, version_for
 from ..kernels.fits.basis import Basis
 from ..kernels.flags import Flag
 from ..units import Units
@@ -23,7 +23,8 @@ def dumps(curve: Curve) -> str:
         "errors": [[s.key, encode_source(s), moves] for s, moves in curve.errors],
         "statistics": curve.statistics._asdict(),
     }
-    return json_format.to_text({"fit": content}, version=json_format.OF_RESULTS)
+    version = version_for(source for source, _ in curve.errors)
+    return json_format.to_text({"fit": content}, version=version)
 
 
 def loads(text: str) -> Curve:

@@ -153,13 +153,15 @@ def _as_parts(inputs: Sequence[Input]) -> tuple[Part, ...]:
         found = [
             (row.errors.sources[key], u) for row in inputs for key, u in row.errors.terms.items()
         ]
-    return tuple(Part(s.key, s.name, u, s.dof, s.distribution, s.shape) for s, u in found)
+    return tuple(Part(s.key, s.name, u, s.dof, s.distribution, s.shape, s.offset) for s, u in found)
 
 
 def _stored_budget(result: Result, units: Units) -> list[Input]:
     def source_of(part: Part, **about: Any) -> Source:
         dof = part.dof if part.dof > 0 else math.inf
-        return Source(part.key, part.name, dof, part.distribution, part.shape, **about)
+        return Source(
+            part.key, part.name, dof, part.distribution, part.shape, offset=part.offset, **about
+        )
 
     rows = [
         _input(source_of(result.type_a, span=result.span), result.type_a.u, result.row.value, units)

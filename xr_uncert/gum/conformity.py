@@ -13,17 +13,17 @@ import numpy as np
 import scipy
 
 from ..units import Units, read_amount
+from . import triangle
 from .bounded import Bounds
 from .readings import probabilities
 from .state import State, Uncertain
 
-# For each bounded shape: its half-width in u, and its distribution function on (−1, 1).
+# For each symmetric bounded shape: its half-width in u, and its distribution function on (−1, 1).
 _BOUNDED: dict[str, tuple[float, Callable[[Any], Any]]] = {
     "rectangular": (math.sqrt(3), lambda x: (1 + x) / 2),
-    "triangular": (math.sqrt(6), lambda x: 0.5 + x - x * abs(x) / 2),
     "arcsine": (math.sqrt(2), lambda x: 0.5 + np.arcsin(x) / math.pi),
 }
-SHAPES = (*_BOUNDED, "lognormal")  # those that Student's t does not describe
+SHAPES = (*_BOUNDED, "triangular", "lognormal")  # those that Student's t does not describe
 
 
 class SoleSource(NamedTuple):
@@ -32,6 +32,7 @@ class SoleSource(NamedTuple):
     distribution: str
     size: Any  # signed, and 0 in all other cells
     shape: Any = None  # the relative u of a lognormal source
+    offset: Any = 0.0  # the mean of its unit error
 
 
 class Law(NamedTuple):
@@ -43,6 +44,7 @@ class Law(NamedTuple):
     sole: Sequence[SoleSource] = ()
     quantiles: Any = None  # of the draws, for one simulated Estimate
     bounds: Bounds | None = None
+    mean_error: Any = 0.0  # how far the mean of the distribution lies above the value
 
 
 class Limits(NamedTuple):
@@ -63,7 +65,15 @@ def probability_within(state: State, lower: Any, upper: Any) -> float:
             "The estimate has no value or no uncertainty. A mean needs two readings at least."
         )
     quantiles = state.simulation.quantiles if state.simulation else None
-    law = Law(state.value, state.u, state.dof, sole_source(state), quantiles, state.bounds)
+    law = Law(
+        state.value,
+        state.u,
+        state.dof,
+        sole_source(state),
+        quantiles,
+        state.bounds,
+        state.errors.mean,
+    )
     return float(within(law, limits))
 
 
@@ -73,7 +83,7 @@ def sole_source(state: State) -> list[SoleSource]:
     if len(terms) != 1 or terms[0][0].distribution not in SHAPES:
         return []
     ((source, size),) = terms
-    return [SoleSource(source.distribution, size, source.shape)]
+    return [SoleSource(source.distribution, size, source.shape, source.offset)]
 
 
 def read_limits(units: Units, lower: Any, upper: Any, turn: float | None = None) -> Limits:
@@ -132,7 +142,9 @@ def _below(law: Law, limit: Any) -> Any:
     if law.quantiles is not None:
         return np.interp(limit, law.quantiles, probabilities(), left=0, right=1)
     excess = law.bounds.excess(limit, law.value) if law.bounds else limit - law.value
-    share = scipy.special.stdtr(np.minimum(law.dof, 1e20), excess / _nonzero(law.u))
+    share = scipy.special.stdtr(
+        np.minimum(law.dof, 1e20), (excess - law.mean_error) / _nonzero(law.u)
+    )
     for source in law.sole:
         if source.distribution == "lognormal" and not np.any(source.shape):
             continue
@@ -146,11 +158,13 @@ def _nonzero(divisor: Any) -> Any:
 
 
 def _of_one_source(source: SoleSource, z: Any) -> Any:
-    """Compute the distribution function of an error with mean 0 and variance 1."""
+    """Compute the distribution function of an error with variance 1 and the source's offset."""
+    if source.distribution == "triangular":
+        return triangle.share_below(z, source.offset)
     if source.distribution in _BOUNDED:
         half_width, below = _BOUNDED[source.distribution]
         return below(np.clip(z / half_width, -1, 1))
     shape = _nonzero(source.shape)  # a cell with no spread has the size 0, and is not used
-    factor, variance = 1 + z * shape, np.log1p(shape**2)
+    factor, variance = 1 + (z - source.offset) * shape, np.log1p(shape**2)
     normal = (np.log(np.where(factor > 0, factor, 1.0)) + variance / 2) / np.sqrt(variance)
     return np.where(factor > 0, scipy.special.ndtr(normal), 0.0)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 from ..units import NONE, Units, read_amount, warn_if_fraction
-from . import source_keys
+from . import ends, source_keys
 from .estimate import Estimate
 from .sources import Errors, Source
 from .state import State
@@ -113,7 +113,9 @@ def rectangular(
 def triangular(
     value: Any = 0,
     *,
-    half_width: Any,
+    half_width: Any = None,
+    lower: Any = None,
+    upper: Any = None,
     units: Any = None,
     name: str | None = None,
     dof: float = math.inf,
@@ -122,12 +124,19 @@ def triangular(
 ) -> Estimate:
     """Values near the centre of ±``half_width`` are the likeliest.
 
-    u = a/√6 (GUM 4.3.9).
+    u = a/√6 (GUM 4.3.9). Or give the limits ``lower`` and ``upper``, with ``value`` as the mode.
+    It stays the estimate, though it is then not the mean.
+
+    Examples
+    --------
+    >>> import xr_uncert as xu
+    >>> round(xu.triangular(1, lower=0, upper=4).conformity(upper=1), 4)
+    0.25
     """
-    width = {"half_width": half_width}
-    return _stated(
-        "triangular", value, width, math.sqrt(6), _Options(units, name, dof, id, relative)
-    )
+    width, options = {"half_width": half_width}, _Options(units, name, dof, id, relative)
+    if _is_by_ends("triangular", width, lower, upper, options):
+        return _by_ends("triangular", value, lower, upper, options)
+    return _stated("triangular", value, width, math.sqrt(6), options)
 
 
 @_with_common_options
@@ -171,7 +180,9 @@ def student_t(
 def lognormal(
     value: Any = 0,
     *,
-    u: Any,
+    u: Any = None,
+    lower: Any = None,
+    upper: Any = None,
     units: Any = None,
     name: str | None = None,
     dof: float = math.inf,
@@ -181,15 +192,87 @@ def lognormal(
     """A positive quantity with mean ``value`` and standard deviation ``u``.
 
     With ``relative=True`` and no value, it is a factor with mean 1 on the reading.
+
+    Or give ``lower`` and ``upper``, the ends of its central 95 %, which fix the distribution and
+    its u. ``value`` stays the estimate, though it is then not the mean.
+
+    Examples
+    --------
+    >>> import xr_uncert as xu
+    >>> round(xu.lognormal("10 kg/TJ", lower=3, upper=30).conformity(lower=3, upper=30), 4)
+    0.95
     """
-    return _stated("lognormal", value, {"u": u}, 1, _Options(units, name, dof, id, relative))
+    options = _Options(units, name, dof, id, relative)
+    if _is_by_ends("lognormal", {"u": u}, lower, upper, options):
+        return _by_ends("lognormal", value, lower, upper, options)
+    return _stated("lognormal", value, {"u": u}, 1, options)
+
+
+def _who(distribution: str, options: _Options) -> str:
+    return repr(options.name) if options.name else f"{distribution}()"
+
+
+def _is_by_ends(
+    distribution: str, width: dict[str, object], lower: object, upper: object, options: _Options
+) -> bool:
+    ((argument, amount),) = width.items()
+    who = _who(distribution, options)
+    if (lower is None) != (upper is None) or (lower is None) == (amount is None):
+        raise ValueError(f"{who} needs either {argument}=, or both lower= and upper=.")
+    if lower is not None and options.relative:
+        raise ValueError(
+            f"{who} has ends, which are in the units of its value. Leave out relative=True, and "
+            "write them as in lower=0.5 * value."
+        )
+    return lower is not None
+
+
+def units_of_ends(given: dict[str, Units], units: object, who: str) -> Units:
+    """Find the units of a value and its ends: ``units``, or else those of the first with any."""
+    first = next((own for own in given.values() if own.text), given["value"])
+    if units is not None:
+        return first.like(units)
+    if given["value"].text is None and first.text is not None and first.is_ratio:
+        raise ValueError(
+            f"{who} has an end in {first.text} and a value without units. Give the ends as "
+            "values, not as shares of the value; or add units= if the value is in these units too."
+        )
+    return first
+
+
+def in_units(numbers: Any, given: Units, units: Units, what: str) -> Any:
+    """Convert a value or an end. Plain numbers are in the units already."""
+    if given.text is None:
+        return numbers
+    factor, shift = given.to(units, what)
+    return numbers * factor + shift
+
+
+def _by_ends(
+    distribution: str, value: object, lower: object, upper: object, options: _Options
+) -> Estimate:
+    who = _who(distribution, options)
+    read = {"value": read_amount(value, f"{who}: value")}
+    for argument, end in (("lower", lower), ("upper", upper)):
+        read[argument] = read_amount(end, f"{who}: {argument}", read["value"][1].registry)
+    own = units_of_ends({key: units for key, (_, units) in read.items()}, options.units, who)
+    centre, low, high = (in_units(*x, own, f"{key}= of {who}") for key, x in read.items())
+    if math.isnan(centre):
+        raise ValueError(f"{who} has the value {centre}. Give a finite number.")
+    for fault, is_found in ends.faults(distribution, centre, low, high).items():
+        if is_found:
+            raise ValueError(
+                f"{who} has {fault}: value={value!r}, lower={lower!r}, upper={upper!r}. Give the "
+                "ends as values of the quantity, not as distances from the value."
+            )
+    spread = ends.Spread(*map(float, ends.spread(distribution, centre, low, high)))
+    return _estimate(distribution, centre, own, spread, options)
 
 
 def _stated(
     distribution: str, value: object, width: dict[str, object], divisor: float, options: _Options
 ) -> Estimate:
-    units, name, dof, identity, relative = options
-    who = repr(name) if name else f"{distribution}()"
+    units, relative, who = options.units, options.relative, _who(distribution, options)
     ((argument, amount),) = width.items()
     centre, centre_units = read_amount(value, f"{who}: value")
     size, size_units = read_amount(amount, f"{who}: {argument}", centre_units.registry)
@@ -197,8 +280,6 @@ def _stated(
         raise ValueError(f"{who} has the value {centre}. Give a finite number.")
     if not 0 <= size < math.inf:
         raise ValueError(f"{who} has {argument}={amount!r}. It must be finite and not negative.")
-    if dof is None or not dof > 0:
-        raise ValueError(f"{who} has dof={dof!r}. It must be positive; leave it out for infinite.")
 
     own = centre_units.like(units) if units is not None else centre_units
     if centre_units.text is not None:
@@ -226,7 +307,17 @@ def _stated(
         if centre < 0 or not (centre or relative):
             raise ValueError(f"{who} is lognormal, so it needs a positive value, or relative=True.")
         shape = u / (centre or 1)
-    key = source_keys.stated(identity)
-    source = Source(key, str(name or identity or distribution), float(dof), distribution, shape)
-    errors = Errors.of(source, u)
-    return Estimate(State(centre, u, float(dof), Units.read(own), name, errors, relative=relative))
+    return _estimate(distribution, centre, own, ends.Spread(u, shape, 0.0), options)
+
+
+def _estimate(
+    distribution: str, value: float, units: Units, spread: ends.Spread, options: _Options
+) -> Estimate:
+    _, name, dof, identity, relative = options
+    if dof is None or not dof > 0:
+        who = _who(distribution, options)
+        raise ValueError(f"{who} has dof={dof!r}. It must be positive; leave it out for infinite.")
+    u, shape, offset = spread
+    key, label = source_keys.stated(identity), str(name or identity or distribution)
+    errors = Errors.of(Source(key, label, float(dof), distribution, shape, offset=offset), u)
+    return Estimate(State(value, u, float(dof), Units.read(units), name, errors, relative=relative))

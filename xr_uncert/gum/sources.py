@@ -58,6 +58,10 @@ class Errors:
     def of(cls, source: Source, u: float) -> Errors:
         return cls({source.key: u}, {source.key: source})
 
+    @property
+    def mean(self) -> float:
+        return sum(term * self.sources[key].offset for key, term in self.terms.items())
+
 
 def pair(a: str, b: str) -> tuple[str, str]:
     return (a, b) if a < b else (b, a)

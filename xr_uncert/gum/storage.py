@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import astuple, fields
 from typing import Any
 
@@ -17,7 +18,12 @@ from .state import LOST, Input, State
 
 
 def dumps(state: State) -> str:
-    return json_format.to_text(encode(state), version=json_format.OF_RESULTS)
+    return json_format.to_text(encode(state), version=version_for(state.errors.sources.values()))
+
+
+def version_for(sources: Iterable[Source]) -> int:
+    """Choose a version that earlier releases refuse if they would pass over an offset."""
+    return 3 if any(source.offset for source in sources) else json_format.OF_RESULTS
 
 
 def loads(text: str) -> State:
@@ -83,7 +89,7 @@ def encode_source(source: Source) -> dict[str, Any]:
         "dof": source.dof,
         "distribution": source.distribution,
     }
-    content |= {name: getattr(source, name) for name in ("shape", "span") if getattr(source, name)}
+    content |= {name: x for name in ("shape", "span", "offset") if (x := getattr(source, name))}
     if source.origins is not None:
         content["origins"] = sorted(source.origins)
     if m := source.member:
@@ -161,6 +167,7 @@ def decode_source(key: str, item: dict[str, Any]) -> Source:
         span and (str(span[0]), float(span[1]), float(span[2])),
         member,
         frozenset(map(str, item["origins"])) if "origins" in item else None,
+        offset=float(item.get("offset", 0)),
     )
 
 

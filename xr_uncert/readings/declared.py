@@ -32,6 +32,16 @@ class Amount(NamedTuple):
         return self.size * units.like(self.units).factor(units, what)
 
 
+class Listed(NamedTuple):
+    """The sources of a component that each have their own distribution, under "key/label"."""
+
+    column: str  # that holds the place of each reading's source in these lists
+    labels: tuple[str, ...]
+    shapes: tuple[float, ...]
+    offsets: tuple[float, ...]
+    is_own: bool  # the scatter of the readings includes it
+
+
 @dataclass(frozen=True)
 class Component:
     """A Type B component. If ``relative``, u is a fraction of the reading in ``units``.
@@ -56,18 +66,23 @@ class Component:
     during: tuple[float, float] | None = None  # the positions on the axis between which it applies
     blends: tuple[str, ...] = ()  # the keys of the components whose many sources it stands for
     renewed: Renewal | None = None
+    mean_error: float = 0.0  # the offset of its Source
+    listed: Listed | None = None
 
     @classmethod
     def of(cls, source: Source, units: str | None = None) -> Component:
         """An estimate's source, as a component whose size is yet to be given."""
         law = (source.dof, source.distribution, source.shape)
         blends = tuple(sorted(source.origins or ()))
-        return cls(source.key, source.name, 1.0, units, *law, blends=blends)
+        return cls(
+            source.key, source.name, 1.0, units, *law, blends=blends, mean_error=source.offset
+        )
 
     @property
     def source(self) -> Source:
         law = (self.dof, self.distribution, self.shape)
-        return Source(self.key, self.name, *law, origins=frozenset(self.blends) or None)
+        origins = frozenset(self.blends) or None
+        return Source(self.key, self.name, *law, origins=origins, offset=self.mean_error)
 
     @property
     def varies(self) -> bool:
@@ -207,14 +222,15 @@ def _component(item: Any, who: str) -> Component:
         )
     u = stated.u / abs(stated.value or 1) if stated.relative else stated.u
     units = None if stated.relative else stated.units.text
-    law = (source.dof, source.distribution, source.shape)
-    return Component(source.key, source.name, u, units, *law, relative=stated.relative)
+    return replace(Component.of(source, units), u=u, relative=stated.relative)
 
 
 def _encode_component(part: Component) -> dict[str, Any]:
     """Leave out the fields of later versions that it does not use."""
-    later = ("scale", "typical", "during", "blends", "renewed")
+    later = ("scale", "typical", "during", "blends", "renewed", "mean_error", "listed")
     items = vars(part) | {"renewed": part.renewed and part.renewed._asdict()}
+    items["mean_error"] = part.mean_error or None
+    items["listed"] = part.listed and part.listed._asdict()
     return {name: x for name, x in items.items() if x not in (None, ()) or name not in later}
 
 
@@ -225,10 +241,20 @@ def _decode_component(item: dict[str, Any]) -> Component:
     if item.get("typical") is not None:
         sizes["typical"] = float(item["typical"])
     sizes |= {"units": _text(item["units"]), "per": tuple(item["per"])}
+    sizes["mean_error"] = float(item.get("mean_error", 0))
     sizes["blends"] = tuple(map(str, item.get("blends", ())))
     if item.get("renewed"):
         sizes["renewed"] = _decode_renewal(Renewal(**item["renewed"]))
+    if item.get("listed"):
+        sizes["listed"] = _decode_listed(Listed(**item["listed"]))
     return Component(**item | sizes)
+
+
+def _decode_listed(item: Listed) -> Listed:
+    if not len(set(item.labels)) == len(item.shapes) == len(item.offsets) == len(item.labels) > 0:
+        raise ValueError("the lists of a component do not match")
+    shapes, offsets = (tuple(map(float, x)) for x in (item.shapes, item.offsets))
+    return Listed(str(item.column), tuple(map(str, item.labels)), shapes, offsets, item.is_own)
 
 
 def _decode_renewal(renewal: Renewal) -> Renewal:
@@ -319,7 +345,12 @@ class Declared:
     def version(self) -> int:
         """The oldest format that holds it."""
         of_components = (
-            3 if part.blends or part.renewed else 2 if part.varies else 1 for part in self.type_b
+            3
+            if part.blends or part.renewed or part.mean_error or part.listed
+            else 2
+            if part.varies
+            else 1
+            for part in self.type_b
         )
         return max([1, *of_components, *(DECLARATIONS[name].since for name in self.stated())])
 
@@ -327,6 +358,7 @@ class Declared:
     def columns(self) -> list[Hashable]:
         """Those that go with the readings, and are no readings themselves."""
         scales = [part.scale for part in self.type_b if part.scale]
+        scales += [part.listed.column for part in self.type_b if part.listed]
         scales += [self.base_groups] if self.base_groups else []
         return [*scales, *([self.u.name] if self.u else [])]
 

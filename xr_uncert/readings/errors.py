@@ -25,9 +25,11 @@ from ..units import Units
 from .cell_labels import ROWS, CellLabels, Coordinate
 from .channels import ChannelSet
 from .container import Container
+from .declared import Component
 from .draws import Draws, draws_of
 from .remembered import Remembered, fingerprint
 from .stored.components import Sized, terms_of
+from .stored.listed import term_of
 from .time_axis import Stamps
 
 OWN_U = "each reading's uncertainty"
@@ -163,7 +165,7 @@ class _Reader:
         return (*self.channels.terms, *components, *own)
 
     def _components(self) -> list[Term]:
-        channels, several = self.channels, []
+        channels, several, listed = self.channels, [], []
         for part in self.declared.type_b:
             scale = channels.scales.get(part.key)
             if part.scale and scale is None:
@@ -173,6 +175,9 @@ class _Reader:
                 if scale is None:
                     self.lost.append(f"the component {part.name!r}")
                     scale = np.nan if part.typical is None else part.typical
+            if part.listed:
+                listed.append(self._listed(part, scale))
+                continue
             draws = self._draws(part.renewed, part.name) if part.renewed else None
             several.append(
                 Sized(part, *part.within(channels.units, channels.label()), scale, draws)
@@ -182,7 +187,19 @@ class _Reader:
             positions = self.stamps.positions()
             if self.stamps.kind == "rows" or self._has_slid():
                 self.lost.append(f"the times of the component {timed[0].name!r}")
-        return terms_of(several, channels, self.labels, positions) if several else []
+        return [*(terms_of(several, channels, self.labels, positions) if several else []), *listed]
+
+    def _listed(self, part: Component, scale: Any) -> Term:
+        """Without the column of their places, the cells all count as having the first source."""
+        assert part.listed
+        channels, ndim = self.channels, self.channels.values.ndim
+        places = self.spread(part.listed.column, None, channels.units.like("1"))
+        places = np.rint(np.nan_to_num(np.asarray(-1 if places is None else places)))
+        if not ((places >= 0) & (places < len(part.listed.labels))).all():
+            self.lost.append(f"the column {part.listed.column!r}")
+            places = np.zeros(())
+        size = with_ndim(scale * part.within(channels.units, channels.label())[0], ndim)
+        return term_of(part, size, with_ndim(places.astype(int), ndim))
 
     def _draws(self, renewal: Renewal, name: str) -> Draws | None:
         """Without its times or labels, the error counts as one that all readings share."""

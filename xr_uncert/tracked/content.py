@@ -54,6 +54,9 @@ class Content:
         )
         return Content(self.array.moved(move), self.declared, beside)
 
+    def linearised(self) -> Content:
+        return replace(self, array=self.array.linearised())
+
     def blanked(self, missing: Array) -> Content:
         """Turn these cells into NaN, with no error."""
         if not missing.any():

@@ -34,6 +34,9 @@ _POWER_LAWS = {
     np.multiply, np.divide, np.sqrt, np.cbrt, np.square, np.reciprocal, np.negative, np.positive,
     np.absolute, np.fabs, np.deg2rad, np.rad2deg, np.radians, np.degrees,
 }  # fmt: skip
+_LINEAR = {
+    np.add, np.subtract, np.negative, np.positive, np.deg2rad, np.rad2deg, np.radians, np.degrees,
+}  # fmt: skip
 PROBE = 0.375  # within the domain of every function but arccosh, and exact in binary
 
 
@@ -56,7 +59,7 @@ def apply(ufunc: np.ufunc, operands: Sequence[Content]) -> Content | Array | Non
         first, second = in_common_units(list(operands))
         result = ufunc(first.values, second.values)
         is_first = (result == first.values) | (np.isnan(result) & np.isnan(first.values))
-        return chosen(np.asarray(is_first), first, second)
+        return chosen(np.asarray(is_first), first, second).linearised()
     if ufunc in _ROUNDINGS:
         raise TypeError(
             f"{ufunc.__name__} is flat between its steps, so it would lose the errors. Take the "
@@ -82,7 +85,23 @@ def _calculated(ufunc: np.ufunc, operands: Sequence[Content], rule: Rule) -> Con
                 slope = _finite(ufunc, inputs, i, result, partials[i], operand, scale)
                 parts.append((_times(rule.factor * scale, slope), operand.array))
     values = _times(rule.factor, result) + rule.shift if rule.shift else _times(rule.factor, result)
-    return Content(core.linear(np.asarray(values), rule.units, parts))
+    array = core.linear(np.asarray(values), rule.units, parts)
+    return Content(array if _is_linear(ufunc, operands) else array.linearised())
+
+
+def _is_linear(ufunc: np.ufunc, operands: Sequence[Content]) -> bool:
+    """Tell whether the first order is the whole error of the result."""
+    if ufunc is np.multiply:
+        return any(map(_is_exact, operands))
+    if ufunc is np.divide:
+        return _is_exact(operands[1])
+    if ufunc in (np.power, np.float_power):
+        return _is_exact(operands[1]) and bool((operands[1].values == 1).all())
+    return ufunc in _LINEAR
+
+
+def _is_exact(operand: Content) -> bool:
+    return all(term.is_zero for term in operand.array.terms)
 
 
 def _times(factor: float, numbers: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -80,9 +81,14 @@ def _of_objects(cells: np.ndarray[Any, Any]) -> Content:
         )
     terms = tuple(
         moved_term(term, values.shape, lambda x: x.reshape(cells.shape), cells.ndim)
-        for term in from_errors(errors)
+        for term in from_errors(errors, nonlinear_among(cells.flat))
     )
     return Content(UncertainArray(values.reshape(cells.shape), units, terms))
+
+
+def nonlinear_among(cells: Iterable[Any]) -> set[int]:
+    """Find the places of the Estimates that came from a nonlinear model."""
+    return {i for i, x in enumerate(cells) if isinstance(x, Estimate) and state_of(x).recipe}
 
 
 def _value_and_errors(cell: Any) -> tuple[float, Units, Errors]:

@@ -78,7 +78,7 @@ class _Writer:
             "inverse_dof": term.inverse_dof,
         }
         about = {"basis": self.place(term.basis), "kind": term.kind.value}
-        return arrays | about | {"is_baseline": term.is_baseline, "is_rounding": term.is_rounding}
+        return arrays | about | _fields(term, ("is_baseline", "is_rounding", "is_linearised"))
 
     def place(self, basis: Basis) -> int:
         if id(basis) not in self._places:
@@ -99,7 +99,7 @@ class _Writer:
                 return {"is": "renewed"} | stated | _fields(basis, ("dims", "labels"))
             case PerLabel():
                 return {"is": "per label", "source": _plain_source(basis.source)} | _fields(
-                    basis, ("dims", "labels", "shapes")
+                    basis, ("dims", "labels", "shapes", "offsets")
                 )
             case Aliases():
                 cells = [list(map(self.term, cell)) for cell in basis.cells]

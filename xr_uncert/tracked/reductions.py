@@ -19,6 +19,7 @@ from .content import Content
 
 _OURS = {"std": "unc.std()", "var": "unc.std()", "sem": "unc.mean()", "quantile": "unc.quantile()"}
 PICKS = ("min", "max", "first", "last")
+_NONLINEAR = ("min", "max", "median", "prod", "cummin", "cummax", "cumprod")
 
 
 def refuse(name: str) -> NoReturn:
@@ -92,6 +93,8 @@ def in_ranges(
         result = _product(content, ranges)
     else:
         refuse(how)
+    if how in _NONLINEAR and ranges.sizes.max(initial=0) > 1:
+        result = result.linearised()
     fewest = max(min_count, how not in ("sum", "prod"))
     spoilt = n < ranges.sizes if not skipna and how not in ("first", "last") else False
     return result.blanked(np.broadcast_to((n < fewest) | spoilt, result.shape))
@@ -197,6 +200,8 @@ def running(content: Content, how: str, skipna: bool, starts: Array | None = Non
         result = Content(replace(_scaled(relative, products), values=products))
     else:
         refuse(how)
+    if how in _NONLINEAR:
+        result = result.linearised()
     return result if skipna else result.blanked(ranges.sums(missing * 1.0) > 0)
 
 
@@ -209,7 +214,7 @@ def running_in_groups(
         best = getattr(pd.Series(content.values).groupby(codes), how)(skipna=skipna).to_numpy()
         is_best = pd.Series(np.where(best == content.values, np.arange(len(codes)), np.nan))
         places = is_best.groupby(codes).ffill().where(~np.isnan(best), -1).to_numpy()
-        result = content.picked(places.astype(int))
+        result = content.picked(places.astype(int)).linearised()
     else:
         result = running(content.moved(lambda x: x[order]), how, skipna, starts).moved(
             lambda x: x[back]

@@ -14,6 +14,7 @@ from ..adapters import joining
 from ..adapters.memory import finished
 from ..adapters.read import open_container
 from ..arrays import core
+from ..arrays.bases.stated import Stated
 from ..arrays.terms import Kind, Term
 from ..errors import listed, warn
 from ..readings.channels import ChannelSet
@@ -139,7 +140,11 @@ def _joined(
     )
 
     def is_declared(term: Term) -> bool:
-        return lines is not None if term.kind is Kind.TYPE_B else plain
+        if term.kind is Kind.TYPE_B:
+            return lines is not None
+        # Stated cells are stored as components, whichever kind they are.
+        is_stated = all(isinstance(leaf, Stated) for leaf in term.basis.leaves)
+        return plain and (lines is not None or not is_stated)
 
     joined = _in_turn(whole, operands, declared)
     p = parts[0][0].container.data.attrs.get("p", 0.95)

@@ -120,15 +120,39 @@ def through(
             "or below=, which carries them."
         )
     outputs, beside = {}, common_companions([x.beside for x in operands])
+    is_linear = _are_linear(
+        model, sample, [x for x in u if not all(t.is_zero for t in arrays[x].terms)]
+    )
     for i, (key, output_units) in enumerate(model.outputs.items()):
         parts = [(results[..., i, j + 1], arrays[name]) for j, name in enumerate(u)]
         array = core.linear(results[..., i, 0], output_units, parts)
+        if not is_linear[i]:
+            array = array.linearised()
         own = beside
         if beside.quality is not None:
             own = replace(beside, quality=beside.quality | separate_flag(array))
         quantified = any(x.quantified for x in operands)
         outputs[key] = Operand(template, array, inherited(operands), own, quantified)
     return outputs
+
+
+def _are_linear(model: Model, sample: Mapping[str, Array], uncertain: Sequence[str]) -> Array:
+    """Tell for each output whether f(x + h) − 2·f(x) + f(x − h) is 0 on the sample's rows.
+
+    Each input moves by its own share, so that a ratio of two does not stay the same.
+    """
+    steps = {
+        name: np.where(sample[name] == 0, 1.0, sample[name]) * 0.5 / np.sqrt(i + 2)
+        for i, name in enumerate(uncertain)
+    }
+    below, at, above = (
+        model.attempt({name: x + sign * steps.get(name, 0.0) for name, x in sample.items()})
+        for sign in (-1, 0, 1)
+    )
+    with np.errstate(all="ignore"):
+        rounding = 1e-12 * (np.abs(below) + np.abs(above))
+        is_straight = np.abs(above - 2 * at + below) <= rounding + 1e-9 * np.abs(above - below)
+    return (is_straight | ~np.isfinite(at)).reshape(len(at), -1).all(axis=1)
 
 
 def _meets_a_step(

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,11 @@ import xarray as xr
 
 from ..adapters.read import open_container
 from ..arrays.bases.stated import PerLabel
+from ..arrays.core import UncertainArray
 from ..arrays.shapes import numbered
 from ..arrays.terms import Kind, Term, separated
-from ..gum import source_keys
+from ..gum import ends, source_keys
+from ..gum.distributions import in_units, units_of_ends
 from ..gum.estimate import Estimate, state_of
 from ..gum.sources import Source
 from ..kernels.rows import Array
@@ -24,39 +27,80 @@ from ..units import Units
 from .tracking import track
 
 WIDTHS = ("u", "expanded", "half_width")
+ENDS = ("lower", "upper")
+
+
+class _Stated(NamedTuple):
+    """The values, the source that each cell has a copy of, and what differs between the copies."""
+
+    array: UncertainArray
+    source: Source
+    u: Array
+    shapes: Array | None = None
+    offsets: Array | None = None
 
 
 def stated_cells(
     of_a_number: Callable[..., Estimate], value: Any, options: Mapping[str, Any]
 ) -> Any:
-    """The units and the divisor are found by stating one cell of size 1."""
-    if columns := [name for name, x in options.items() if name not in WIDTHS and np.ndim(x)]:
+    by_cell = (*WIDTHS, *ENDS)
+    if columns := [name for name, x in options.items() if name not in by_cell and np.ndim(x)]:
         raise ValueError(
             f"{columns[0]}= takes one value for all cells. State the cells that have the same one "
             "together, and join the results with concat."
         )
-    widths = {name: options[name] for name in WIDTHS if options.get(name) is not None}
-    frame = _labelled([value, *widths.values()], options.get("name"))
-    centre = _cells(value, frame)
-    sizes = {name: _cells(x, frame) for name, x in widths.items()}
-    ones = {name: _one(x.units) for name, x in sizes.items()}
-    unit = state_of(of_a_number(_one(centre.units), **{**options, **ones}))
-    (size,), (source,) = sizes.values(), unit.errors.sources.values()
-
-    array = (
-        centre.array.to(unit.units)
-        if centre.units.text
-        else replace(centre.array, units=unit.units)
-    )
-    u = size.values * unit.u
-    if options.get("relative"):
-        u = u * np.abs(array.values / unit.value)
-    _check(frame, array.values, size.values, source, next(iter(widths)))
-    basis = _basis(source, frame, options.get("name"), u / array.values if source.shape else None)
-    term = Term(basis, Kind.OWN, np.nan_to_num(u), separated(numbered(frame.shape)))
+    given = {name: options[name] for name in by_cell if options.get(name) is not None}
+    frame = _labelled([value, *given.values()], options.get("name"))
+    centre, cells = _cells(value, frame), {name: _cells(x, frame) for name, x in given.items()}
+    read = _by_width if cells.keys().isdisjoint(ENDS) else _by_ends
+    stated = read(partial(of_a_number, **options), frame, centre, cells)
+    array, basis = stated.array, _basis(stated, frame, options.get("name"))
+    term = Term(basis, Kind.OWN, np.nan_to_num(stated.u), separated(numbered(frame.shape)))
     content = Content(replace(array, values=np.array(array.values), terms=(*array.terms, term)))
     container = open_container(frame)
     return container.with_arrays({container.names[0]: content})
+
+
+def _by_width(
+    one_cell: partial[Estimate], frame: Any, centre: Content, sizes: Mapping[str, Content]
+) -> _Stated:
+    """The units and the divisor are found by stating one cell of size 1."""
+    unit = state_of(one_cell(_one(centre.units), **{k: _one(x.units) for k, x in sizes.items()}))
+    ((argument, size),), (source,) = sizes.items(), unit.errors.sources.values()
+    array = _in_units(centre, unit.units)
+    u = size.values * unit.u
+    if unit.relative:
+        u = u * np.abs(array.values / unit.value)
+    is_size = (size.values >= 0) & (size.values < np.inf)
+    faults = {
+        f"a {argument} that is negative, infinite or missing": ~is_size,
+        "an infinite value": np.isinf(array.values),
+        "a value that is not positive, as a lognormal one must be": (array.values <= 0)
+        & (source.distribution == "lognormal"),
+    }
+    _check(frame, array.values, source, faults)
+    return _Stated(array, source, u, u / array.values if source.shape else None)
+
+
+def _by_ends(
+    one_cell: partial[Estimate], frame: Any, centre: Content, given: Mapping[str, Content]
+) -> _Stated:
+    """The options are checked, and the source is made, by stating one exact cell."""
+    (source,) = state_of(one_cell(1.0, **dict.fromkeys(given, 1.0))).errors.sources.values()
+    who = repr(source.name)
+    units = {name: x.units for name, x in {"value": centre, **given}.items()}
+    array = _in_units(centre, units_of_ends(units, one_cell.keywords.get("units"), who))
+    lower, upper = (
+        in_units(given[end].values, units[end], array.units, f"{end}= of {who}") for end in ENDS
+    )
+    _check(
+        frame, array.values, source, ends.faults(source.distribution, array.values, lower, upper)
+    )
+    return _Stated(array, source, *ends.spread(source.distribution, array.values, lower, upper))
+
+
+def _in_units(centre: Content, units: Units) -> UncertainArray:
+    return centre.array.to(units) if centre.units.text else replace(centre.array, units=units)
 
 
 def _one(units: Units) -> Any:
@@ -111,13 +155,7 @@ def _cells(given: Any, frame: Any) -> Content:
     return content.moved(lambda x: np.broadcast_to(x, frame.shape))
 
 
-def _check(frame: Any, values: Array, sizes: Array, source: Source, argument: str) -> None:
-    faults = {
-        f"a {argument} that is negative, infinite or missing": ~((sizes >= 0) & (sizes < np.inf)),
-        "an infinite value": np.isinf(values),
-        "a value that is not positive, as a lognormal one must be": (values <= 0)
-        & (source.distribution == "lognormal"),
-    }
+def _check(frame: Any, values: Array, source: Source, faults: Mapping[str, Array]) -> None:
     for fault, cells in faults.items():
         if (cells := cells & ~np.isnan(values)).any():
             first = int(cells.argmax())
@@ -132,20 +170,23 @@ def _check(frame: Any, values: Array, sizes: Array, source: Source, argument: st
             )
 
 
-def _basis(source: Source, frame: Any, name: str | None, shapes: Array | None) -> PerLabel:
+def _basis(stated: _Stated, frame: Any, name: str | None) -> PerLabel:
     """With an id, the cells that have the same label are the same error in every call."""
     indexes = (
         [frame.index]
         if isinstance(frame, pd.Series)
         else [frame.get_index(dim) for dim in frame.dims]
     )
-    labels = list(map(_labels, indexes))
+    source, labels = stated.source, list(map(_labels, indexes))
     if source_keys.has_id(source.key):
         source = replace(source, key=source_keys.identity(source.key))
     elif name is None and frame.name is not None:
         source = replace(source, name=str(frame.name))
     dims = [f"label {i} of {source.key}" for i in range(len(labels))]  # no data has these
-    return PerLabel(source, dims, labels, None if shapes is None else np.nan_to_num(shapes).ravel())
+    laws = (
+        None if x is None else np.nan_to_num(x).ravel() for x in (stated.shapes, stated.offsets)
+    )
+    return PerLabel(source, dims, labels, *laws)
 
 
 def _labels(index: pd.Index) -> Array:

@@ -55,7 +55,9 @@ def stored(
     kept = [term for term in array.terms if is_declared and is_declared(term)]
     rest = replace(array, terms=tuple(term for term in array.terms if term not in kept))
     windows = bool(declared.table and declared.table.overlap > 1)
-    encoded = encode(_with_an_axis(rest), labels, positions=positions, windows=windows)
+    encoded = encode(
+        _with_an_axis(rest), labels, positions=positions, windows=windows, with_lists=True
+    )
 
     def variable(numbers: Any) -> xr.Variable:
         """Columns of a table are whole. Others have only the dimensions along which they vary."""
@@ -93,7 +95,10 @@ def stored(
         marks.attrs = {"flag_values": np.array([0, 1], "int8"), "flag_meanings": "good flagged"}
         columns[f"{name or 'value'}_flag"] = (marks, NONE)
     type_b, of_components = encoded.components(prefix, {*columns, *taken})
-    columns |= {key: (variable(x), spread) for key, x in of_components.items()}
+    places = {part.listed.column for part in type_b if part.listed}
+    columns |= {
+        key: (variable(x), NONE if key in places else spread) for key, x in of_components.items()
+    }
 
     origins = origins_of(tuple(encoded.own))
     calculated = link is not None and declared.u is None

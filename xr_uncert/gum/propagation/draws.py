@@ -134,6 +134,8 @@ class Sampler:
                 result = drawn[recipe.output] * factor + shift
             else:
                 result = np.full(count, state.value)
+                if state.simulation:  # its value is the mean of its draws, with the offsets in it
+                    result -= state.errors.mean
                 for key, term in state.errors.terms.items():
                     result += term * errors[key]
             return done.setdefault(id(state), result)
@@ -144,7 +146,7 @@ class Sampler:
 def _draw(source: Source, rng: np.random.Generator, count: int) -> Array:
     """Draws of a source's error, in units of its standard uncertainty."""
     if source.distribution == "student_t" and math.isfinite(source.dof):
-        return rng.standard_t(source.dof, count)
+        return rng.standard_t(source.dof, count) + source.offset
     if source.distribution in _FROM_UNIFORM:
         return _FROM_UNIFORM[source.distribution](rng.uniform(-1, 1, count), source.offset)
     return from_normal(source, rng.standard_normal(count))
@@ -167,13 +169,13 @@ def unit_errors(
     if distribution == "student_t" and math.isfinite(dof):
         nodes = np.linspace(0, 8, 4001)  # the exact quantile is too slow for every draw
         stretch = np.arcsinh(-scipy.special.stdtrit(dof, scipy.special.ndtr(-nodes)))
-        return np.sign(z) * np.sinh(np.interp(np.abs(z), nodes, stretch))
+        return np.sign(z) * np.sinh(np.interp(np.abs(z), nodes, stretch)) + offset
     if distribution == "lognormal":
         # In the limit of no spread it is normal, and this floor gives that to the last digit.
         relative_u = np.maximum(np.abs(shape), 2.0**-100)
         variance = np.log1p(np.square(relative_u))
         return np.expm1(np.sqrt(variance) * z - variance / 2) / relative_u + offset
-    return z
+    return z + offset
 
 
 # Each takes draws that are uniform on (−1, 1), and keeps their order. Only a triangle can lean.

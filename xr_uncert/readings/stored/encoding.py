@@ -30,6 +30,7 @@ from ..cell_labels import ROWS, CellLabels
 from ..declared import Component, column_name
 from ..draws import draws_of
 from .components import coordinate_for
+from .listed import is_by_ends, listed, parts_of
 
 PROBED = 256  # rows, on which cells are tested for errors in common
 NEGLIGIBLE = 0.02  # of a variance
@@ -49,18 +50,24 @@ class Encoded:
     correlations: tuple[tuple[str, str, float], ...]
     entangled: bool
     array: UncertainArray  # the same errors, with those that were found to be lines kept as lines
+    places: list[Array]  # of each cell's source, for each share that lists its sources
 
     def components(
         self, prefix: str, taken_names: Collection[Hashable] = ()
     ) -> tuple[tuple[Component, ...], dict[str, Any]]:
         """Name the columns. Components that apply in turn share one."""
         parts, columns, names = [], dict[str, Any](), dict[int, str]()
+        places = iter(self.places)
         for part, error in self.shares:
             if part.scale is not None:
                 if not part.during or id(error) not in names:
                     names[id(error)] = column_name(prefix, part.name, {*taken_names, *columns})
                     columns[names[id(error)]] = error
                 part = replace(part, scale=names[id(error)])
+            if part.listed:
+                name = column_name(str(part.scale), "source", {*taken_names, *columns})
+                columns[name] = next(places)
+                part = replace(part, listed=part.listed._replace(column=name))
             parts.append(part)
         return tuple(parts), columns
 
@@ -72,27 +79,36 @@ def encode(
     lines: Collection[Hashable] | None = None,
     positions: Array | None = None,
     windows: bool = False,
+    with_lists: bool = False,
 ) -> Encoded:
     """``lines`` has the uids of the bases whose errors are an offset and a gain. Without it, the
     numbers are searched for such. ``positions`` are those of the rows on their axis, and
-    ``windows`` says that the overlap of the rows is stored with the table.
+    ``windows`` says that the overlap of the rows is stored with the table. ``with_lists`` keeps
+    the distributions that were stated by their ends, also where they are each cell's own.
     """
-    shared, own = [], []
+    shared, by_ends, own = [], set(), []
     for clan in clans([term.basis for term in array.terms]):
         terms = [array.terms[i] for i in clan]
-        if all(_is_shared(term, array.shape) for term in terms):
+        if with_lists and array.values.size and all(is_by_ends(term.basis) for term in terms):
+            by_ends.update(clan)
+            shared += clan
+        elif all(_is_shared(term, array.shape) for term in terms):
             shared += clan
         else:
             own += [term.explicit(array.values) for term in terms]
     encoder, kept = _Encoder(array, labels, lines, positions), list(array.terms)
     for i in sorted(shared):
-        kept[i] = encoder.add(array.terms[i])
+        if i in by_ends:
+            encoder.add_by_ends(array.terms[i])
+        else:
+            kept[i] = encoder.add(array.terms[i])
     keys = {part.key for part, _ in encoder.shares}
     stated = (leaf for leaf in leaves_of(term.basis for term in kept) if isinstance(leaf, Stated))
     pairs = {pair: r for leaf in stated for pair, r in leaf.pairs.items() if r and keys & set(pair)}
     entangled = encoder.entangled or are_entangled(own, array.shape, windows)
     correlations = tuple((*pair, r) for pair, r in sorted(pairs.items()))
-    return Encoded(encoder.fewer(), own, correlations, entangled, replace(array, terms=tuple(kept)))
+    array = replace(array, terms=tuple(kept))
+    return Encoded(encoder.fewer(), own, correlations, entangled, array, encoder.places)
 
 
 def _is_shared(term: Term, shape: tuple[int, ...]) -> bool:
@@ -114,6 +130,7 @@ class _Encoder:
         self.values, self.units, self.labels = array.values, array.units, labels
         self.lines, self.positions = lines, positions
         self.shares: list[Share] = []
+        self.places: list[Array] = []
         self.entangled = False
 
     def add(self, term: Term) -> Term:
@@ -130,6 +147,18 @@ class _Encoder:
             self._add_blend(whole)
         return term
 
+    def add_by_ends(self, term: Term) -> None:
+        """Store a term so that its sources keep their distributions, or at least their means."""
+        for piece in parts_of(term.explicit(self.values)):
+            if part := self._component(piece):
+                self._add_component(part, piece)
+            elif isinstance(piece.basis, PerLabel) or not self._add_sources(piece):
+                if found := listed(piece):
+                    self._add_column(found[0], piece.size)
+                    self.places.append(found[1])
+                else:
+                    self._add_blend(piece)
+
     def _component(self, term: Term) -> Component | None:
         """Find the one component that has these nodes, for cells with these labels."""
         basis = term.basis
@@ -139,6 +168,7 @@ class _Encoder:
         elif (
             isinstance(basis, PerLabel)
             and basis.shapes is None
+            and basis.offsets is None
             and self._follows_labels(term, basis)
         ):
             return replace(Component.of(basis.source), per=basis.dims)
@@ -266,7 +296,7 @@ class _Encoder:
         for i, share in enumerate(self.shares):
             key = (
                 (share.part.key, share.part.per, share.part.renewed)
-                if share.part.scale is not None and not share.part.during
+                if share.part.scale is not None and not (share.part.during or share.part.listed)
                 else i
             )
             added[key] = (

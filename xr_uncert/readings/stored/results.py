@@ -39,6 +39,7 @@ class Part(NamedTuple):
     dof: float
     distribution: str
     shape: float
+    offset: float = 0.0
 
 
 class Procedure(NamedTuple):
@@ -92,7 +93,7 @@ class StoredResult:
         facts = storage.encode_facts(result.facts, result.circle)
         return {
             "columns": result.row,
-            "parts": [result.type_a, *result.type_b],
+            "parts": [x if x.offset else x[:-1] for x in (result.type_a, *result.type_b)],
             "span": result.span,
             "units": [result.units, result.reading_units],
             "notes": result.notes,
@@ -110,8 +111,16 @@ class StoredResult:
     def decode(cls, content: Mapping[str, Any]) -> StoredResult:
         span, ends = content["span"], content["range"]
         type_a, *type_b = (
-            Part(str(key), str(name), float(u), float(dof), str(law), float(shape))
-            for key, name, u, dof, law, shape in content["parts"]
+            Part(
+                str(key),
+                str(name),
+                float(u),
+                float(dof),
+                str(law),
+                float(shape),
+                *map(float, offset),
+            )
+            for key, name, u, dof, law, shape, *offset in content["parts"]
         )
         if not 0 < content["p"] < 1:
             raise ValueError("p is out of range")
@@ -165,6 +174,8 @@ class Evaluation:
     def version(self) -> int:
         """The oldest format that holds it."""
         stored = self.result
+        if stored and any(part.offset for part in stored.result.type_b):
+            return 3
         if stored and (
             stored.result.repeat or len(storage.encode_sampling(stored.sampling) or ()) > 6
         ):

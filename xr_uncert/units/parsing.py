@@ -156,7 +156,11 @@ def factors_of(text: str) -> list[tuple[str, float]]:
 def _product(powers: list[tuple[str, float]], registry: Any) -> Any:
     unit = registry.Quantity(1).units
     amounts: list[bool] = []
+    power_of_matter = None  # of the name before, if that is an amount of matter
     for name, power in powers:
+        # "(kg N)^2" and "g/(kg N)" hold no newtons, though "J/(kg K)" holds kelvins.
+        if power == power_of_matter and names_a_substance(name, after_amount=False):
+            raise ValueError(name)
         if name in MISREAD or _NO_PREFIX.fullmatch(name):
             raise ValueError(name)
         if power > 0 and any(amounts) and names_a_substance(name, after_amount=amounts[-1]):
@@ -168,5 +172,6 @@ def _product(powers: list[tuple[str, float]], registry: Any) -> Any:
             one = one - registry.Quantity(0.0, one.units)
         unit = unit * one.units ** (int(power) if power == int(power) else power)
         of_matter = any(map(one.check, ("[mass]", "[substance]", "[volume]")))
+        power_of_matter = power if of_matter else None
         amounts.append(power == 1 and (of_matter or name in ("%", "ppm", "ppmv")))
     return unit

@@ -132,7 +132,7 @@ def test_subtotals_are_found_within_each_gas_and_year(options):
     )
     years = pd.concat([table.assign(year=1990), table.assign(year=2023, kt=table["kt"] * 2)])
     for data, more in ((table, {}), (years, {"year": "year"})):
-        with pytest.warns(xu.UncertaintyWarning, match="Rows 0, 3 look like the total"):
+        with pytest.warns(xu.UncertaintyWarning, match="Rows '1.A, CO2', '1.A, CH4' look like"):
             data.unc.inventory(emissions="kt", ad=5, ef=5, **options, **more)
 
 

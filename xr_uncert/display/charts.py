@@ -123,7 +123,7 @@ def totals_and_shares(
         )[1]
         ax = list(panels.values())
     top, *others = np.ravel(ax)
-    labels = [getattr(label, "year", label) for label in years.index]
+    labels = list(years.index)
     x = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").to_numpy(float)
     if np.isnan(x).any() or len(set(x)) < len(x):
         x, every = np.arange(len(labels)), slice(None, None, -(-len(labels) // 12))

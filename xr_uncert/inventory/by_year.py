@@ -17,6 +17,11 @@ def summarised(totals: Array, trends: Array) -> Array:
     return np.column_stack([totals.std(axis=1, ddof=1), *ends])
 
 
+def scaled(simulated: Array, factor: float) -> Array:
+    """Convert what `summarised` gave to other units. The trends stay in per cent."""
+    return simulated * [factor, factor, factor, 1, 1]
+
+
 def table(sums: Sums, simulated: Array | None) -> pd.DataFrame:
     """With the ends of both intervals. ``simulated`` is what `summarised` gave."""
     years, rows = sums.sheet.every_year, []

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..display import rounding
-from ..display.html import card, folded_table
+from ..display.html import bullets, card, folded, folded_table
 from ..display.text import indented
 from ..gum.state import State
-from . import worksheet
-from .inputs.table import only_counts
+from . import pages, worksheet
+from .inputs import names
 from .sheet import Sheet
 
 ASYMMETRIC_FROM = 50  # per cent; here the lognormal bounds differ by a third
-MOST_LISTED = 30
+MOST_LISTED = 5  # rows that the summary names as left out
+MOST_NOTES = 3
+_POTENTIALS = "100-year global warming potentials"
 
 
 class Figures(NamedTuple):
@@ -47,25 +50,7 @@ def cautions(figures: Figures) -> list[str]:
 
 
 def row_labels(sheet: Sheet) -> list[str]:
-    """The index of each row; if that only counts, its text; and its gas."""
-    table = sheet.table
-    labels = [
-        " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
-        for label in table.index
-    ]
-    if sheet.labels is not None:
-        labels = [
-            text if isinstance(text, str) and text.strip() else f"row {label}"
-            for text, label in zip(sheet.labels, labels, strict=True)
-        ]
-    elif only_counts(table.index):
-        labels = [f"row {label}" for label in labels]
-    if sheet.gas is None:
-        return labels
-    return [
-        label if not gas or gas in label else f"{label}, {gas}"
-        for label, gas in zip(labels, sheet.gas, strict=True)
-    ]
+    return names.row_names(sheet.table, sheet.columns, sheet.gas)
 
 
 def heading(figures: Figures) -> str:
@@ -82,18 +67,11 @@ def heading(figures: Figures) -> str:
     )
 
 
-def year_names(sheet: Sheet) -> tuple[str, str] | None:
-    """Of the base year and the current one, if the user named them."""
-    if not (years := sheet.years):
-        return None
-    base, current = (str(getattr(x, "year", x)) for x in years.labels[[years.base or 0, -1]])
-    return base, current
-
-
 def _results(figures: Figures) -> list[str]:
     total, trend = figures.total, figures.trend
     symbol, percent = total.units.symbol, figures.level_percent
-    years = year_names(figures.sums.sheet)
+    sheet = figures.sums.sheet
+    years = pages.base_and_current(sheet) if sheet.years else None
     sentences = [
         f"Total{' in ' + years[1] if years else ''}: "
         f"{_amount(total.value, total.half_width(), symbol)}"
@@ -118,50 +96,85 @@ def _results(figures: Figures) -> list[str]:
     return sentences
 
 
+def left_out_names(sheet: Sheet) -> list[str]:
+    """Name the rows of ``sheet.left_out``."""
+    index, wanted = sheet.table.index, sheet.left_out.index
+    rows = np.flatnonzero(index.isin(wanted))
+    if len(rows) > len(wanted):  # the index repeats, and those that lack a figure are meant
+        complete = sheet.current.known & (sheet.base.known if sheet.base else True)
+        rows = rows[~complete[rows]]
+    if len(rows) != len(wanted):
+        return [names.text_of(label) or "a blank row" for label in wanted]
+    labels = row_labels(sheet)
+    return [labels[row] for row in rows]
+
+
 def left_out(sheet: Sheet) -> dict[str, list[tuple[str, str]]]:
     """Names and reasons: of the rows that add to neither year, and of those that add to one."""
-    labels, rows = row_labels(sheet), np.flatnonzero(sheet.table.index.isin(sheet.left_out.index))
-    unique = len(rows) == len(sheet.left_out)
-    names = [labels[row] for row in rows] if unique else list(map(str, sheet.left_out.index))
-    pairs = list(zip(names, sheet.left_out, strict=True))
+    pairs = list(zip(left_out_names(sheet), sheet.left_out, strict=True))
     return {
         "Rows left out": [pair for pair in pairs if not pair[1].endswith(" year")],
         "Counted as zero in one year": [pair for pair in pairs if pair[1].endswith(" year")],
     }
 
 
-def lines(figures: Figures) -> list[str]:
+def findings(figures: Figures) -> list[str]:
+    """State the total, the trend, and the rows that matter most."""
     sheet = figures.sums.sheet
-    sentences = [*_results(figures), *cautions(figures), *sheet.notes]
-    labels, variance = (
-        row_labels(sheet),
-        worksheet.table(figures.sums)["level_variance"].fillna(0).to_numpy(),
-    )
+    sentences = [*_results(figures), *cautions(figures)]
+    variance = worksheet.table(figures.sums)["level_variance"].fillna(0).to_numpy()
     if variance.sum() > 0 and sheet.used.sum() > 1:
-        largest = [i for i in np.argsort(-variance)[:3] if variance[i] > 0]
-        sentences.append(
-            "Largest shares of the total's variance: "
-            + "; ".join(
-                f"{labels[i]} ({100 * variance[i] / variance.sum():.0f} %)" for i in largest
-            )
-        )
-    for row, measured in sheet.current.states.items():
-        if measured.quality:
-            sentences.append(
-                f"The measurement of {labels[row]} is flagged: {' '.join(measured.quality)}"
-            )
+        labels, shares = row_labels(sheet), 100 * variance / variance.sum()
+        largest = [
+            f"{labels[i]} ({shares[i]:.0f} %)" for i in np.argsort(-variance)[:3] if shares[i] > 0
+        ]
+        sentences.append(f"Largest shares of the total's variance: {'; '.join(largest)}")
+    return sentences
+
+
+def notes(sheet: Sheet) -> list[str]:
+    """List what was warned of, flagged or assumed."""
+    sentences = list(sheet.notes)
+    if flagged := {row: x.quality for row, x in sheet.current.states.items() if x.quality}:
+        labels = row_labels(sheet)
+        sentences += [
+            f"The measurement of {labels[row]} is flagged: {' '.join(flags)}"
+            for row, flags in flagged.items()
+        ]
     if sheet.gwp:
-        sentences.append(f"100-year global warming potentials: {sheet.gwp}")
+        sentences.append(f"{_POTENTIALS}: {sheet.gwp}")
     if sheet.base and any(state.name == "base year" for state in sheet.base.states.values()):
         sentences.append(
             "A base-year figure beside a measured one is taken as equally uncertain, and "
             "independent of it."
         )
-    for title, rows in left_out(sheet).items():
-        listed = [f"{label} ({reason})" for label, reason in rows[:MOST_LISTED]]
-        more = f"; and {len(rows) - len(listed)} more, in left_out" * (len(rows) > len(listed))
-        sentences += [f"{title}: {'; '.join(listed)}{more}"] * bool(rows)
     return sentences
+
+
+def lines(figures: Figures) -> list[str]:
+    """Write the summary, which counts what is too long to list."""
+    sheet = figures.sums.sheet
+    sentences, remarks = findings(figures), notes(sheet)
+    if len(remarks) > MOST_NOTES:
+        # The potentials stay, because the total means nothing without them.
+        kept = [x for i, x in enumerate(remarks) if i < MOST_NOTES - 1 or x.startswith(_POTENTIALS)]
+        remarks = [*kept, f"Further notes, in report() and to_excel(): {len(remarks) - len(kept)}"]
+    sentences += remarks
+    for title, rows in left_out(sheet).items():
+        if len(rows) > MOST_LISTED:
+            sentences.append(f"{title}: {len(rows)} ({_counted(rows)}), listed in left_out")
+        elif rows:
+            sentences.append(f"{title}: {'; '.join(f'{name} ({why})' for name, why in rows)}")
+    return sentences
+
+
+def _counted(rows: list[tuple[str, str]]) -> str:
+    """Count the rows by their commonest reasons."""
+    commonest = Counter(reason for _, reason in rows).most_common(3)
+    counts = [f"{count} × {reason}" for reason, count in commonest]
+    if others := len(rows) - sum(count for _, count in commonest):
+        counts.append(f"{others} more")
+    return "; ".join(counts)
 
 
 def _amount(value: float, half_width: float, symbol: str) -> str:
@@ -189,7 +202,11 @@ def text(figures: Figures) -> str:
 
 
 def html(figures: Figures) -> str:
-    body = folded_table("Worksheet", worksheet.table(figures.sums))
+    sheet = figures.sums.sheet
+    table = worksheet.table(figures.sums).drop(columns="gas", errors="ignore")
+    body = folded_table("Worksheet", table.set_axis(row_labels(sheet))[sheet.used])
+    if len(remarks := notes(sheet)) > MOST_NOTES:
+        body += folded("Notes", bullets(remarks))
     return card(heading(figures), "", lines(figures), body)
 
 
@@ -204,7 +221,8 @@ def plot(figures: Figures, years: pd.DataFrame | None, ax: Any, most: int) -> An
     for name, half_width, unit in panels:
         title = name if math.isnan(half_width) else f"{name}: ±{half_width:.1f} {unit}"
         variances[title] = table[f"{name.lower()}_variance"].to_numpy()[sheet.used]
-    names = [label for label, used in zip(row_labels(sheet), sheet.used, strict=True) if used]
+    labels = [label for label, used in zip(row_labels(sheet), sheet.used, strict=True) if used]
     if years is None:
-        return charts.variance_shares(ax, names, variances, most)
-    return charts.totals_and_shares(ax, years, sheet.units, names, variances, most)
+        return charts.variance_shares(ax, labels, variances, most)
+    years = years.set_axis(pages.year_names(sheet))
+    return charts.totals_and_shares(ax, years, sheet.units, labels, variances, most)

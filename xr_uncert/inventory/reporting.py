@@ -3,104 +3,59 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from .. import json_format
-from ..display import page
 from ..display.versions import versions
 from ..kernels.rows import Array
-from . import report, worksheet
-from .inputs.table import Text, only_counts
+from . import by_label, input_page, report, worksheet
+from .inputs.names import text_of
+from .pages import (
+    FINE,
+    PER_CENT,
+    TEXT,
+    WHOLE,
+    Column,
+    Page,
+    amount_format,
+    base_and_current,
+    in_units,
+    label_column,
+    labels,
+    year_column,
+)
 from .report import Figures
-from .sheet import Sheet
-
-TEXT, PER_CENT, FINE, WHOLE = "@", "0.0", "0.0000", "0"
-MOST_LABELS = 4  # columns of text that name a row
 
 
-class Column(NamedTuple):
-    heading: str
-    cells: Sequence[Any] | Array
-    format: str = TEXT
-    totals: tuple[Any, ...] = ()  # in the rows below the table
-
-
-class Page(NamedTuple):
-    name: str
-    title: str
-    columns: list[Column]
-    notes: Sequence[str] = ()
-
-
-def pages(figures: Figures, years: pd.DataFrame) -> list[Page]:
+def pages(figures: Figures, years: pd.DataFrame, subtotals: pd.DataFrame | None) -> list[Page]:
     table = worksheet.table(figures.sums)
-    return [
+    sheets = [
         _approach_1(figures, table),
         _general(figures, table),
         _key_categories(figures, table),
-        _years(figures, years),
+        years_page(figures, years),
         _settings(figures),
+        input_page.page(figures.sums.sheet),
     ]
-
-
-def _labels(sheet: Sheet, rows: Array, totals: tuple[str, ...] = ()) -> list[Column]:
-    """The index unless it only counts, the text that was no argument, and the gas."""
-    frame, given = sheet.table, {value for _, value in sheet.settings}
-    counts = only_counts(frame.index)
-    levels = [] if counts else [frame.index.get_level_values(i) for i in range(frame.index.nlevels)]
-    texts = [x for x in levels if sheet.gas is None or str(x.name) not in given]
-    texts += [x for name, x in frame.items() if str(name) not in given and _is_text(x)]
-    columns = [
-        Column(
-            _heading("Category" if x.name is None else x.name), np.asarray(x, dtype=object)[rows]
-        )
-        for x in texts[:MOST_LABELS]
-    ] or [Column("Row", np.asarray(frame.index, dtype=object)[rows])]
-    columns[0] = columns[0]._replace(totals=totals)
-    return columns + ([] if sheet.gas is None else [Column("Gas", sheet.gas[rows])])
-
-
-def _is_text(column: pd.Series) -> bool:
-    labels = Text.of(column, "").labels[:-1] if column.dtype.kind in "OU" else []
-    return (
-        bool(labels)
-        and all(labels)
-        and pd.to_numeric(pd.Series(labels), errors="coerce").isna().mean() > 0.5
-    )
-
-
-def _heading(name: object) -> str:
-    return str(name)[:1].upper() + str(name)[1:]
-
-
-def _amounts(sheet: Sheet) -> str:
-    """A format that shows four digits of a typical figure."""
-    sizes = np.abs(sheet.current.values[sheet.current.values != 0])
-    typical = float(np.quantile(sizes, 0.25)) if len(sizes) else 1.0
-    decimals = min(max(2 - math.floor(math.log10(typical)), 0), 9)
-    return "#,##0" + f".{'0' * decimals}" * bool(decimals)
-
-
-def _in_units(heading: str, sheet: Sheet) -> str:
-    return f"{heading} ({sheet.units.text})" if sheet.units.text else heading
+    if subtotals is not None:
+        sheets.append(subtotals_page(figures, subtotals))
+    return sheets
 
 
 def _emissions(
     figures: Figures, table: pd.DataFrame, rows: Array, summed: bool = True
 ) -> Iterator[Column]:
     sheet = figures.sums.sheet
-    names = report.year_names(sheet) or ("the base year", "year t")
+    names = base_and_current(sheet)
     for name, year, total in zip(
         ("base", "emissions"), names, (figures.sums.base, figures.sums.current), strict=True
     ):
         if name in table:
-            heading = _in_units(f"Emissions or removals in {year}", sheet)
+            heading = in_units(f"Emissions or removals in {year}", sheet)
             yield Column(
-                heading, table[name].to_numpy()[rows], _amounts(sheet), tuple(total) * summed
+                heading, table[name].to_numpy()[rows], amount_format(sheet), tuple(total) * summed
             )
 
 
@@ -121,7 +76,7 @@ _WORKSHEET = {
 def _approach_1(figures: Figures, table: pd.DataFrame) -> Page:
     sheet = figures.sums.sheet
     rows = np.flatnonzero(sheet.used)
-    columns = [*_labels(sheet, rows, ("Total", "Uncertainty")), *_emissions(figures, table, rows)]
+    columns = [*labels(sheet, rows, ("Total", "Uncertainty")), *_emissions(figures, table, rows)]
     for name, (heading, form) in _WORKSHEET.items():
         if name in table:
             total = table[name].sum(min_count=1)
@@ -132,9 +87,8 @@ def _approach_1(figures: Figures, table: pd.DataFrame) -> Page:
         "sums of H and M: the uncertainty of the level in per cent, and that of the trend in "
         "percentage points."
     ]
-    notes += ["Correlations are carried in their exact first-order form."] * (
-        figures.sums.method == "gum"
-    )
+    if figures.sums.method == "gum":
+        notes.append("Correlations are carried in their exact first-order form.")
     return Page(
         "Approach 1",
         "Approach 1 uncertainty calculation (2006 IPCC Guidelines, Table 3.2)",
@@ -146,13 +100,14 @@ def _approach_1(figures: Figures, table: pd.DataFrame) -> Page:
 def _general(figures: Figures, table: pd.DataFrame) -> Page:
     sums, total, trend = figures.sums, figures.total, figures.trend
     sheet, rows = sums.sheet, np.flatnonzero(sums.sheet.used)
+    base, current = base_and_current(sheet)
     ad, ef = ((error.lower[rows], error.upper[rows]) for error in sheet.errors)
     own = table["measured_percent"].to_numpy()[rows] if "measured_percent" in table else 0
     combined = [np.sqrt(a**2 + f**2 + own**2) for a, f in zip(ad, ef, strict=True)]
     scale = np.nan if math.isnan(figures.level_percent) else 100 / abs(total.value)
     level = table["level_variance"].to_numpy()[rows]
     columns = [
-        *_labels(sheet, rows, ("Total",)),
+        *labels(sheet, rows, ("Total",)),
         *_emissions(figures, table, rows),
         *_both_sides("Activity data uncertainty", "%", ad),
         *_both_sides("Emission factor uncertainty", "%", ef),
@@ -163,7 +118,7 @@ def _general(figures: Figures, table: pd.DataFrame) -> Page:
             [scale * abs(end - total.value) for end in total.ends()],
         ),
         Column(
-            "Share of the variance in year t (%)",
+            f"Share of the variance in {current} (%)",
             100 * level / (np.nansum(level) or np.nan),
             "0.00",
             (100,),
@@ -175,7 +130,7 @@ def _general(figures: Figures, table: pd.DataFrame) -> Page:
         ends = [abs(end - trend.value) + 0 * (figures.trend_points or 0) for end in trend.ends()]
         columns.append(
             Column(
-                "Trend from the base year (%)",
+                f"Trend from {base} to {current} (%)",
                 100 * (sums.d[rows] / before - 1),
                 PER_CENT,
                 (trend.value,),
@@ -210,7 +165,7 @@ def _key_categories(figures: Figures, table: pd.DataFrame) -> Page:
         approach: worksheet.key_categories(figures.sums, numbered, approach) for approach in (1, 2)
     }
     rows = ranked[1].index.to_numpy()
-    columns = [*_labels(sheet, rows, ("Key",)), *_emissions(figures, table, rows, summed=False)]
+    columns = [*labels(sheet, rows, ("Key",)), *_emissions(figures, table, rows, summed=False)]
     for approach, ranking in ranked.items():
         for name in ("level", "trend")[: 1 + bool(sheet.base)]:
             heading, key = f"Approach {approach}, {name}", ranking.loc[rows, f"{name}_key"]
@@ -234,7 +189,7 @@ def _key_categories(figures: Figures, table: pd.DataFrame) -> Page:
     )
 
 
-def _years(figures: Figures, years: pd.DataFrame) -> Page:
+def years_page(figures: Figures, years: pd.DataFrame) -> Page:
     sheet = figures.sums.sheet
     amounts = {
         "total": "Total",
@@ -244,21 +199,53 @@ def _years(figures: Figures, years: pd.DataFrame) -> Page:
     }
     relative = {"level_percent": "Level uncertainty (%)"}
     if sheet.base:
-        relative |= {
-            "trend_percent": "Trend (%)",
-            "trend_points": "Trend uncertainty (points)",
-            "trend_lower": "Trend, lower end (%)",
-            "trend_upper": "Trend, upper end (%)",
-        }
+        relative |= _trend_headings(figures, "trend_percent")
     columns = [
-        Column("Year", [getattr(label, "year", label) for label in years.index], WHOLE),
+        year_column(sheet, np.arange(len(years))),
         *(
-            Column(_in_units(heading, sheet), years[name].to_numpy(), _amounts(sheet))
+            Column(in_units(heading, sheet), years[name].to_numpy(), amount_format(sheet))
             for name, heading in amounts.items()
         ),
         *(Column(heading, years[name].to_numpy(), PER_CENT) for name, heading in relative.items()),
     ]
     return Page("Years", "Totals and trends by year", columns, [report.heading(figures)])
+
+
+def _trend_headings(figures: Figures, trend: str) -> dict[str, str]:
+    return {
+        trend: f"Trend from {base_and_current(figures.sums.sheet)[0]} (%)",
+        "trend_points": "Trend uncertainty (points)",
+        "trend_lower": "Trend, lower end (%)",
+        "trend_upper": "Trend, upper end (%)",
+    }
+
+
+def subtotals_page(figures: Figures, subtotals: pd.DataFrame) -> Page:
+    """Give headings to the table of `Inventory.by`."""
+    sheet, index = figures.sums.sheet, subtotals.index
+    base, current = base_and_current(sheet)
+    amounts = {"base": f"Emissions in {base}", "emissions": f"Emissions in {current}"}
+    columns = []
+    for level in map(index.get_level_values, range(index.nlevels)):
+        if by_label.is_the_year(sheet, level.name):
+            columns.append(year_column(sheet, sheet.every_year.labels.get_indexer(level)))
+            amounts = {"emissions": "Emissions"}  # the base year has rows of its own
+        else:
+            columns.append(label_column(level, blank="(blank)"))
+    amounts |= {"lower": "Lower end", "upper": "Upper end"}
+    relative = {"level_percent": "Level uncertainty (%)"} | _trend_headings(figures, "trend")
+    columns += [
+        Column(in_units(heading, sheet), subtotals[name].to_numpy(), amount_format(sheet))
+        for name, heading in amounts.items()
+        if name in subtotals
+    ]
+    columns += [
+        Column(heading, subtotals[name].to_numpy(), PER_CENT)
+        for name, heading in relative.items()
+        if name in subtotals
+    ]
+    title = "Subtotals by " + " and ".join(text_of(name) or "category" for name in index.names)
+    return Page("Subtotals", title, columns, [report.heading(figures)])
 
 
 def _settings(figures: Figures) -> Page:
@@ -267,9 +254,8 @@ def _settings(figures: Figures) -> Page:
     used = versions("globalwarmingpotentials") if sheet.gwp else versions()
     rows = [
         ("Method", "", report.heading(figures)),
-        *([("Method", "Warming potentials", f"{sheet.gwp}, over 100 years")] if sheet.gwp else []),
         *(("Setting", name, value) for name, value in sheet.settings),
-        *(("Note", "", note) for note in (*report.cautions(figures), *sheet.notes)),
+        *(("Note", "", note) for note in (*report.cautions(figures), *report.notes(sheet))),
         *((kind, *row) for kind, rows in report.left_out(sheet).items() for row in rows),
         *(("Version", name, number) for name, number in used.items()),
     ]
@@ -278,44 +264,3 @@ def _settings(figures: Figures) -> Page:
         for heading, cells in zip(("Kind", "Item", "Value"), zip(*rows, strict=True), strict=True)
     ]
     return Page("Settings", "Settings, rows left out, and versions", columns)
-
-
-def sections(figures: Figures, years: pd.DataFrame, draw: Callable[[], Any]) -> dict[str, str]:
-    """For the HTML report, which has the key categories where the workbook has all."""
-    sheet, table = figures.sums.sheet, worksheet.table(figures.sums)
-    ranked = worksheet.key_categories(figures.sums, table.reset_index(drop=True), 2)
-    headings = {
-        "base": "base year", "emissions": _in_units("emissions", sheet), "combined_percent": "±, %",
-        "level_share": "share of the level, %", "trend_share": "share of the trend, %",
-    }  # fmt: skip
-    key, names = ranked[ranked["key"]], report.row_labels(sheet)
-    key = key.set_axis(pd.Index([names[row] for row in key.index], name="category"))
-    by_year = _years(figures, years).columns
-    simulated = " The intervals come from Monte Carlo draws of every row (Approach 2)."
-    return {
-        "Result": page.result(
-            report.lines(figures)[0], report.heading(figures), report.lines(figures)[1:]
-        ),
-        "Overview": page.figure(draw, "The largest contributions to the uncertainty"),
-        "Key categories, weighted by their uncertainty": page.table(
-            key[[x for x in headings if x in key]].rename(columns=headings)
-        ),
-        "Years": page.table(pd.DataFrame({x.heading: x.cells for x in by_year}).set_index("Year"))
-        * bool(sheet.years),
-        "Settings": page.facts(dict(sheet.settings)),
-        "Method": page.paragraph(
-            "The uncertainties of activity data and emission factors are combined row by row, by "
-            "the 2006 IPCC Guidelines, Volume 1, Chapter 3."
-            + (simulated if figures.draws else " They are propagated to first order (Approach 1).")
-        ),
-    }
-
-
-def fingerprint(sheet: Sheet) -> str:
-    """Of every year's figures and errors."""
-    years = sheet.every_year
-    numbers = [
-        [year.values, *(error[1:5] for error in errors)]
-        for year, errors in zip(years.figures, years.errors, strict=True)
-    ]
-    return page.fingerprint(json_format.canonical({str(sheet.units.text): numbers}))

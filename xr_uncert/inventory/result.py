@@ -17,9 +17,10 @@ from ..gum.estimate import Estimate, state_of
 from ..gum.propagation import monte_carlo
 from ..gum.propagation.draws import check_count
 from ..gum.state import State
-from ..kernels.rows import Array, quantile
-from . import by_year, report, reporting, simulation, worksheet
-from .inputs import gases
+from ..kernels.rows import Array
+from . import by_label, by_year, conversion, html_report, report, reporting, simulation, worksheet
+from .inputs import names
+from .inputs.table import only_counts
 from .report import Figures
 from .sheet import Sheet
 from .simulation import Simulation
@@ -107,46 +108,40 @@ class Inventory:
 
     @property
     def left_out(self) -> pd.Series:
-        """Why each row that adds nothing, to one year or to both, was left out."""
-        return self._sums.sheet.left_out.copy()
+        """Why each row that adds nothing, to one year or to both, was left out.
+
+        It is on the table's index, or on the names of the rows if that index only counts them.
+        """
+        sheet = self._sums.sheet
+        if only_counts(sheet.table.index) and names.naming_columns(sheet.table, sheet.columns):
+            return sheet.left_out.set_axis(pd.Index(report.left_out_names(sheet), name="category"))
+        return sheet.left_out.copy()
 
     def by(self, column: Hashable | list[Hashable]) -> pd.DataFrame:
         """Subtotals by a column or a list of them, each with its own uncertainty and trend.
 
-        ``lower`` and ``upper`` are the ends of the 95 % interval. A label without figures has NaN.
+        They are of the last year. With the year among the columns, as in ``["scope", "year"]``,
+        there is a row for each year. ``lower`` and ``upper`` are the ends of the 95 % interval.
+        A label without figures has NaN.
         """
-        sheet = self._sums.sheet
-        keys = [_labels(sheet, name) for name in (column if isinstance(column, list) else [column])]
-        index = pd.Index(keys[0]) if len(keys) == 1 else pd.MultiIndex.from_arrays(keys)
-        names = index.unique()
-        codes = names.get_indexer(index)
-        sums = Sums(sheet, self._sums.method, codes)
-        if self._simulation:
-            runs = [
-                quantile(np.array(draws)[..., None, :], by_year.ENDS)
-                for draws in self._simulation.sums(codes)
-            ]
-            (low, high), (first, last) = np.concatenate(runs, axis=1).swapaxes(1, 2)
-        else:
-            level, trend = sums.half_widths()
-            low, high = sums.current - level, sums.current + level
-            first, last = sums.trend - trend, sums.trend + trend
-        percent, points = worksheet.headlines(sums, (high - low) / 2, (last - first) / 2)
-        table = pd.DataFrame(
-            {"emissions": sums.current, "lower": low, "upper": high, "level_percent": percent},
-            names,
+        return by_label.table(self._sums, self._simulation, column)
+
+    def to(self, units: Any) -> Inventory:
+        """Convert the whole inventory to other units, such as ``"Mt CO2e"``.
+
+        A plain mass, such as ``"kt"``, keeps the gas. A simulation is not run again.
+        """
+        factor, target = conversion.factor_to(self._sums.sheet.units, units)
+        sheet = conversion.scaled_sheet(self._sums.sheet, factor, target)
+        years = self._simulated_years
+        return replace(
+            self,
+            total=Estimate(conversion.scaled_total(state_of(self.total), factor, target)),
+            _sums=Sums(sheet, self._sums.method),
+            _simulation=self._simulation and replace(self._simulation, sheet=sheet),
+            _simulated_years=None if years is None else by_year.scaled(years, factor),
+            _approach_1=self._approach_1 and Sums(sheet, self._approach_1.method),
         )
-        table[sums.add(sheet.current.known) == 0] = np.nan
-        if sheet.base:
-            table.insert(0, "base", np.where(sums.add(sheet.base.known) > 0, sums.base, np.nan))
-            table = table.assign(
-                trend=sums.trend, trend_lower=first, trend_upper=last, trend_points=points
-            )
-        table.attrs["units"] = dict.fromkeys(
-            ("base", "emissions", "lower", "upper"), sheet.units.text
-        )
-        named = names.to_frame().notna().any(axis=1).to_numpy()
-        return table[named | (sums.add(sheet.used) > 0)]
 
     def key_categories(self, approach: Literal[1, 2] = 2) -> pd.DataFrame:
         """The rows ranked by their part in the level and in the trend (IPCC, 4.3).
@@ -157,18 +152,30 @@ class Inventory:
         """
         if approach not in worksheet.KEY_THRESHOLDS:
             raise ValueError(f"approach={approach!r} is not known. Use 1 or 2.")
-        return worksheet.key_categories(self._sums, self.table, approach)
+        sheet = self._sums.sheet
+        ranked = worksheet.key_categories(self._sums, self.table.reset_index(drop=True), approach)
+        rows = ranked.index.to_numpy()
+        for column in reversed(names.naming_columns(sheet.table, sheet.columns)):
+            if column.name in sheet.table.columns:
+                is_shown = sheet.labels is not None and sheet.labels.name == column.name
+                if is_shown and column.name not in self.table:
+                    del ranked[column.name]
+                if column.name not in ranked:
+                    ranked.insert(0, column.name, column.array[rows])
+        return ranked.set_axis(sheet.table.index[rows])
 
-    def to_excel(self, path: str | PathLike[str]) -> None:
+    def to_excel(self, path: str | PathLike[str], *, by: Hashable | list[Hashable] = None) -> None:
         """Write a workbook to hand in. It needs the extra ``excel``.
 
         Its sheets are the Approach 1 worksheet, the general reporting table (Table 3.3), the key
-        categories, the years, and the settings with the rows that were left out.
+        categories, the years, the settings with the rows that were left out, and each row's
+        inputs. ``by`` adds a sheet of subtotals, as `by` gives them.
         """
         from .workbook import write  # needs openpyxl
 
         figures = self._figures._replace(sums=self._approach_1 or self._sums)
-        write(path, reporting.pages(figures, self._years_with_ends()))
+        subtotals = None if by is None else self.by(by)
+        write(path, reporting.pages(figures, self._years_with_ends(), subtotals))
 
     def monte_carlo(
         self,
@@ -220,10 +227,22 @@ class Inventory:
         years = self._years_with_ends() if self._sums.sheet.years else None
         return report.plot(self._figures, years, ax, most)
 
-    def report(self, path: str | PathLike[str], *, title: str | None = None) -> None:
-        """Write the results, the figure, the key categories and the method as one HTML file."""
-        sections = reporting.sections(self._figures, self._years_with_ends(), self.plot)
-        prints = {"Fingerprint of the data": reporting.fingerprint(self._sums.sheet)}
+    def report(
+        self,
+        path: str | PathLike[str],
+        *,
+        title: str | None = None,
+        by: Hashable | list[Hashable] = None,
+    ) -> None:
+        """Write the results, the figure, the key categories and the method as one HTML file.
+
+        ``by`` adds a table of subtotals, as `by` gives them.
+        """
+        subtotals = None if by is None else self.by(by)
+        sections = html_report.sections(
+            self._figures, self._years_with_ends(), subtotals, self.plot
+        )
+        prints = {"Fingerprint of the data": html_report.fingerprint(self._sums.sheet)}
         page.write(path, title or "Uncertainty of the inventory", sections, prints)
 
     def __repr__(self) -> str:
@@ -231,15 +250,6 @@ class Inventory:
 
     def _repr_html_(self) -> str:
         return report.html(self._figures)
-
-
-def _labels(sheet: Sheet, column: Hashable) -> pd.Series:
-    """A column's labels. In that of the gases, CO₂ is co2."""
-    labels = sheet.column(column)
-    written = None if sheet.gas is None else pd.Series(sheet.gas).fillna("")
-    if written is None or not np.array_equal(labels.fillna("").astype(str).str.strip(), written):
-        return labels
-    return labels.groupby(labels.map(gases.gas_name).to_numpy(), dropna=False).transform("first")
 
 
 def _simulated(linear: State, ordered: Array) -> State:

@@ -8,9 +8,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
-
-from .reporting import TEXT, Column, Page
+from .inputs.names import text_of
+from .pages import AS_GIVEN, TEXT, Column, Page
 
 try:
     from openpyxl import Workbook
@@ -76,8 +75,11 @@ def _fill(sheet: Any, page: Page) -> None:
 def _width(column: Column) -> int:
     if column.format == TEXT:
         return min(
-            max(len(str(x)) for x in (column.heading, *column.cells, *column.totals)) + 4, WIDEST
+            max(len(text_of(x)) for x in (column.heading, *column.cells, *column.totals)) + 4,
+            WIDEST,
         )
+    if column.format == AS_GIVEN:
+        return NARROWEST
     sizes = [
         abs(x) for x in (*column.cells, *column.totals) if isinstance(x, float) and math.isfinite(x)
     ]
@@ -87,9 +89,11 @@ def _width(column: Column) -> int:
 def _put(sheet: Any, row: int, column: int, item: Any) -> Any:
     """Anything but a number is stored as text, so that "=1+1" is no formula."""
     cell = sheet.cell(row, column)
-    if isinstance(item, numbers.Real):
+    if isinstance(item, bool):
+        cell.value = item
+    elif isinstance(item, numbers.Real):
         cell.value = float(item) if math.isfinite(item) else None
-    elif pd.isna(item) is not True and (text := str(item)):
+    elif text := text_of(item):
         cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", text)
         cell.data_type = "s"
         if text[0] in "=+-@":

@@ -59,6 +59,11 @@ def only_counts(index: pd.Index) -> bool:
     return index.name is None and index.dtype.kind in "iu"
 
 
+def may_hold_text(dtype: Any) -> bool:
+    """Tell text from numbers. A tracked column has the kind of objects, and holds numbers."""
+    return dtype.kind in "OU" and not pd.api.types.is_numeric_dtype(dtype)
+
+
 class Text(NamedTuple):
     """A column or level of labels, as a number for each row and the distinct labels."""
 
@@ -94,7 +99,7 @@ class Table:
         index = self.frame.index
         levels = [(index.get_level_values(i), name, True) for i, name in enumerate(index.names)]
         kinds = zip(self.frame.columns, self.frame.dtypes, strict=True)
-        columns = [(self.frame[name], name, False) for name, dtype in kinds if dtype.kind in "OU"]
+        columns = [(self.frame[name], name, False) for name, dtype in kinds if may_hold_text(dtype)]
         return [Text.of(*text) for text in levels + columns if text[0].dtype.kind in "OU"]
 
     def has(self, name: Any) -> bool:
@@ -123,4 +128,7 @@ class Table:
         return self.column(given, f"{argument}=")
 
     def rows(self, which: Array) -> str:
-        return listed(self.frame.index[which])
+        """List the rows of a mask, or at some places, by their names."""
+        from .names import in_a_message  # which builds on this module
+
+        return in_a_message(self, which)

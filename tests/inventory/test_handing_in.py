@@ -25,7 +25,7 @@ def sites():
             "fuel": ["gas", "diesel"] * 2,
             "scope": [1, 3, 1, 1],
             "amount": [10.0, 20, 40, 5],
-            "ef": [56_000.0, 74_000] * 2,
+            "ef": [56_000.0, 74_000, 57_000, 72_000],
             "2015": [700.0, 1000, 2500, 300],
             "2025": [560.0, 1480, 2240, 370],
         }
@@ -87,6 +87,11 @@ def test_rows_are_named_by_all_the_columns_that_it_takes(sites, arrange, tmp_pat
     for name, sheet in sheets(inventory, tmp_path).items():
         if name not in ("Years", "Settings"):
             assert set(sheet["Site"][:4] + ", " + sheet["Fuel"][:4]) == set(NAMES)
+
+
+def test_the_plot_marks_the_years_if_they_are_few(long):
+    totals = long.unc.inventory(year="year", **FUELS).plot()[0]
+    assert totals.get_xticks().tolist() == [2015, 2020, 2025]
 
 
 def test_a_group_names_rows_and_units_do_not(sites):
@@ -179,7 +184,7 @@ def test_the_report_and_the_workbook_take_subtotals(long, tmp_path):
     inventory = long.unc.inventory(year="year", **FUELS).to("t CO2")
     found = sheets(inventory, tmp_path, by=["site", "year"])["Subtotals"][:6]
     assert found["Year"].tolist() == [2015, 2020, 2025] * 2
-    assert found["Emissions (t CO2)"].tolist() == approx([4080, 3060, 2040, 5220, 3915, 2610])
+    assert found["Emissions (t CO2)"].tolist() == approx([4080, 3060, 2040, 5280, 3960, 2640])
     section = report(inventory, tmp_path, by="site").split("<h2>Subtotals by site")[1]
     assert re.search(r">North<.*?>4080<.*?>2040<", section.split("<h2>")[0])
 

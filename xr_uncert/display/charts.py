@@ -128,6 +128,8 @@ def totals_and_shares(
     if np.isnan(x).any() or len(set(x)) < len(x):
         x, every = np.arange(len(labels)), slice(None, None, -(-len(labels) // 12))
         top.set_xticks(x[every], list(map(canvas.literal, labels[every])))
+    elif np.diff(np.sort(x)).min(initial=np.inf) > np.ptp(x) / 15:  # each label has room
+        top.set_xticks(x)
     else:
         top.locator_params(axis="x", integer=True)
     top.fill_between(

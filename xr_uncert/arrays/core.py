@@ -119,12 +119,15 @@ def with_baselines_marked(terms: Iterable[Term], shape: Shape) -> tuple[Term, ..
 
 
 def linear(
-    values: Any, units: Units, parts: Sequence[tuple[Any, UncertainArray]]
+    values: Any, units: Units, parts: Sequence[tuple[Any, UncertainArray]], is_linear: bool = True
 ) -> UncertainArray:
-    """Give ``values`` the errors Σ slope·operand, for each slope and operand in ``parts``."""
+    """Give ``values`` the errors Σ slope·operand, for each slope and operand in ``parts``.
+
+    Unless ``is_linear``, that is only their first order, and the terms say so.
+    """
     ndim = values.ndim
     terms = merged(
-        term.map(partial(with_ndim, ndim=ndim)).times(slope)
+        term.map(partial(with_ndim, ndim=ndim)).times(slope, is_linear)
         for slope, operand in parts
         for term in operand.explicit_terms
     )

@@ -72,7 +72,11 @@ class Term:
 
     @property
     def is_zero(self) -> bool:
-        return not self.is_lazy and self.gain is None and not self.size.any()
+        if self.is_lazy or self.gain is not None:
+            return False
+        if self.size.size and self.size.flat[0]:  # the first cell mostly spares a pass over all
+            return False
+        return not self.size.any()
 
     def varies_along(self, axis: int) -> bool:
         """Tell whether cells along this axis may have different nodes."""
@@ -94,9 +98,11 @@ class Term:
             return self
         return replace(self, size=self.size + times(self.gain, values), gain=None)
 
-    def times(self, factor: Any) -> Term:
+    def times(self, factor: Any, is_linear: bool = True) -> Term:
+        """Scale the errors. Unless ``is_linear``, the factor is the slope of a curve."""
         assert self.gain is None
-        return replace(self, size=times(factor, self.size))
+        is_linearised = self.is_linearised or not is_linear
+        return replace(self, size=times(factor, self.size), is_linearised=is_linearised)
 
     def uses_nodes_once(self, shape: Shape, axis: int | None = None) -> bool:
         """Tell whether all cells with an error have different nodes; or all along one axis."""

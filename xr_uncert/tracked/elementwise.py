@@ -85,8 +85,7 @@ def _calculated(ufunc: np.ufunc, operands: Sequence[Content], rule: Rule) -> Con
                 slope = _finite(ufunc, inputs, i, result, partials[i], operand, scale)
                 parts.append((_times(rule.factor * scale, slope), operand.array))
     values = _times(rule.factor, result) + rule.shift if rule.shift else _times(rule.factor, result)
-    array = core.linear(np.asarray(values), rule.units, parts)
-    return Content(array if _is_linear(ufunc, operands) else array.linearised())
+    return Content(core.linear(np.asarray(values), rule.units, parts, _is_linear(ufunc, operands)))
 
 
 def _is_linear(ufunc: np.ufunc, operands: Sequence[Content]) -> bool:

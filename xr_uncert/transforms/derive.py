@@ -125,9 +125,7 @@ def through(
     )
     for i, (key, output_units) in enumerate(model.outputs.items()):
         parts = [(results[..., i, j + 1], arrays[name]) for j, name in enumerate(u)]
-        array = core.linear(results[..., i, 0], output_units, parts)
-        if not is_linear[i]:
-            array = array.linearised()
+        array = core.linear(results[..., i, 0], output_units, parts, is_linear[i])
         own = beside
         if beside.quality is not None:
             own = replace(beside, quality=beside.quality | separate_flag(array))

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import xr_uncert as xu
+
 from . import size
 
 ARGUMENTS = {"emissions": "year_t", "base": "base_year", "ad": "ad_pct", "ef": "ef_pct"}
@@ -58,3 +60,38 @@ class Approach2:
 
     def peakmem_2000_rows(self):
         self.inventory.monte_carlo(draws=size(1e5), seed=1)
+
+
+class Models:
+    """2,000 rows over 35 years, with five parameters, against the plain inventory of that size."""
+
+    timeout = 900
+
+    def setup(self):
+        rng, rows = np.random.default_rng(0), max(size(2000), 60)
+        self.plain = over_years(rows)[1]
+        table = self.plain.assign(fuel=np.tile(rng.integers(40, size=rows), 35))
+        table["amount"] = xu.normal(table.pop("value"), u=0.02, relative=True)
+        fuels = pd.DataFrame({"fuel": range(40)})
+        fuels["ncv"] = xu.normal(rng.uniform(20, 50, 40), u=0.02, relative=True)
+        fuels["ef"] = xu.lognormal(rng.uniform(50, 100, 40), u=0.2, relative=True)
+        fuels["oxidised"] = xu.triangular(np.full(40, 0.99), lower=0.95, upper=1)
+        self.table = table.merge(fuels, on="fuel").assign(
+            captured=xu.rectangular(0.1, half_width=0.05)
+        )
+
+    def modelled(self):
+        return self.table.unc.inventory(model=burnt, year="year", category="category")
+
+    def time_approach_1(self):
+        self.modelled()
+
+    def time_plain(self):
+        self.plain.unc.inventory(emissions="value", ad="ad_pct", ef="ef_pct", year="year")
+
+    def peakmem_approach_2(self):
+        self.modelled().monte_carlo(draws=max(size(1e4), 100), seed=1)
+
+
+def burnt(amount, ncv, ef, oxidised, captured):
+    return amount * ncv * ef * oxidised * (1 - captured)

@@ -116,9 +116,11 @@ def test_errors_name_the_rows(sites, long):
 
 
 @pytest.mark.parametrize("index", [range(4), [0, 1, 0, 1]])
-def test_left_out_has_the_names(sites, index):
+def test_rows_left_out_are_printed_by_name_and_can_be_dropped(sites, index):
     table = sites.assign(**{year: [1, 2, 4, "NO"] for year in ("2015", "2025")}).set_axis(index)
-    assert two_years(table).left_out.to_dict() == {"South, diesel": "NO"}
+    inventory = two_years(table)
+    assert "South, diesel (NO)" in repr(inventory)
+    assert two_years(table.drop(inventory.left_out.index)).left_out.empty
 
 
 def test_long_lists_leave_the_headline(tmp_path):

@@ -481,6 +481,7 @@ class Accessor(Statistics[Data, Result, Table]):
         emissions: Hashable | list[Hashable] | None = None,
         activity: Hashable | None = None,
         factor: Hashable | None = None,
+        model: Callable[..., Any] | None = None,
         base: Hashable | tuple[Hashable, Hashable] | None = None,
         units: Any = None,
         gas: Hashable | None = None,
@@ -503,13 +504,19 @@ class Accessor(Statistics[Data, Result, Table]):
         ----------
         ad, ef : column, (lower, upper) pair of columns, or number
             The 95 % half-widths of the activity data and of the emission factor, in per cent. For a
-            wide table, a dict may give them by year.
+            wide table, a dict may give them by year. With tracked columns or a model they are
+            optional, and add to the errors that the columns hold.
         emissions : column, or list of columns
             The current year's emissions; sinks are negative. A cell may be an Estimate, which
             brings its own uncertainty, or a notation key such as NO. A list names the years of a
             wide table.
         activity, factor : column
             In place of ``emissions``, which is then their product.
+        model : function
+            In place of those: a function of columns, which its arguments name, as in
+            ``lambda amount, ncv, ef: amount * ncv * ef``. A parameter that is tracked, and was
+            merged from a table, is one error in every row and year that uses it. ``emissions``,
+            ``activity`` and ``factor`` may be tracked too.
         base : column, or (activity, factor) pair of columns
             The base year's emissions, for the trend. With ``activity``, one column is the base
             year's activity, unless its declared units or its size are those of an emission. Over
@@ -553,9 +560,12 @@ class Accessor(Statistics[Data, Result, Table]):
         emissions, ad, ef, category = map(names_as_list, (emissions, ad, ef, category))
         errors = ((ad, ad_correlation, ad_group), (ef, ef_correlation, ef_group))
         columns = Columns(
-            emissions, activity, factor, base, units, gas, gwp, errors, year, category
+            emissions, activity, factor, base, units, gas, gwp, errors, year, category, model
         )
-        return Inventory._of(read_sheet(open_container(self._data), dim, columns), method)
+        container = open_container(self._data)
+        if model is not None or (ad is None and ef is None):
+            container = tracking.with_declared_errors_tracked(container)
+        return Inventory._of(read_sheet(container, dim, columns), method)
 
 
 @overload

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import warn
-from ..gum import sources
+from ..gum import source_keys, sources
 from ..gum.sources import Errors, Source
 from ..kernels.rows import Array
 from .bases.basis import Basis, Leaf, Loadings
@@ -35,6 +35,7 @@ HARMLESS = 0.25  # the logarithm of a factor on the variance: 13 % in u
 
 
 class Doubt(enum.Enum):
+    GROUPS = sources.SAME_GROUPS
     CHANNELS = (
         "The Type A parts of these channels were evaluated apart over the same times, and are "
         "taken as independent, though their readings may be correlated. Combine the channels "
@@ -134,6 +135,8 @@ def _of_summaries(
 
 
 def _doubt_about(source: Source) -> Doubt:
+    if any(map(source_keys.is_of_group, source.origins or ())):
+        return Doubt.GROUPS
     return Doubt.STORED if source.origins else Doubt.TAKEN_APART
 
 

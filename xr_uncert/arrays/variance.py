@@ -179,7 +179,7 @@ def _of_rows(given: Sequence[tuple[Basis, Loadings]], rows: int) -> Variance:
     scale = sum(np.bincount(x.row, x.weight**2, rows) for _, x in parts.values())
     pairs = list(related(leaves))
     for earlier, later in pairs:
-        _merge_twins(parts, earlier, later)
+        merge_twins(parts, earlier, later)
     matrices = {uid: (basis, x.matrix(rows, basis.count)) for uid, (basis, x) in parts.items()}
 
     variance = np.zeros(rows)
@@ -229,7 +229,7 @@ def expanded(given: Iterable[tuple[Basis, Loadings]], fully: bool = False) -> Pa
     return {bases[key].uid: (bases[key], Loadings.joined(several)) for key, several in done.items()}
 
 
-def _merge_twins(parts: Parts, earlier: Leaf, later: Leaf) -> None:
+def merge_twins(parts: Parts, earlier: Leaf, later: Leaf) -> None:
     """Move the entries of one leaf to the other, where both have a node for the same error."""
     if (twins := later.twins(earlier)) is not None:
         own = parts[later.uid][1]

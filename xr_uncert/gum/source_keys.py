@@ -59,6 +59,15 @@ def without_channel(key: str, label: object) -> str:
     return key.removesuffix(f"/{label}")
 
 
+def of_group(kind: str, label: object) -> str:
+    """A token for an error that an inventory only names, by a group's label or a factor's value."""
+    return f"group:{kind}:{identity(label)[:12]}"
+
+
+def is_of_group(token: str) -> bool:
+    return token.startswith("group:")
+
+
 def in_family(family: str, part: object) -> str:
     """The key of one of several independent errors whose sizes were estimated together.
 

@@ -21,6 +21,12 @@ from .source_keys import family, identity
 
 # Among the origins of a source, this says that they are not known.
 ANY_ORIGIN = "*"
+SAME_GROUPS = (
+    "These inventories have equal factors, or equal labels in ef_group or ad_group, and their "
+    "errors are taken as independent: a group ends with its inventory. To share a factor between "
+    'inventories, state it once as a tracked column, as in factors["ef"] = xu.normal(factors.ef, '
+    "u=...), and merge that into both tables."
+)
 
 
 class Row(Protocol):

@@ -9,12 +9,12 @@ import pandas as pd
 
 from ..errors import warn
 from ..kernels.rows import Array, quantile
-from . import by_year, given_rows, worksheet
+from . import given_rows, worksheet
 from .inputs import gases
 from .inputs.names import text_of
 from .inputs.table import Table
 from .sheet import Sheet
-from .simulation import Simulation
+from .simulation import ENDS, Simulation
 from .worksheet import Sums
 
 AMOUNTS = ("base", "emissions", "lower", "upper")
@@ -85,8 +85,7 @@ def _in_one_year(sums: Sums, run: Simulation | None, year: int) -> pd.DataFrame:
     sheet = sums.sheet
     if run:
         ends = [
-            quantile(np.array(draws)[..., None, :], by_year.ENDS)
-            for draws in run.sums(sums.subtotal, year)
+            quantile(np.array(draws)[..., None, :], ENDS) for draws in run.sums(sums.subtotal, year)
         ]
         (low, high), (first, last) = np.concatenate(ends, axis=1).swapaxes(1, 2)
     else:
@@ -126,9 +125,7 @@ def _warn_of_changed_labels(sheet: Sheet, labels: list[pd.Series]) -> None:
             continue
         given = _plain(places.table.column(latest.name, "The column"))
         if (moved := counted & (given != _plain(latest)[places.category])).any():
-            rows = Table(sheet.table, {}, columns=sheet.columns).rows(
-                np.unique(places.category[moved])
-            )
+            rows = sheet.rows(np.unique(places.category[moved]))
             warn(
                 f"{latest.name!r} differs between the years of {rows}. Every year is counted "
                 "under the latest label. To count each under its own, add "

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..kernels.rows import Array, quantile
+from .simulation import ENDS
 from .worksheet import Sums, headlines
-
-ENDS = np.array([0.025, 0.975])
 
 
 def summarised(totals: Array, trends: Array) -> Array:

@@ -29,6 +29,9 @@ def sections(
     if subtotals is not None:
         by_label = reporting.subtotals_page(figures, subtotals)
         parts[by_label.title] = _table(by_label)
+    if sheet.parameters:
+        ranked = reporting.parameters_page(figures)
+        parts[ranked.title] = _table(ranked)
     parts["Key categories, weighted by their uncertainty"] = _key_categories(figures)
     if sheet.years:
         parts["Years"] = _table(reporting.years_page(figures, years))
@@ -79,4 +82,9 @@ def fingerprint(sheet: Sheet) -> str:
         [year.values, *(error[1:5] for error in errors)]
         for year, errors in zip(years.figures, years.errors, strict=True)
     ]
+    if sheet.parameters:
+        variances = map(
+            sheet.parameters.elements.variance, map(sheet.parameters.loadings, years.figures)
+        )
+        numbers.append(list(variances))
     return page.fingerprint(json_format.canonical({str(sheet.units.text): numbers}))

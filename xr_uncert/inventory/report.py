@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,12 @@ import pandas as pd
 from ..display import rounding
 from ..display.html import bullets, card, folded, folded_table
 from ..display.text import indented
+from ..gum import budget
 from ..gum.state import State
+from ..kernels.rows import Array
 from . import pages, worksheet
 from .inputs import names
-from .sheet import Sheet
+from .sheet import BASE_LIKE_CURRENT, Sheet
 
 ASYMMETRIC_FROM = 50  # per cent; here the lognormal bounds differ by a third
 MOST_LISTED = 5  # rows that the summary names as left out
@@ -32,6 +35,9 @@ class Figures(NamedTuple):
     trend_points: float | None
     sums: worksheet.Sums
     draws: int | None  # None for Approach 1
+    # From a simulation: the ends of each row, and how far its activity data and factor reach.
+    row_ends: Array | None = None
+    sides_of_factors: Sequence[Array] | None = None
 
 
 def cautions(figures: Figures) -> list[str]:
@@ -57,7 +63,9 @@ def heading(figures: Figures) -> str:
     if figures.draws:
         how = f"Approach 2, {figures.draws:,} draws"
     else:
-        how = "Approach 1" + ", with the GUM's correlations" * (figures.sums.method == "gum")
+        how = "Approach 1"
+        if figures.sums.method == "gum" or figures.sums.parameters:
+            how += ", with the GUM's correlations"
     count = int(figures.sums.sheet.used.sum())
     years = figures.sums.sheet.years
     over = f" over {len(years.labels)} years" if years and len(years.labels) > 1 else ""
@@ -118,13 +126,37 @@ def left_out(sheet: Sheet) -> dict[str, list[tuple[str, str]]]:
     }
 
 
+def ranked_parameters(figures: Figures) -> pd.DataFrame:
+    """Join the budgets of the total and of the trend, whose shares are "Level" and "Trend"."""
+    table = budget.table(figures.total).rename(columns={"share": "Level"})
+    if figures.trend is None or math.isnan(figures.trend.u):
+        return table
+    of_trend = budget.table(figures.trend).rename(columns={"share": "Trend"})
+    only_there = of_trend[~of_trend.index.isin(table.index)].assign(Level=0.0, contribution=0.0)
+    table = pd.concat([table, only_there]) if len(only_there) else table
+    return table.assign(Trend=of_trend["Trend"].reindex(table.index).fillna(0.0))
+
+
+def contributions(figures: Figures) -> tuple[list[str], dict[str, Array]]:
+    """Name the rows, or the parameters if there are any, with their parts of each variance."""
+    if figures.sums.parameters:
+        table = ranked_parameters(figures).filter(["Level", "Trend"])
+        return list(table.index), {name: table[name].to_numpy() for name in table}
+    sheet, table = figures.sums.sheet, worksheet.table(figures.sums)
+    labels = [label for label, used in zip(row_labels(sheet), sheet.used, strict=True) if used]
+    columns = {"Level": "level_variance", "Trend": "trend_variance"}
+    return labels, {
+        name: table[x].to_numpy()[sheet.used] for name, x in columns.items() if x in table
+    }
+
+
 def findings(figures: Figures) -> list[str]:
     """State the total, the trend, and the rows that matter most."""
-    sheet = figures.sums.sheet
     sentences = [*_results(figures), *cautions(figures)]
-    variance = worksheet.table(figures.sums)["level_variance"].fillna(0).to_numpy()
-    if variance.sum() > 0 and sheet.used.sum() > 1:
-        labels, shares = row_labels(sheet), 100 * variance / variance.sum()
+    labels, variances = contributions(figures)
+    variance = np.nan_to_num(variances["Level"])
+    if variance.sum() > 0 and len(labels) > 1:
+        shares = 100 * variance / variance.sum()
         largest = [
             f"{labels[i]} ({shares[i]:.0f} %)" for i in np.argsort(-variance)[:3] if shares[i] > 0
         ]
@@ -144,10 +176,7 @@ def notes(sheet: Sheet) -> list[str]:
     if sheet.gwp:
         sentences.append(f"{_POTENTIALS}: {sheet.gwp}")
     if sheet.base and any(state.name == "base year" for state in sheet.base.states.values()):
-        sentences.append(
-            "A base-year figure beside a measured one is taken as equally uncertain, and "
-            "independent of it."
-        )
+        sentences.append(BASE_LIKE_CURRENT)
     return sentences
 
 
@@ -213,15 +242,15 @@ def html(figures: Figures) -> str:
 def plot(figures: Figures, years: pd.DataFrame | None, ax: Any, most: int) -> Any:
     from ..display import charts  # needs matplotlib
 
-    sheet, table = figures.sums.sheet, worksheet.table(figures.sums)
+    sheet = figures.sums.sheet
+    labels, parts = contributions(figures)
     panels = [("Level", figures.level_percent, "%")]
     if figures.trend_points is not None:
         panels.append(("Trend", figures.trend_points, "percentage points"))
     variances = {}
     for name, half_width, unit in panels:
         title = name if math.isnan(half_width) else f"{name}: ±{half_width:.1f} {unit}"
-        variances[title] = table[f"{name.lower()}_variance"].to_numpy()[sheet.used]
-    labels = [label for label, used in zip(row_labels(sheet), sheet.used, strict=True) if used]
+        variances[title] = parts.get(name, np.full(len(labels), np.nan))
     if years is None:
         return charts.variance_shares(ax, labels, variances, most)
     years = years.set_axis(pages.year_names(sheet))

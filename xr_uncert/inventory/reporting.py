@@ -13,6 +13,7 @@ from ..kernels.rows import Array
 from . import by_label, input_page, report, worksheet
 from .inputs.names import text_of
 from .pages import (
+    AS_GIVEN,
     FINE,
     PER_CENT,
     TEXT,
@@ -39,6 +40,8 @@ def pages(figures: Figures, years: pd.DataFrame, subtotals: pd.DataFrame | None)
         _settings(figures),
         input_page.page(figures.sums.sheet),
     ]
+    if figures.sums.parameters:
+        sheets.append(parameters_page(figures))
     if subtotals is not None:
         sheets.append(subtotals_page(figures, subtotals))
     return sheets
@@ -63,6 +66,7 @@ _WORKSHEET = {
     "ad_percent": ("E: Activity data uncertainty (%)", PER_CENT),
     "ef_percent": ("F: Emission factor uncertainty (%)", PER_CENT),
     "measured_percent": ("Uncertainty of the measurement (%)", PER_CENT),
+    "parameter_percent": ("Uncertainty from the parameters (%)", PER_CENT),
     "combined_percent": ("G: Combined uncertainty (%)", PER_CENT),
     "level_variance": ("H: Contribution to the variance of the level (%²)", FINE),
     "type_a_sensitivity": ("I: Type A sensitivity", FINE),
@@ -87,7 +91,7 @@ def _approach_1(figures: Figures, table: pd.DataFrame) -> Page:
         "sums of H and M: the uncertainty of the level in per cent, and that of the trend in "
         "percentage points."
     ]
-    if figures.sums.method == "gum":
+    if figures.sums.method == "gum" or figures.sums.parameters:
         notes.append("Correlations are carried in their exact first-order form.")
     return Page(
         "Approach 1",
@@ -101,9 +105,14 @@ def _general(figures: Figures, table: pd.DataFrame) -> Page:
     sums, total, trend = figures.sums, figures.total, figures.trend
     sheet, rows = sums.sheet, np.flatnonzero(sums.sheet.used)
     base, current = base_and_current(sheet)
-    ad, ef = ((error.lower[rows], error.upper[rows]) for error in sheet.errors)
-    own = table["measured_percent"].to_numpy()[rows] if "measured_percent" in table else 0
-    combined = [np.sqrt(a**2 + f**2 + own**2) for a, f in zip(ad, ef, strict=True)]
+    stated = [np.array([error.lower, error.upper]) for error in sheet.errors]
+    ad, ef = (sides[:, rows] for sides in figures.sides_of_factors or stated)
+    if figures.row_ends is None:
+        own = table.filter(["measured_percent", "parameter_percent"]).to_numpy()[rows]
+        combined = np.sqrt(ad**2 + ef**2 + (own**2).sum(axis=1))
+    else:
+        size = np.abs(np.where(sums.d == 0, np.nan, sums.d))
+        combined = (100 * (figures.row_ends.T - sums.d) * [[-1], [1]] / size)[:, rows]
     scale = np.nan if math.isnan(figures.level_percent) else 100 / abs(total.value)
     level = table["level_variance"].to_numpy()[rows]
     columns = [
@@ -140,8 +149,15 @@ def _general(figures: Figures, table: pd.DataFrame) -> Page:
             "Uncertainty in the trend of the total", "points", [points] * 2, ends
         )
     approach = "Approach 2" if figures.draws else "Approach 1"
-    columns.append(Column("Approach", ["Approach 1"] * len(rows), TEXT, (approach,)))
+    of_rows = "Approach 1" if figures.row_ends is None else "Approach 2"
+    columns.append(Column("Approach", [of_rows] * len(rows), TEXT, (approach,)))
     notes = ["Each uncertainty is the distance from the estimate to one end of its 95 % interval."]
+    if figures.row_ends is not None:
+        notes.append(
+            "A row's shares of the variance and of the trend's uncertainty are first-order."
+        )
+    if sums.parameters:
+        notes.append("The combined uncertainty includes that of the parameters.")
     return Page(
         "Table 3.3",
         "General reporting table for uncertainty (2006 IPCC Guidelines, Table 3.3)",
@@ -151,7 +167,7 @@ def _general(figures: Figures, table: pd.DataFrame) -> Page:
 
 
 def _both_sides(
-    what: str, units: str, sides: Sequence[Array], totals: Sequence[float] = ()
+    what: str, units: str, sides: Sequence[Array] | Array, totals: Sequence[float] = ()
 ) -> list[Column]:
     return [
         Column(f"{what}, {sign} ({units})", sides[i], PER_CENT, tuple(totals[i : i + 1]))
@@ -246,6 +262,36 @@ def subtotals_page(figures: Figures, subtotals: pd.DataFrame) -> Page:
     ]
     title = "Subtotals by " + " and ".join(text_of(name) or "category" for name in index.names)
     return Page("Subtotals", title, columns, [report.heading(figures)])
+
+
+def parameters_page(figures: Figures) -> Page:
+    """Rank the parameters. A row that sums up several has no value of its own."""
+    sheet, table = figures.sums.sheet, report.ranked_parameters(figures)
+    is_one = (table["value"] != 0).to_numpy()
+    columns = [
+        Column("Parameter", list(table.index)),
+        Column("Value", np.where(is_one, table["value"], np.nan), AS_GIVEN),
+        Column(
+            "Standard uncertainty", np.where(is_one, _three_digits(table["u"]), np.nan), AS_GIVEN
+        ),
+        Column("Units", np.where(is_one, table["units"], "")),
+        Column("Distribution", np.where(is_one, table["distribution"], "")),
+        Column(
+            in_units("Contribution to the total's standard uncertainty", sheet),
+            table["contribution"].to_numpy(),
+            amount_format(sheet),
+        ),
+    ]
+    columns += [
+        Column(f"Share of the {name.lower()}'s variance (%)", table[name].to_numpy(), "0.00")
+        for name in table.filter(["Level", "Trend"])
+    ]
+    notes = ["A parameter is one error in every row and year that uses it. Shares are first-order."]
+    return Page("Parameters", "Parameters, by their share of the variance", columns, notes)
+
+
+def _three_digits(numbers: pd.Series) -> list[float]:
+    return [float(f"{x:.3g}") for x in numbers]
 
 
 def _settings(figures: Figures) -> Page:

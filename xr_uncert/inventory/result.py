@@ -20,7 +20,6 @@ from ..gum.state import State
 from ..kernels.rows import Array
 from . import by_label, by_year, conversion, html_report, report, reporting, simulation, worksheet
 from .inputs import names
-from .inputs.table import only_counts
 from .report import Figures
 from .sheet import Sheet
 from .simulation import Simulation
@@ -54,6 +53,7 @@ class Inventory:
     _simulation: Simulation | None = None
     _simulated_years: Array | None = None
     _approach_1: Sums | None = None  # what was simulated: its worksheet is handed in unchanged
+    _row_ends: Array | None = None  # simulated, of the last year
 
     @classmethod
     def _of(cls, sheet: Sheet, method: str) -> Inventory:
@@ -87,8 +87,14 @@ class Inventory:
         """The worksheet, on the table's own index; after `monte_carlo`, its first-order form.
 
         ``level_variance`` and ``trend_variance`` sum to the squares of the two half-widths.
+        After `monte_carlo`, ``lower`` and ``upper`` are the simulated ends of each row's 95 %
+        interval in the last year.
         """
-        return worksheet.table(self._sums)
+        table = worksheet.table(self._sums)
+        if self._row_ends is not None:
+            table["lower"], table["upper"] = self._row_ends.T
+            table.attrs["units"] |= dict.fromkeys(("lower", "upper"), self._sums.sheet.units.text)
+        return table
 
     @property
     def by_year(self) -> pd.DataFrame:
@@ -103,19 +109,13 @@ class Inventory:
     def _years_with_ends(self) -> pd.DataFrame:
         simulated = self._simulated_years
         if self._simulation and simulated is None:  # as an earlier release pickled it
-            simulated = by_year.summarised(*self._simulation.totals())
+            simulated = by_year.summarised(*self._simulation.totals()[:2])
         return by_year.table(self._sums, simulated)
 
     @property
     def left_out(self) -> pd.Series:
-        """Why each row that adds nothing, to one year or to both, was left out.
-
-        It is on the table's index, or on the names of the rows if that index only counts them.
-        """
-        sheet = self._sums.sheet
-        if only_counts(sheet.table.index) and names.naming_columns(sheet.table, sheet.columns):
-            return sheet.left_out.set_axis(pd.Index(report.left_out_names(sheet), name="category"))
-        return sheet.left_out.copy()
+        """Why each row that adds nothing, to one year or to both, was left out."""
+        return self._sums.sheet.left_out.copy()
 
     def by(self, column: Hashable | list[Hashable]) -> pd.DataFrame:
         """Subtotals by a column or a list of them, each with its own uncertainty and trend.
@@ -140,6 +140,7 @@ class Inventory:
             _sums=Sums(sheet, self._sums.method),
             _simulation=self._simulation and replace(self._simulation, sheet=sheet),
             _simulated_years=None if years is None else by_year.scaled(years, factor),
+            _row_ends=None if self._row_ends is None else self._row_ends * factor,
             _approach_1=self._approach_1 and Sums(sheet, self._approach_1.method),
         )
 
@@ -169,11 +170,15 @@ class Inventory:
 
         Its sheets are the Approach 1 worksheet, the general reporting table (Table 3.3), the key
         categories, the years, the settings with the rows that were left out, and each row's
-        inputs. ``by`` adds a sheet of subtotals, as `by` gives them.
+        inputs. ``by`` adds a sheet of subtotals, as `by` gives them. Tracked parameters are ranked
+        on a sheet of their own.
         """
         from .workbook import write  # needs openpyxl
 
         figures = self._figures._replace(sums=self._approach_1 or self._sums)
+        if self._simulation and self._row_ends is not None:
+            factors = self._simulation.sides_of_factors()
+            figures = figures._replace(row_ends=self._row_ends, sides_of_factors=factors)
         subtotals = None if by is None else self.by(by)
         write(path, reporting.pages(figures, self._years_with_ends(), subtotals))
 
@@ -187,7 +192,8 @@ class Inventory:
     ) -> Inventory:
         """IPCC Approach 2: the same inventory with simulated, asymmetric intervals.
 
-        ``total`` and ``trend`` keep their values; take their ends from ``interval()``.
+        ``total`` and ``trend`` keep their values; take their ends from ``interval()``. Tracked
+        parameters are drawn from their own distributions, and a model is run on the draws.
 
         Parameters
         ----------
@@ -208,18 +214,20 @@ class Inventory:
         drawn = run.totals(progress)
         total, trend = (
             _simulated(linear, ordered[-1])
-            for linear, ordered in zip(sums.states(), drawn, strict=True)
+            for linear, ordered in zip(sums.states(), (drawn.totals, drawn.trends), strict=True)
         )
         simulated = self._with_headlines(sums, total, trend, run)
         return replace(
             simulated,
-            _simulated_years=by_year.summarised(*drawn),
+            _simulated_years=by_year.summarised(drawn.totals, drawn.trends),
+            _row_ends=drawn.row_ends,
             _approach_1=self._approach_1 or self._sums,
         )
 
     def plot(self, *, ax: Any = None, most: int = 12) -> Any:
         """Draw the ``most`` largest contributions to the variance of the level and of the trend.
 
+        They are those of the rows, or those of the parameters if columns are tracked.
         Returns both Axes, or one without a base year. ``ax`` may be a pair, or one for the level.
         An inventory over years first has a panel of the totals with their band, which is the one
         that a single ``ax`` gets.

@@ -15,12 +15,18 @@ from ..gum.estimate import Estimate
 from ..gum.state import State
 from ..kernels.rows import Array
 from ..units import Units
-from . import emissions, settings
+from . import emissions, modelled, parameters, settings
 from .emissions import Year
 from .inputs import cells, names, subtotals
 from .inputs.half_widths import HalfWidths
 from .inputs.table import Columns, HasRows, Table
+from .parameters import Parameters
 from .years import ERRORS, Layout, laid_out
+
+MOST_TOKENS = 1000  # they are stored with the total
+BASE_LIKE_CURRENT = (
+    "A base-year figure beside a measured one is taken as equally uncertain, and independent of it."
+)
 
 
 class Error(NamedTuple):
@@ -32,6 +38,8 @@ class Error(NamedTuple):
     correlation: Array  # between the years
     group: Array
     paired: bool = False  # both ends were stated
+    # For its groups and its factors: another inventory with the same tokens has the same errors.
+    tokens: frozenset[str] = frozenset()
 
     @property
     def half_width(self) -> Array:
@@ -67,6 +75,7 @@ class Sheet:
     settings: tuple[tuple[str, str], ...] = ()  # the arguments, in words
     columns: Columns | None = None  # without the model, which cannot be pickled
     given: Table | None = None  # as it came, so with the rows of every year if it is long
+    parameters: Parameters | None = None  # if some figures come from tracked columns
 
     @property
     def every_year(self) -> Years:
@@ -98,15 +107,24 @@ class Sheet:
     def ever_used(self) -> Array:
         return np.logical_or.reduce([year.known for year in self.every_year.figures])
 
+    def rows(self, which: Array) -> str:
+        """Name some rows, for a message."""
+        return Table(self.table, {}, columns=self.columns).rows(which)
+
     def column(self, name: Hashable) -> pd.Series:
         return Table(self.table, {}).column(name, "The column")
 
 
 def read_sheet(container: HasRows, dim: Hashable | None, columns: Columns) -> Sheet:
     leading = columns.activity if columns.emissions is None else columns.emissions
+    if columns.model is not None and isinstance(leading, list):
+        raise ValueError("model= needs a long table. Use melt(), and name the years with year=.")
     leading = next(iter(leading), None) if isinstance(leading, list) else leading
     further = [name for name in (columns.year, columns.gas) if name is not None]
     given = Table(*container.as_rows(dim, leading, further), columns=columns)
+    if columns.model is not None:
+        columns = columns._replace(parameters=modelled.columns_taken(columns.model, given.frame))
+        given = replace(given, columns=columns)
     layout = laid_out(given, columns)
     table = layout.table
     unstated = np.logical_and.reduce(
@@ -116,18 +134,28 @@ def read_sheet(container: HasRows, dim: Hashable | None, columns: Columns) -> Sh
     # The current year comes first, to set the units.
     years, units, gas, gwp = emissions.converted(table, columns, layout.figures[::-1], ~totals)
     years.reverse()
-    current, base = years[-1], None if layout.base is None else years[layout.base]
-    if not current.known.any():
+    if not years[-1].known.any():
         raise ValueError(
             f"None of the {len(table.frame)} rows has a figure for the current year. Check the "
             "selection, and the columns that were named."
         )
+    years = parameters.with_related_estimates(years)
+    if layout.base is not None and (
+        like := parameters.base_like_current(years[layout.base], years[-1])
+    ):
+        years[layout.base] = like
+        table.notes.append(BASE_LIKE_CURRENT)
+    current, base = years[-1], None if layout.base is None else years[layout.base]
     subtotals.warn_of_hidden(table, [year.values for year in years])
+    shared = Parameters.of(years)
+    is_optional = shared is not None or columns.model is not None
     by_kind = (
-        _errors(layout, name, widths, years, *given[1:])
+        _errors(layout, name, widths, years, given, is_optional and given[0] is None)
         for name, widths, given in zip(ERRORS, layout.widths, columns.errors, strict=True)
     )
     errors = tuple(zip(*by_kind, strict=True))
+    if is_optional:
+        _warn_of_exact_rows(table, years, errors, shared)
     left_out = _left_out(layout, totals)
     return Sheet(
         table.frame,
@@ -144,7 +172,27 @@ def read_sheet(container: HasRows, dim: Hashable | None, columns: Columns) -> Sh
         settings=tuple(settings.in_words(columns)),
         columns=columns._replace(model=None),
         given=Table(given.frame, dict(given.units)),
+        parameters=shared,
     )
+
+
+def _warn_of_exact_rows(
+    table: Table,
+    years: list[Year],
+    errors: tuple[tuple[Error, ...], ...],
+    shared: Parameters | None,
+) -> None:
+    """Without ad= and ef=, a parameter whose uncertainty was forgotten would count as exact."""
+    exact = np.zeros(len(table.frame), dtype=bool)
+    for year, own in zip(years, errors, strict=True):
+        lacking = (year.values != 0) & (sum(error.upper for error in own) == 0)
+        lacking[list(year.estimates)] = False
+        exact |= lacking & ~shared.uncertain_rows(year) if shared else lacking
+    if exact.any():
+        table.caution(
+            f"Rows {table.rows(exact)} have no uncertainty, and count as exact. State that of "
+            "their parameters, as in xu.normal(column, u=...), or give ad= and ef=."
+        )
 
 
 def _errors(
@@ -152,14 +200,16 @@ def _errors(
     name: str,
     widths: list[HalfWidths],
     years: list[Year],
-    correlation: Any,
-    group: Any,
+    arguments: tuple[Any, Any, Any],
+    is_optional: bool,
 ) -> list[Error]:
-    """For each year."""
+    """For each year. ``arguments`` are those for the half-widths, the correlation and the group."""
+    _, correlation, group = arguments
     lower, upper = np.array([x.lower for x in widths]), np.array([x.upper for x in widths])
     # An Estimate brings its own uncertainty, and nothing is uncertain of nothing.
-    needed = np.array([year.values != 0 for year in years])
+    needed = np.array([year.values != 0 for year in years]) & (not is_optional)
     for i, year in enumerate(years):
+        needed[i] &= ~parameters.tracked_rows(year)
         needed[i, [*year.estimates, *(years[-1].estimates if i == layout.base else ())]] = False
     if not layout.listed:
         needed[:, list(years[-1].estimates)] = False
@@ -177,9 +227,24 @@ def _errors(
     r, codes = _sharing(
         layout.table, name, (needed & (lower + upper > 0)).any(axis=0), correlation, group
     )
+    tokens = _tokens(layout.table, name, upper[-1], group)
     return [
-        Error(name, a, b, r, codes, x.paired) for a, b, x in zip(lower, upper, widths, strict=True)
+        Error(name, a, b, r, codes, x.paired, tokens)
+        for a, b, x in zip(lower, upper, widths, strict=True)
     ]
+
+
+def _tokens(table: Table, name: str, half_widths: Array, group: Any) -> frozenset[str]:
+    """Name the errors that another inventory may have too: groups, and factors by their value."""
+    factor = table.columns.factor if table.columns and name == "ef" else None
+    found: set[object] = set()
+    if group is not None:
+        labels = table.column(group, "")[half_widths > 0]
+        found |= {str(label) for label in labels.astype(object).map(cells.plain_label).dropna()}
+    elif table.has(factor) and table.frame[factor].dtype.kind in "iuf":
+        pairs = zip(table.frame[factor].tolist(), half_widths.tolist(), strict=True)
+        found |= {(float(value), width) for value, width in pairs if width > 0 and pd.notna(value)}
+    return frozenset(source_keys.of_group(name, x) for x in sorted(found, key=str)[:MOST_TOKENS])
 
 
 def _sharing(

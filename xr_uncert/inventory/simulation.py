@@ -11,18 +11,21 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from ..errors import listed
+from ..errors import listed, warn
 from ..gum import sources
 from ..gum.propagation.draws import Sampler, from_normal, show_progress
 from ..gum.sources import Source
-from ..kernels.rows import Array
+from ..kernels.rows import Array, quantile
 from .emissions import Year
+from .parameter_draws import LINEAR_FORM_ONLY, ParameterDraws, check_formulas
 from .sheet import Error, Sheet
 from .worksheet import K95
 
 CELLS = 2**16  # rows × draws at a time, to stay in the processor's cache
 MOST_KEPT = 2**23  # subtotals × draws in one pass
 MOST_BY_YEAR = 40_000_000  # years × draws
+MOST_BY_ROW = 2**24  # rows × draws, from which the ends of each row are taken
+ENDS = np.array([0.025, 0.975])
 # Above this half-width, in per cent, more than one normal draw in 2000 would be negative.
 WIDEST_NORMAL = 60
 # The 95 % half-width of each bounded distribution, in standard deviations.
@@ -41,7 +44,7 @@ def shapes(sheet: Sheet, distribution: Any) -> Array:
     names = given.fillna("").astype(str).str.lower().str.replace(r"[\s-]", "", regex=True)
     names = names.replace({"": "auto", "uniform": "rectangular"}).to_numpy(dtype=object)
     if (unknown := sheet.ever_used & ~np.isin(names, DISTRIBUTIONS)).any():
-        where = f" in rows {listed(sheet.table.index[unknown])}" * by_row
+        where = f" in rows {sheet.rows(unknown)}" if by_row else ""
         raise ValueError(
             f"distribution={given[unknown].iloc[0]!r}{where} is not known. Use a column, or one "
             f"of {listed(DISTRIBUTIONS)}."
@@ -52,9 +55,7 @@ def shapes(sheet: Sheet, distribution: Any) -> Array:
 class _Factors:
     """Draws the factors by which one kind of error multiplies the rows, in both years."""
 
-    def __init__(
-        self, error: Error, names: Array, rows: Array, index: pd.Index, two_years: bool
-    ) -> None:
+    def __init__(self, error: Error, names: Array, rows: Array, sheet: Sheet) -> None:
         lower, upper, names = error.lower[rows] / 100, error.upper[rows] / 100, names[rows]
         skewed = (upper > lower) & (lower < 1)
         by_width = (lower == upper) & ((not error.paired) | (lower >= 1))  # a pair keeps its ends
@@ -62,7 +63,7 @@ class _Factors:
         lognormal = (names == "lognormal") | ((names == "auto") & (skewed | wide))
         if (impossible := lognormal & (lower != upper) & (lower >= 1)).any():
             raise ValueError(
-                f"Rows {listed(index[rows][impossible])} are lognormal, and {error.name}= reaches "
+                f"Rows {sheet.rows(rows[impossible])} are lognormal, and {error.name}= reaches "
                 "down to zero. Mend the range, or use a normal distribution."
             )
         # From one half-width, the mean is 1 (equations 3.5 and 3.6).
@@ -85,6 +86,7 @@ class _Factors:
         _, first, self.group = np.unique(error.group[rows], return_index=True, return_inverse=True)
         self.groups, self.in_order = len(first), bool((self.group == np.arange(len(rows))).all())
         r = error.correlation[rows][first]
+        two_years = sheet.every_year.base is not None
         self.fresh = np.flatnonzero(r != 1) if two_years else np.zeros(0, dtype=int)
         self.r = r[self.fresh, None]
         self._last: tuple[Any, Any] = (None, None)
@@ -122,6 +124,59 @@ class _Factors:
         return factors
 
 
+class _OwnErrors:
+    """Draws the errors that figures bring along, as Estimates or from tracked columns."""
+
+    def __init__(self, sheet: Sheet, figures: list[Year], seed: int) -> None:
+        self.sheet, self.figures = sheet, figures
+        self.measured = {
+            f"{i} {row}": x
+            for i in reversed(range(len(figures)))
+            for row, x in figures[i].states.items()
+        }
+        total = sources.combine((1.0, x.errors) for x in sheet.current.states.values())
+        self.sampler = Sampler(self.measured, total, quiet=True)
+        if self.sampler.linearised:
+            rows = sorted({int(key.split()[1]) for key in self.sampler.linearised})
+            warn(f"An Estimate in rows {sheet.rows(np.array(rows))} {LINEAR_FORM_ONLY}")
+        self.parameters = None
+        if sheet.parameters:
+            check_formulas(sheet.parameters)
+            self.parameters = ParameterDraws(sheet.parameters, figures, seed)
+
+    def begin(self, rng: np.random.Generator, count: int) -> None:
+        self.count = count
+        self.drawn = self.sampler.draw(rng, count) if self.measured else {}
+        if self.parameters:
+            self.parameters.begin(count)
+
+    def departures(self, year: int) -> Array | None:
+        """Give how far each row lies from its figure, as (row, draw). None if all are plain."""
+        figures = self.figures[year]
+        if self.parameters and figures.uses:
+            departures = self.parameters.departures(year)
+        elif figures.estimates:
+            departures = np.zeros((len(figures.values), self.count))
+        else:
+            return None
+        for row in figures.estimates:
+            key = f"{year} {row}"
+            departures[row] = self.drawn[key] - self.measured[key].value
+        if not np.isfinite(departures.sum()):
+            raise ValueError(
+                f"Rows {self.sheet.rows(~np.isfinite(departures).all(axis=1))} have no finite "
+                "result for some draws of their parameters. State a parameter that must stay "
+                "positive or within limits with xu.lognormal() or xu.triangular()."
+            )
+        return departures
+
+
+class Drawn(NamedTuple):
+    totals: Array  # (year, draw), sorted
+    trends: Array
+    row_ends: Array  # (row, 2): the ends of each row's 95 % interval in the last year
+
+
 @dataclass(frozen=True)
 class Simulation:
     """The same draws each time that it is run, so that subtotals agree with the total.
@@ -137,17 +192,18 @@ class Simulation:
     def sums(self, subtotal: Array, year: int = -1) -> Iterator[tuple[Array, Array]]:
         """Draws of some subtotals at a time, in one year, and of their trends, each sorted."""
         years, rows = self.sheet.every_year, self._rows
-        wanted = [year % len(years.labels), *[years.base or 0] * (years.base is not None)]
+        year %= len(years.labels)
+        wanted = [year] if years.base in (None, year) else [year, years.base or 0]
         count, most = int(subtotal.max()) + 1, max(1, MOST_KEPT // self.draws)
         member = scipy.sparse.csr_array(
             (np.ones(len(rows)), (subtotal[rows], np.arange(len(rows)))), (count, len(rows))
         )
         for first in range(0, count, most):
-            drawn = self._run(member[first : first + most], wanted, False)
-            yield _sorted_with_trends(drawn[0], drawn[-1] * (len(wanted) - 1))
+            drawn = self._run(member[first : first + most], wanted)
+            yield _sorted_with_trends(drawn[0], drawn[-1] * (years.base is not None))
 
-    def totals(self, progress: bool = False) -> tuple[Array, Array]:
-        """Draws of each year's total, and of its trend, each sorted."""
+    def totals(self, progress: bool = False) -> Drawn:
+        """Run every year."""
         years = self.sheet.every_year
         if len(years.labels) * self.draws > MOST_BY_YEAR:
             raise ValueError(
@@ -155,34 +211,52 @@ class Simulation:
                 f"{MOST_BY_YEAR:,} for their product. Take fewer draws."
             )
         member = scipy.sparse.csr_array(np.ones((1, len(self._rows))))
-        drawn = self._run(member, list(range(len(years.labels))), progress)[:, 0]
-        return _sorted_with_trends(drawn, drawn[years.base or 0] * (years.base is not None))
+        kept = min(self.draws, max(MOST_BY_ROW // len(self._rows), 1000))
+        by_row = np.zeros((len(self._rows), kept), dtype=np.float32)
+        drawn = self._run(member, list(range(len(years.labels))), progress, by_row)[:, 0]
+        by_row.sort(axis=1)
+        row_ends = np.full((len(self.sheet.table), 2), np.nan)
+        row_ends[self._rows] = quantile(by_row[:, None, :], ENDS)
+        row_ends = self.sheet.current.values[:, None] + row_ends * self._size
+        row_ends[~self.sheet.current.known] = np.nan
+        base = drawn[years.base or 0] * (years.base is not None)
+        return Drawn(*_sorted_with_trends(drawn, base), row_ends)
+
+    def sides_of_factors(self) -> list[Array]:
+        """Give how far the draws of activity data and of factors reach, as (2, row) in per cent."""
+        sides = []
+        for error in self.sheet.errors:
+            kind = _Factors(error, self.names, self._rows, self.sheet)
+            ends = kind.factors(np.tile([-K95, K95], (kind.groups, 1)))
+            sides.append(np.zeros((2, len(self.sheet.table))))
+            sides[-1][:, self._rows] = 100 * (1 - ends[:, 0]), 100 * (ends[:, 1] - 1)
+        return sides
+
+    @property
+    def _size(self) -> float:
+        """Rows are kept in single precision, as departures in this unit."""
+        return float(np.abs(self.sheet.current.values).max()) or 1.0
 
     @property
     def _rows(self) -> Array:
         return np.flatnonzero(self.sheet.ever_used)
 
-    def _run(self, member: Any, wanted: list[int], progress: bool) -> Array:
-        """(year, subtotal, draw)."""
+    def _run(
+        self, member: Any, wanted: list[int], progress: bool = False, by_row: Array | None = None
+    ) -> Array:
+        """Draw (year, subtotal, draw). Fill ``by_row`` with the first draws of the last year."""
         sheet, rows, rng = self.sheet, self._rows, np.random.default_rng(self.seed)
         years = sheet.every_year
         figures = [
             sheet.base if i == years.base and sheet.base else x for i, x in enumerate(years.figures)
         ]
-        measured = {
-            f"{i} {row}": x
-            for i in reversed(range(len(figures)))
-            for row, x in figures[i].states.items()
-        }
-        sampler = Sampler(
-            measured, sources.combine((1.0, x.errors) for x in sheet.current.states.values())
-        )
+        inputs = _OwnErrors(sheet, figures, self.seed)
         alike = self._alike(wanted, figures, member)
         sums = np.zeros((len(wanted), member.shape[0], self.draws))
         size = max(CELLS // len(rows), 8)
         for start in range(0, self.draws, size):
             count = min(size, self.draws - start)
-            drawn = sampler.draw(rng, count) if measured else {}
+            inputs.begin(rng, count)
             normal = [kind.draw(rng, count) for kind in alike[0].kinds]
             part = sums[..., start : start + count]
             for places, kinds, is_base, weights in alike:
@@ -190,13 +264,16 @@ class Simulation:
                     *(kind.factors(z[is_base]) for kind, z in zip(kinds, normal, strict=True))
                 )
                 part[places] = (weights @ factors).reshape(len(places), -1, count)
-                for place in places if measured else ():
-                    for row in figures[wanted[place]].estimates:
-                        at, key = int(np.searchsorted(rows, row)), f"{wanted[place]} {row}"
-                        part[place] += (
-                            member[:, [at]]
-                            @ ((drawn[key] - measured[key].value) * factors[at])[None]
-                        )
+                for place in places:
+                    year, own = wanted[place], inputs.departures(wanted[place])
+                    if own is not None:
+                        own = own[rows] * factors
+                        part[place] += member @ own
+                    if by_row is not None and year == len(figures) - 1 and start < by_row.shape[1]:
+                        whole = figures[year].values[rows, None] * (factors - 1)
+                        whole += 0.0 if own is None else own
+                        room = by_row[:, start : start + count]
+                        room[:] = whole[:, : room.shape[1]] / self._size
             if progress and (start // size % 16 == 0 or start + count == self.draws):
                 show_progress(start + count, self.draws, start + count == self.draws)
         return sums
@@ -209,9 +286,7 @@ class Simulation:
             keys = tuple((x.name, x.lower.tobytes(), x.upper.tobytes()) for x in years.errors[year])
             for key, error in zip(keys, years.errors[year], strict=True):
                 if key not in made:
-                    made[key] = _Factors(
-                        error, self.names, rows, self.sheet.table.index, years.base is not None
-                    )
+                    made[key] = _Factors(error, self.names, rows, self.sheet)
             places[keys, year == years.base].append(place)
         alike = []
         for (keys, is_base), own in places.items():

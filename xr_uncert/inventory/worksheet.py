@@ -8,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import listed
+from ..arrays.shapes import ratio
 from ..gum import budget, source_keys, sources
 from ..gum.sources import Errors, Source
 from ..gum.state import Input, State
 from ..kernels.rows import Array
 from ..units import Units
 from .emissions import Year
+from .inputs import names
+from .parameter_sums import ParameterSums
 from .sheet import Error, Sheet
 
 K95 = 1.959963984540054
@@ -34,6 +36,8 @@ class Parts(NamedTuple):
 class Sums:
     """The sums of a sheet within each of some subtotals; ``subtotal`` numbers each row's."""
 
+    parameters: ParameterSums | None = None
+
     def __init__(self, sheet: Sheet, method: str, subtotal: Array | None = None) -> None:
         self.sheet, self.method = sheet, method
         self.subtotal = np.zeros(len(sheet.table), dtype=int) if subtotal is None else subtotal
@@ -46,6 +50,8 @@ class Sums:
         self.j, self.k = self.d / self.sc, self.c * self.sd / self.sc**2
         errors = zip(sheet.errors, sheet.base_errors, strict=True)
         self.parts = {now.name: self._parts(now, then.half_width) for now, then in errors}
+        if sheet.parameters:
+            self.parameters = ParameterSums(sheet, self.subtotal, self.sd, self.sc)
 
     def add(self, values: Array) -> Array:
         return np.bincount(self.subtotal, values)
@@ -82,11 +88,13 @@ class Sums:
     def measured(self, which: int) -> tuple[list[Input], list[Input]]:
         """The budget rows that Estimates add to a subtotal, and to its trend."""
         sheet = self.sheet
+        is_measured = sheet.current.estimates or (sheet.base and sheet.base.estimates)
+        labels = names.row_names(sheet.table, sheet.columns, sheet.gas) if is_measured else []
 
         def rows(year: Year | None, slope: float, suffix: str = "") -> list[Input]:
             states = {} if year is None else year.states
             return [
-                state.as_input(f"{sheet.table.index[row]}{suffix}")._replace(sensitivity=slope)
+                state.as_input(f"{labels[row]}{suffix}")._replace(sensitivity=slope)
                 for row, state in states.items()
                 if self.subtotal[row] == which
             ]
@@ -99,17 +107,23 @@ class Sums:
         """A subtotal and its trend. The rows' errors enter summed, as one source of each kind."""
         level_rows, trend_rows = self.measured(which)
         units, percent = self.sheet.units, Units.read("%")
-        for name, parts in self.parts.items():
+        if self.parameters:
+            of_level, of_trend = self.parameters.budget(which)
+            level_rows, trend_rows = level_rows + of_level, trend_rows + of_trend
+        for error, (name, parts) in zip(self.sheet.errors, self.parts.items(), strict=True):
             level, trend, both = (self.add(values)[which] for values in parts[:3])
+            if self.parameters and not (level or trend > 0):
+                continue
             a, b = (
-                Source(source_keys.identity(self.sheet.identity, name, which, of), _NAMES[name])
+                Source(
+                    source_keys.identity(self.sheet.identity, name, which, of),
+                    _NAMES[name],
+                    origins=error.tokens or None,
+                )
                 for of in ("level", self.method)
             )
-            links = (
-                {sources.pair(a.key, b.key): float(np.clip(both / math.sqrt(level * trend), -1, 1))}
-                if level > 0 and trend > 0
-                else {}
-            )
+            r = np.clip(both / math.sqrt(level * trend), -1, 1) if level > 0 and trend > 0 else 0.0
+            links = {sources.pair(a.key, b.key): float(r)}
             for rows, source, square, own in (
                 (level_rows, a, level, units),
                 (trend_rows, b, trend, percent),
@@ -117,17 +131,24 @@ class Sums:
                 u = float(np.sqrt(np.maximum(square, 0)) / K95)
                 errors = Errors({source.key: u}, {source.key: source}, links)
                 rows.append(Input(source.name, 0.0, own, u, math.inf, "normal", errors))
+        if self.parameters:
+            for rows in (level_rows, trend_rows):
+                rows.sort(key=lambda row: -abs(row.sensitivity * row.u))
         total = budget.summed(self.current[which], units, "total", level_rows)
         return total, budget.summed(self.trend[which], percent, "trend", trend_rows)
 
     def half_widths(self) -> tuple[Array, Array]:
         """Of every subtotal, and of its trend."""
         by_row = np.sum([parts[:2] for parts in self.parts.values()], axis=0)
-        level, trend = (np.sqrt(np.maximum(self.add(squares), 0)) for squares in by_row)
+        squares = np.array([self.add(own) for own in by_row])
         measured = [
             *self.sheet.current.estimates,
             *(self.sheet.base.estimates if self.sheet.base else ()),
         ]
+        if self.parameters:
+            squares += K95**2 * self.parameters.variances()
+            measured += self.parameters.rows_with_few_dof().tolist()
+        level, trend = np.sqrt(np.maximum(squares, 0))
         for which in np.unique(self.subtotal[measured]):
             level[which], trend[which] = (state.half_width() for state in self.states(which))
         return level, trend
@@ -141,22 +162,23 @@ class Sums:
         squares = (
             np.hypot(*(error.half_width / 100 * self.c for error in self.sheet.base_errors)) ** 2
         )
-        return self.is_near_zero(self.c, np.sqrt(self.add(squares)))
+        own = K95**2 * self.parameters.base_variance if self.parameters else 0.0
+        return self.is_near_zero(self.c, np.sqrt(self.add(squares) + own))
 
 
 def check_expressible(sheet: Sheet) -> None:
     """The worksheet knows independent rows, and years that are correlated fully or not at all."""
-    index, cure = sheet.table.index, 'The IPCC worksheet cannot express that: use method="gum".'
+    cure = 'The IPCC worksheet cannot express that: use method="gum".'
     years = sheet.every_year
     for kind, error in enumerate(sheet.errors):
         active = sheet.ever_used & (sum(errors[kind].upper for errors in years.errors) > 0)
         if (shared := active & (np.bincount(error.group, active)[error.group] > 1)).any():
             raise ValueError(
-                f"Rows {listed(index[shared])} share an error through {error.name}_group. {cure}"
+                f"Rows {sheet.rows(shared)} share an error through {error.name}_group. {cure}"
             )
         if sheet.base and (partial := active & ~np.isin(error.correlation, (0, 1))).any():
             raise ValueError(
-                f"{error.name}_correlation is neither 0 nor 1 for rows {listed(index[partial])}. "
+                f"{error.name}_correlation is neither 0 nor 1 for rows {sheet.rows(partial)}. "
                 f"{cure}"
             )
     for year in (year for year in years.figures if len(year.estimates) > 1):
@@ -166,8 +188,7 @@ def check_expressible(sheet: Sheet) -> None:
         r = sources.correlation_matrix([state.errors for state in year.states.values()])
         if (linked := (np.abs(r - np.eye(len(rows))) > 1e-9).any(axis=1)).any():
             raise ValueError(
-                f"The Estimates in rows {listed(index[np.array(rows)[linked]])} are correlated. "
-                f"{cure}"
+                f"The Estimates in rows {sheet.rows(np.array(rows)[linked])} are correlated. {cure}"
             )
 
 
@@ -190,12 +211,20 @@ def table(sums: Sums) -> pd.DataFrame:
         for state in sheet.current.states.values()
     ]
     level = sum(parts.level for parts in sums.parts.values()) + _by_row(level_rows, now, size)
+    trend = sum(parts.trend for parts in sums.parts.values()) + _by_row(
+        trend_rows, now + then, size
+    )
+    tracked = np.zeros(size)
+    if sums.parameters:
+        level, trend = np.array([level, trend]) + K95**2 * sums.parameters.shares_of_rows()
+        tracked = 100 * K95 * ratio(sums.parameters.u_of_rows(), np.abs(sums.d))
     columns = {
         "emissions": np.where(sheet.current.known, sums.d, np.nan),
         "ad_percent": ad,
         "ef_percent": ef,
         **({"measured_percent": own} if now else {}),
-        "combined_percent": np.sqrt(ad**2 + ef**2 + own**2),
+        **({"parameter_percent": tracked} if sums.parameters else {}),
+        "combined_percent": np.sqrt(ad**2 + ef**2 + own**2 + tracked**2),
         "level_variance": 1e4 * level / np.where(sums.sd == 0, np.nan, sums.sd) ** 2,
     }
     if sheet.base:
@@ -206,8 +235,7 @@ def table(sums: Sums) -> pd.DataFrame:
             "type_b_sensitivity": np.abs(sums.j),
             "trend_from_ef": sums.parts["ef"].alone,
             "trend_from_ad": sums.parts["ad"].alone,
-            "trend_variance": sum(parts.trend for parts in sums.parts.values())
-            + _by_row(trend_rows, now + then, size),
+            "trend_variance": trend,
         }
     result = pd.DataFrame(
         {name: np.where(sheet.used, values, np.nan) for name, values in columns.items()},

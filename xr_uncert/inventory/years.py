@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ import pandas as pd
 from ..errors import listed
 from ..kernels.rows import Array
 from . import emissions
+from .figures import of_columns, read_figures
 from .inputs import categories, named_gases, repeated_factors, subtotals
 from .inputs.cells import Cells, label_codes, taken
 from .inputs.half_widths import HalfWidths, read_half_widths
@@ -41,7 +43,7 @@ def laid_out(table: Table, columns: Columns) -> Layout:
 def _in_two_columns(table: Table, columns: Columns) -> Layout:
     if columns.category is not None:
         raise ValueError("category= matches the rows of a long table. Name its years with year=.")
-    figures = emissions.figures(table, columns)[::-1]
+    figures = read_figures(table, columns)[::-1]
     if table.has(columns.base) and table.has(columns.emissions):
         named_gases.refuse_as_years([columns.base, columns.emissions])
     categories.warn_of_years(table, columns)
@@ -66,7 +68,7 @@ def _operand(table: Table, columns: Columns, argument: str) -> Cells | None:
         return None
     paired = isinstance(columns.units, tuple | list) and not table.has(columns.units)
     units = columns.units[place] if paired else None
-    return emissions.of_columns(table, columns._replace(units=units), [name])[0]
+    return of_columns(table, columns._replace(units=units), [name])[0]
 
 
 def _uncertain(
@@ -89,7 +91,7 @@ def _warn_of_repeated_factors(
     if columns.factor is None or columns.errors[1][2] is not None:
         return
     rows = np.arange(len(table.frame))[current]
-    table = Table(table.frame.iloc[rows], table.units, table.notes)
+    table = replace(table, frame=table.frame.iloc[rows])
     ad, ef = (np.nan_to_num(np.maximum(x.lower, x.upper))[rows] / 100 for x in widths)
     factors = _operand(table, columns, "ef")
     gas = table.frame[columns.gas].to_numpy() if table.has(columns.gas) else np.zeros(len(rows))
@@ -119,7 +121,7 @@ def _wide(table: Table, columns: Columns) -> Layout:
     labels = pd.Index(names, name="year", tupleize_cols=False)
     if (order := _order_of_time(labels)) is not None:
         labels = labels[order]
-    figures = emissions.of_columns(table, columns, list(labels))
+    figures = of_columns(table, columns, list(labels))
     widths = []
     for (given, _, _), argument in zip(columns.errors, ERRORS, strict=True):
         if isinstance(given, list) and len(given) == len(names) != 2:
@@ -173,13 +175,13 @@ def _years(table: Table, name: Any) -> tuple[Array, pd.Index]:
 
 def _long(table: Table, columns: Columns) -> Layout:
     year, labels = _years(table, columns.year)
-    (figures,) = emissions.figures(table, columns._replace(base=None))
+    (figures,) = read_figures(table, columns._replace(base=None))
     if (undated := (year < 0) & ~np.isnan(figures.values)).any() or not len(labels):
         raise ValueError(
             f"Rows {table.rows(undated)} have a figure and no year. Mend or drop them."
         )
     if (year < 0).any():
-        return _long(Table(table.frame[year >= 0], table.units, table.notes), columns)
+        return _long(replace(table, frame=table.frame[year >= 0]), columns)
     if labels.dtype.kind == "f" and not (labels % 1).to_numpy().any():
         labels = labels.astype(int)
     category = categories.categories_of(table, columns, year)
@@ -200,9 +202,7 @@ def _long(table: Table, columns: Columns) -> Layout:
     ]
     by_year = [figures.taken(at, latest) for at in rows]
     frame = _without_years(table.frame.iloc[latest], columns.year)
-    return Layout(
-        Table(frame, table.units, table.notes), labels, _base(labels, columns.base), by_year, widths
-    )
+    return Layout(replace(table, frame=frame), labels, _base(labels, columns.base), by_year, widths)
 
 
 def _without_years(frame: pd.DataFrame, year: Any) -> pd.DataFrame:

@@ -97,6 +97,25 @@ def through(
     template, operands = broadcast(list(readings.values()))
     arrays = {name: x.array for name, x in zip(readings, operands, strict=True)}
     arrays |= {name: as_array(state) for name, state in stated.items()}
+    _, results = to_first_order(function, arrays, template.shape, exact, units)
+    outputs, beside = {}, common_companions([x.beside for x in operands])
+    quantified = any(x.quantified for x in operands)
+    for key, array in results.items():
+        own = beside
+        if beside.quality is not None:
+            own = replace(beside, quality=beside.quality | separate_flag(array))
+        outputs[key] = Operand(template, array, inherited(operands), own, quantified)
+    return outputs
+
+
+def to_first_order(
+    function: Callable[..., Any],
+    arrays: Mapping[str, core.UncertainArray],
+    shape: tuple[int, ...],
+    exact: Mapping[str, Any],
+    units: Any,
+) -> tuple[Model, dict[Hashable, core.UncertainArray]]:
+    """Run a model cell by cell. Give it with its units settled, and each output with its errors."""
     model = Model(function, {name: x.units for name, x in arrays.items()}, exact, units)
     values = {name: x.values for name, x in arrays.items()}
     # u sets the length of the steps by which a slope is found, so a rough one serves.
@@ -105,7 +124,7 @@ def through(
         for name, x in arrays.items()
         if x.terms
     }
-    sample = _sample(model, values, template.shape)
+    sample = _sample(model, values, shape)
     made_up = [name for name, x in values.items() if x.ndim and any(map(is_lazy, values.values()))]
     rough = {name: np.abs(x) / 100 + 0.01 for name, x in sample.items()}
     model.nominal(sample, rough, arrays=True, made_up=made_up)
@@ -119,19 +138,14 @@ def through(
             "the share or the number of readings beyond a limit, use unc.exceedance(above=...) "
             "or below=, which carries them."
         )
-    outputs, beside = {}, common_companions([x.beside for x in operands])
+    outputs = {}
     is_linear = _are_linear(
         model, sample, [x for x in u if not all(t.is_zero for t in arrays[x].terms)]
     )
     for i, (key, output_units) in enumerate(model.outputs.items()):
         parts = [(results[..., i, j + 1], arrays[name]) for j, name in enumerate(u)]
-        array = core.linear(results[..., i, 0], output_units, parts, is_linear[i])
-        own = beside
-        if beside.quality is not None:
-            own = replace(beside, quality=beside.quality | separate_flag(array))
-        quantified = any(x.quantified for x in operands)
-        outputs[key] = Operand(template, array, inherited(operands), own, quantified)
-    return outputs
+        outputs[key] = core.linear(results[..., i, 0], output_units, parts, is_linear[i])
+    return model, outputs
 
 
 def _are_linear(model: Model, sample: Mapping[str, Array], uncertain: Sequence[str]) -> Array:

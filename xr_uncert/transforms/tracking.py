@@ -64,6 +64,14 @@ def track(data: Any) -> Any:
     return container.with_arrays(contents, served - wanted.keys())
 
 
+def with_declared_errors_tracked(container: Container) -> Container:
+    """Track the data if errors were declared for some of it. Lazy data is loaded for that."""
+    if not any(container.entry(name).declared.has_errors for name in container.names):
+        return container
+    data = container.data
+    return open_container(track(data.compute() if _is_lazy(data) else data))
+
+
 def _is_lazy(data: Any) -> bool:
     variables = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
     return any(isinstance(x, xr.DataArray) and x.chunks for x in variables)

@@ -23,6 +23,7 @@ from ...readings.remembered import Remembered
 from ...readings.stored.metadata import KEY, UNSTATED, Entry, Memory, Metadata, Witness
 from ...readings.stored.results import Evaluation, StoredResult, StoredSettings
 from ...readings.time_axis import Stamps
+from ...tracked.column import EstimateColumn
 from ...tracked.content import Content
 from ...tracked.duck import EstimateGrid
 from ...units import Units, is_quantity
@@ -584,10 +585,7 @@ class XarrayData(XarrayAxis):
             )
         sizes = {name: data.sizes[name] for name in dims}
         columns = {
-            name: xr.Variable(v.dims, v.data.magnitude if is_quantity(v.data) else v.to_numpy())
-            .set_dims(sizes)
-            .to_numpy()
-            .ravel()
+            name: _as_column(v, sizes)
             for name, v in data.variables.items()
             if set(v.dims) <= set(dims) and name not in dims
         }
@@ -604,6 +602,17 @@ class XarrayData(XarrayAxis):
         if contexts:
             frame.attrs["gwp_context"] = contexts
         return frame, {name: self.units(name).text for name in self.names}
+
+
+def _as_column(variable: xr.Variable, sizes: Mapping[Hashable, int]) -> Any:
+    """Repeat a variable along the dimensions that it lacks, and list its cells in turn."""
+
+    def in_turn(cells: Array) -> Array:
+        return xr.Variable(variable.dims, cells).set_dims(sizes).to_numpy().ravel()
+
+    if isinstance(cells := variable.data, EstimateGrid):
+        return EstimateColumn(cells.content.picked(in_turn(cells.content.places())))
+    return in_turn(cells.magnitude if is_quantity(cells) else variable.to_numpy())
 
 
 def _template(name: Hashable, variable: xr.DataArray, time: Hashable) -> xr.DataArray:

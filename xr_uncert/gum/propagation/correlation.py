@@ -12,7 +12,7 @@ import xarray as xr
 
 from ...errors import listed, warn
 from ...kernels.rows import Array
-from .. import sources
+from .. import source_keys, sources
 from ..sources import Errors
 from ..state import State
 
@@ -39,6 +39,8 @@ def warn_if_taken_apart(errors: Errors, parts: Sequence[Errors]) -> None:
             "independent. To allow for their correlation, put them in one frame and use "
             ".unc.estimates() or .unc.propagate(); or state it, with propagate(correlation=...)."
         )
+    elif any(map(source_keys.is_of_group, found[0].origins)):
+        warn(sources.SAME_GROUPS)
     else:
         warn(
             f"{names} may rest on the same readings or sources, and are taken as independent: a "

@@ -30,12 +30,13 @@ def show_progress(done: int, most: int, last: bool) -> None:
 class Sampler:
     """Draws the inputs of a model. ``linear`` is the error of its first output."""
 
-    def __init__(self, inputs: Mapping[str, State], linear: Errors) -> None:
+    def __init__(self, inputs: Mapping[str, State], linear: Errors, quiet: bool = False) -> None:
+        """With ``quiet``, the caller warns of the inputs that are ``linearised``."""
         self.inputs = inputs
         self.redone: set[int] = set()
         self.linearised: list[str] = []
         parts = [part for name, state in inputs.items() for part in self._leaves(name, state)]
-        if self.linearised:
+        if self.linearised and not quiet:
             warn(
                 f"{listed(dict.fromkeys(self.linearised))} came from a nonlinear model that is no "
                 "longer at hand, so its linear form is drawn. Put the whole model in one call."

@@ -269,6 +269,7 @@ class Model:
         """np.mean([a, b]) is right for numbers, and on arrays mixes one draw with another."""
         together = np.array(list(results.values()))
         finite = np.argwhere(np.isfinite(together).all(axis=0))
+        together = np.where(np.isfinite(together), together, np.nan)
         for cell in map(tuple, [*finite[:1], *finite[-1:]]):
             alone = self.attempt({name: x[cell][None] for name, x in values.items()})[:, 0]
             slack = 1e-9 * np.abs(alone) + 1e-6 * np.nanstd(

@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 import numbers
+import operator
 import re
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...arrays.core import UncertainArray
 from ...errors import listed
+from ...gum import sources
 from ...gum.estimate import Estimate, state_of
-from ...gum.propagation.linear import unwrapped
+from ...gum.propagation.linear import inherited_flags, unwrapped
+from ...gum.propagation.steps import Replay, Rule, Step
+from ...gum.state import Recipe, State
 from ...kernels.rows import Array
-from ...units import Units, is_quantity
+from ...tracked.column import EstimateDtype
+from ...tracked.operands import content_of
+from ...units import NONE, Units, is_quantity
+from .formulas import Formula, Use
 
 # With these keys there is nothing to add. With NE and C there is, but its amount is unknown.
 ABSENT = "absent"  # a category that has no row for a year
@@ -29,16 +39,50 @@ class Cells(NamedTuple):
     words: Array  # there, the notation key or "blank"
     units: Array  # where a cell brings its own
     estimates: dict[int, Estimate]
+    uses: tuple[Use, ...] = ()  # for the figures that come from tracked columns
+    name: Hashable = None
+
+    def as_array(self, rows: Array) -> UncertainArray:
+        """Give some rows of a column, as `read_cells` gave it, with their errors and no units."""
+        if self.uses:
+            return replace(self.uses[0].formula.result.taken(rows), units=NONE)
+        return array_of(self.values, self.estimates, rows)
 
     def taken(self, rows: Array, fallback: Array) -> Cells:
         """Pick a row for each category. Where it has none (-1), its units are the fallback's."""
         places = np.flatnonzero(np.isin(rows, list(self.estimates))).tolist()
+        moves = np.full(len(self.values), -1)
+        moves[rows[rows >= 0]] = np.flatnonzero(rows >= 0)
         return Cells(
             taken(self.values, rows, np.nan),
             taken(self.words, rows, ABSENT),
             self.units[np.where(rows < 0, fallback, rows)],
             {place: self.estimates[rows[place]] for place in places},
+            tuple(use.moved(moves) for use in self.uses),
+            self.name,
         )
+
+
+def array_of(values: Array, estimates: Mapping[int, Estimate], rows: Array) -> UncertainArray:
+    """Make a tracked array of some rows, with the errors of those that hold an Estimate."""
+    if not estimates:
+        return UncertainArray(values[rows])
+    cells = np.array(values[rows], dtype=object)
+    for i in np.flatnonzero(np.isin(rows, list(estimates))):
+        cells[i] = rescaled(state_of(estimates[rows[i]]), 1.0, NONE)
+    return content_of(cells).array
+
+
+def rescaled(state: State, factor: float, units: Units) -> Estimate:
+    """Multiply an Estimate, and label it anew. A later simulation can still redo its model."""
+    value, recipe = state.value * factor, None
+    if state.recipe:
+        step = Step(Rule(operator.pos, (factor,), units), (state,), value, (factor,), 1)
+        recipe = Recipe(Replay(step, {"cell": state}), {"cell": state}, None, value)
+    errors = sources.combine([(factor, state.errors)])
+    flagged = inherited_flags({"a monitored source": state})
+    scaled = State(value, state.u * abs(factor), state.dof, units, state.name, errors)
+    return Estimate(replace(scaled, kind="propagated", recipe=recipe, flagged=flagged))
 
 
 def taken(values: Array, rows: Array, absent: Any) -> Array:
@@ -57,7 +101,14 @@ def filled(size: int, item: object) -> Array:
 def read_cells(column: pd.Series, percent: bool = False) -> Cells:
     size = len(column)
     units = filled(size, None)
-    if hasattr(column.dtype, "units"):
+    uses: tuple[Use, ...] = ()
+    if isinstance(column.dtype, EstimateDtype):
+        array = content_of(column).array
+        units[:] = array.units.text
+        if array.terms:
+            uses = (Use.of(Formula.of_column(column.name, array), np.arange(size)),)
+        column = pd.Series(array.values, column.index, name=column.name)
+    elif hasattr(column.dtype, "units"):
         quantity = column.array.quantity
         units[:] = Units.of(quantity).text
         column = pd.Series(quantity.magnitude, column.index, name=column.name)
@@ -93,13 +144,16 @@ def read_cells(column: pd.Series, percent: bool = False) -> Cells:
             )
     unusable = np.isinf(values)
     unusable[[i for i, estimate in estimates.items() if np.isnan(state_of(estimate).u)]] = True
+    if uses:
+        for term in array.explicit_terms:
+            unusable |= np.isnan(term.size) & ~np.isnan(values)
     if unusable.any():
         raise ValueError(
             f"{column.name!r} is infinite, or an Estimate without an uncertainty, in rows "
             f"{listed(column.index[unusable])}. Mend them."
         )
     words[~np.isnan(values)] = ""
-    return Cells(values, words, units, estimates)
+    return Cells(values, words, units, estimates, uses, column.name)
 
 
 def _plain(text: str, percent: bool) -> str:
@@ -134,14 +188,17 @@ def _number(text: str, decimal: str | None) -> float | None:
     return float(text) if _NUMBER.match(text) else None
 
 
+def plain_label(cell: Any) -> Any:
+    """Spell a label in one way, and give None for a blank."""
+    if not isinstance(cell, str):
+        return cell
+    text = cell.strip().upper()
+    return None if text in {*_BLANKS, "NA", "NONE"} else text
+
+
 def label_codes(column: pd.Series) -> Array:
     """A number for each label, and one of its own for each blank."""
-
-    def plain(cell: Any) -> Any:
-        text = cell.strip().upper() if isinstance(cell, str) else None
-        return cell if text is None else None if text in {*_BLANKS, "NA", "NONE"} else text
-
-    codes = pd.factorize(column.astype(object).map(plain))[0]
+    codes = pd.factorize(column.astype(object).map(plain_label))[0]
     codes[codes < 0] = codes.max(initial=-1) + 1 + np.arange(np.count_nonzero(codes < 0))
     return codes
 

@@ -374,3 +374,20 @@ def test_the_plot_and_the_workbook_rank_the_parameters(tmp_path):
     assert [row[0] for row in ranked] == names
     assert ranked[0][1:3] == (50, 2.55) and ranked[0][5] == pytest.approx(0.055 / K)
     assert inventory.monte_carlo(seed=1).total.u == pytest.approx(inventory.total.u, rel=0.01)
+
+
+def test_one_year_beside_blanks_is_not_warned_of():
+    table = pd.DataFrame({"year": [2025, 2025, None], "x": xu.normal([1.0, 2, 2], u=0.1)})
+    assert table.unc.inventory(emissions="x").total.value == 5
+
+
+def test_a_column_of_merged_estimates_is_one_error_for_each():
+    factors = pd.DataFrame(
+        {"fuel": ["gas", "oil"], "ef": [xu.normal(2, u=0.1), xu.normal(3, u=0.2)]}
+    )
+    inventory = (
+        sites().merge(factors, on="fuel").unc.inventory(model=lambda amount, ef: amount * ef)
+    )
+    assert inventory.total.budget()["contribution"].to_dict() == pytest.approx(
+        {"ef of gas": 25, "ef of oil": 20}
+    )

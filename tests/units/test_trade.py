@@ -134,3 +134,75 @@ def test_a_flow_in_trade_units_integrates():
     for units, total, size in [("cfs", "Mcf", 86.4), ("MMBtu/h", "therms", 240)]:
         value = pd.Series(1.0, hours).unc.declare(units=units).unc.integral().to(total).value
         assert getattr(value, "m", value) == approx(size)
+
+
+def magnitude(x):
+    return getattr(x, "m", x)
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "target", "size"),
+    [
+        ("g/Nm3", "Nm3/h", "kg/h", 1e-3),
+        ("mg/Nm3", "Nm3", "kg NOx", 1e-6),
+        ("kg/t clinker", "kt clinker", "t", 1),
+        ("kg N2O-N/kg N", "t N/ha", "kg N2O-N/ha", 1000),
+        ("kg CH4/head/yr", "1000 head", "t CH4/yr", 1),
+        ("kg CO2/MMBtu", "therms", "kg CO2", 0.1),
+        ("kg CO2/MMBtu", "MMBtu", "t CO2", 1e-3),
+        ("kg CO2/Mcf", "cfs", "kg CO2/h", 3.6),
+        ("MMBtu/Mcf", "Ccf", "therms", 1),
+        ("g CO2e/kwh", "GWh", "t CO2e", 1),
+        ("kg CO2/gal", "gal", "kg CO2", 1),
+        ("kg CO2/gallon", "gallons", "kg CO2", 1),
+    ],
+)
+def test_products_cancel_in_every_kind_of_arithmetic(a, b, target, size):
+    x, y = xu.normal(2, u=0.1, units=a), xu.normal(3, u=0, units=b)
+    frame = pd.DataFrame({"x": [2.0], "y": [3.0]}).unc.declare(units={"x": a, "y": b})
+    stated = xu.propagate(lambda x, y: x * y, {"x": x, "y": y}, units=target)
+    assert [magnitude(stated.value), magnitude(stated.u)] == approx([6 * size, 0.3 * size])
+    assert frame.unc.derive(lambda x, y: x * y, units=target).iloc[0] == approx(6 * size)
+    if target == "kg NOx":  # only units= can add a label
+        return
+    assert magnitude((x * y).to(target).u) == approx(0.3 * size)
+    assert magnitude((y / (1 / x)).to(target).value) == approx(6 * size)
+    assert frame.unc.derive(lambda x, y: x * y).unc.to(target).iloc[0] == approx(6 * size)
+    tracked = frame.unc.track()
+    assert (tracked["x"] * tracked["y"]).unc.to(target).unc.value.iloc[0] == approx(6 * size)
+
+
+def test_a_ratio_of_masses_of_one_gas_is_a_number():
+    inputs = {"a": xu.normal(500, u=1, units="t CO2e"), "b": xu.normal(2, u=0, units="kt CO2e")}
+    assert xu.propagate(lambda a, b: a / b, inputs).value == approx(0.25)
+
+
+def test_a_model_names_the_label_that_does_not_cancel():
+    inputs = {"c": xu.normal(1, u=1, units="mg/Nm3"), "q": xu.normal(1, u=1, units="m3/h")}
+    with pytest.raises(ValueError, match="In the way: 'Nm3'"):
+        xu.propagate(lambda c, q: c * q, inputs, units="kg/h")
+
+
+@pytest.mark.parametrize("density", ["kg/L", "kg/m3", "kg CO2/L"])
+def test_gallons_warn_each_time_that_they_meet_another_volume(density):
+    for _ in range(2):
+        with pytest.warns(UncertaintyWarning, match="US gallon"):
+            xu.normal(1, u=0.1, units="gallons") * xu.normal(1, u=0.1, units=density)
+
+
+def test_results_stay_in_the_units_of_the_trade():
+    heat = xu.normal(2, u=0.1, units="MMBtu/h") * xu.normal(30, u=0, units="min")
+    assert (heat.units, heat.value, heat.u) == ("MMBtu", approx(1), approx(0.05))
+    flow = xu.normal(6, u=0.1, units="Mcf") / xu.normal(2, u=0, units="d")
+    assert (flow.units, flow.value) == ("Mcf/d", approx(3))
+    water = xu.normal(1, u=0.1, units="US gal/h") * xu.normal(1, u=0, units="h")
+    assert water.to("L").value.m == approx(GALLON)  # and no warning
+
+
+def test_a_model_that_converts_its_labels_by_hand_is_not_converted_again():
+    inputs = {"c": xu.normal(5, u=0.1, units="g/Nm3"), "v": xu.normal(400, u=1, units="Nm3")}
+    for model in (lambda c, v: c * v, lambda c, v: c * v / 1000):
+        assert xu.propagate(model, inputs, units="kg").value.magnitude == pytest.approx(2)
+    with pytest.warns(UserWarning, match="taken to include"):
+        found = xu.propagate(lambda c, v: c * v * 44 / 12 / 1000, inputs, units="kg")
+    assert found.value.magnitude == pytest.approx(2 * 44 / 12)

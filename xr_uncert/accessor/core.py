@@ -485,7 +485,7 @@ class Accessor(Statistics[Data, Result, Table]):
         base: Hashable | tuple[Hashable, Hashable] | None = None,
         units: Any = None,
         gas: Hashable | None = None,
-        gwp: str | Mapping[str, float] | None = None,
+        gwp: str | Mapping[str, float | str] | None = None,
         ad_correlation: Any = 0,
         ef_correlation: Any = 1,
         ad_group: Hashable | None = None,
@@ -527,7 +527,8 @@ class Accessor(Statistics[Data, Result, Table]):
         gas : column or str
             The gas of each row, where the units are its mass.
         gwp : {"SAR", "AR4", "AR5", "AR6"} or dict
-            The 100-year potentials that convert to CO2e. A dict overrides those of AR5.
+            The 100-year potentials that convert to CO2e. A dict adds to those of AR5, or to
+            those of the report under its key ``"extends"``.
         ad_correlation, ef_correlation : number or column
             The correlation of each error between the two years.
         ad_group, ef_group : column

@@ -72,7 +72,8 @@ class Elements:
 def in_elements(arrays: Sequence[UncertainArray]) -> tuple[Elements, list[Matrix]]:
     """Express arrays of one dimension, each as a matrix of shape (cell, element)."""
     edges = np.cumsum([0, *(array.shape[0] for array in arrays)])
-    given, kinds = [], {}
+    given = []
+    kinds: dict[Hashable, Kind] = {}
     for array, first in zip(arrays, edges, strict=False):
         for term in array.explicit_terms:
             own = loadings_of(term, array.shape)
@@ -152,6 +153,7 @@ class ElementSampler:
         self.shaped = {
             name: np.flatnonzero(names == name) for name in set(names) - {"normal", "student_t"}
         }
+        self.shifted = np.flatnonzero(np.isin(names, ("normal", "student_t")) & (self.offsets != 0))
         inverse_dof = elements.inverse_dof[which]
         self.student = np.flatnonzero((names == "student_t") & (inverse_dof > 0))
         self.dof = 1 / inverse_dof[self.student, None]
@@ -164,6 +166,7 @@ class ElementSampler:
             shapes, offsets = self.shapes[rows, None], self.offsets[rows, None]
             z[rows] = unit_errors(name, np.inf, shapes, offsets, z[rows])
         z[self.student] *= np.sqrt(self.dof / rng.chisquare(self.dof, (len(self.dof), count)))
+        z[self.shifted] += self.offsets[self.shifted, None]
         return z
 
 

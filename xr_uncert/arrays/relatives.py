@@ -62,9 +62,14 @@ def _related_by_key(leaves: Sequence[Stated]) -> Iterator[tuple[Leaf, Leaf]]:
         leaf for leaf in leaves if pairs or any(_may_share(leaf, by_family[x]) for x in leaf.kin)
     ]
     holders: dict[str, list[int]] = defaultdict(list)
+    largest = max(range(len(suspects)), key=lambda i: suspects[i].count, default=None)
     for i, leaf in enumerate(suspects):
-        for key in leaf.keys:
+        for key in leaf.keys.tolist() if i != largest else ():
             holders[key].append(i)
+    if largest is not None:  # its keys are looked up, since going through them may take long
+        for key in {*holders, *(key for pair in pairs for key in pair)}:
+            if key in suspects[largest].keys:
+                holders[key] = sorted([*holders[key], largest])
     links = {link for several in holders.values() for link in combinations(several, 2)}
     for a, b in pairs:
         links |= {(min(x), max(x)) for x in product(holders[a], holders[b]) if x[0] != x[1]}

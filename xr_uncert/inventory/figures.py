@@ -117,6 +117,14 @@ def _errors_of_products(
     return estimates, ()
 
 
+def _parameter(table: Table, name: Any) -> Cells:
+    """Read a column of a model, whose cells are in their own units or else in the declared ones."""
+    column = cells.read_cells(table.column(name, "model="))
+    if declared := table.units.get(name):
+        column.units[pd.isna(column.units)] = declared
+    return column
+
+
 def _of_model(table: Table, columns: Columns, stated: Array) -> Cells:
     """Run the model on the rows that have no emission of their own."""
     if {columns.activity, columns.factor} != {None} or columns.base is not None:
@@ -125,9 +133,7 @@ def _of_model(table: Table, columns: Columns, stated: Array) -> Cells:
             "several years, give each its own rows, and name their column with year=."
         )
     assert columns.model is not None
-    none = cells.filled(len(stated), None)
-    inputs = {str(name): _figures(table, name, "model", none) for name in columns.parameters}
-    inputs = {name: x._replace(units=_own(x)) for name, x in inputs.items()}
+    inputs = {str(name): _parameter(table, name) for name in columns.parameters}
     direct, wanted = None, np.ones(len(stated), dtype=bool)
     if columns.emissions is not None:
         direct = _figures(table, columns.emissions, "emissions", stated)
@@ -138,10 +144,9 @@ def _of_model(table: Table, columns: Columns, stated: Array) -> Cells:
                 "Keep one of the two."
             )
     found = modelled.figures(table, columns.model, inputs, wanted)
-    pairs = zip(found.units, stated, strict=True)
-    units = cells.filled(len(stated), None)
-    for row, (own, context) in enumerate(pairs):
-        units[row] = InContext(own, context, True) if own and context else own or context
+    units = np.where(pd.isna(found.units), stated, found.units)
+    for row in np.flatnonzero(pd.notna(found.units) & pd.notna(stated)).tolist():
+        units[row] = InContext(found.units[row], stated[row], True)
     found = found._replace(units=units)
     return found if direct is None else _merged(direct, found)
 

@@ -29,6 +29,7 @@ from .inputs.table import Table
 from .sheet import Sheet
 
 MOST_ROWS = 50  # for the labels of one parameter; the smallest then share the last row
+MOST_SOURCES = 20_000  # with more labels, a parameter is one source, which points to its cells
 MOST_LABELS, MOST_TRIED = 4, 8  # columns of text: in one label, and among which they are chosen
 
 
@@ -47,6 +48,7 @@ class ParameterBudget:
         assert sheet.parameters is not None
         self.sheet, self.parameters = sheet, sheet.parameters
         self.loadings = loadings
+        self._table = Table(sheet.table, {}, columns=sheet.columns)
 
     def rows(self, sizes: Array, units: Units) -> list[Input]:
         """Make the rows for a result whose error is Σ size·element."""
@@ -65,6 +67,9 @@ class ParameterBudget:
             name = f"{column}: {'Type A' if block.kind is Kind.TYPE_A else 'u of the readings'}"
             yield _one_row(name, block.term(order, sizes[order]), units)
             return
+        if len(order) > MOST_SOURCES:
+            yield _one_row(self._name_of_many(block, order), block.term(order, sizes[order]), units)
+            return
         listed = order if len(order) <= MOST_ROWS else order[: MOST_ROWS - 1]
         for i, label in zip(listed.tolist(), self._labels(block, listed), strict=True):
             source, stated = (
@@ -79,11 +84,17 @@ class ParameterBudget:
             errors = Errors({source.key: stated.u}, {source.key: source}, block.basis.pairs)
             law = (abs(stated.u), source.dof, source.distribution)
             yield Input(name, stated.value, stated.units, *law, errors, sizes[i] / stated.u)
-        if len(rest := np.sort(order[len(listed) :])):
-            first = block.basis.source_at(int(block.nodes[rest[0]]))
-            assert first is not None
-            name = f"{_name(first, self._as_stated(block.start + rest[0]))} of {len(rest):,} others"
-            yield _one_row(name, replace(block.term(rest, sizes[rest]), kind=Kind.OWN), units)
+        if len(rest := order[len(listed) :]):
+            several = [x for x in map(block.basis.source_at, block.nodes[rest].tolist()) if x]
+            terms = dict(zip((x.key for x in several), sizes[rest].tolist(), strict=True))
+            errors = Errors(terms, {x.key: x for x in several}, block.basis.pairs)
+            name = self._name_of_many(block, rest, "others")
+            yield Input(name, 0.0, units, *sources.u_and_dof(errors), "combined", errors)
+
+    def _name_of_many(self, block: Block, which: Array, noun: str = "labels") -> str:
+        first = block.basis.source_at(int(block.nodes[which[0]]))
+        assert first is not None
+        return f"{_name(first, self._as_stated(block.start + which[0]))} of {len(which):,} {noun}"
 
     @cached_property
     def _columns(self) -> list[tuple[str, Array, Units, Matrix]]:
@@ -121,8 +132,8 @@ class ParameterBudget:
         users = scipy.sparse.vstack([matrix[:, block.places] for matrix in self.loadings]).tocoo()
         when, row = np.divmod(users.row, len(self.sheet.table))
         used, first, element = np.unique(users.col, return_index=True, return_inverse=True)
-        texts = [(x.codes[row], x.labels) for x in Table(self.sheet.table, {}).texts]
-        texts = sorted(texts, key=lambda text: -len(np.unique(text[0])))[:MOST_TRIED]
+        texts = [(x.codes[row], x.labels) for x in self._table.texts]
+        texts = texts[:MOST_TRIED]
         describing = [
             (codes[first], labels)
             for codes, labels in [*texts, (when, self._years)]

@@ -32,6 +32,8 @@ from .report import Figures
 
 def pages(figures: Figures, years: pd.DataFrame, subtotals: pd.DataFrame | None) -> list[Page]:
     table = worksheet.table(figures.sums)
+    for name in _unused_errors(figures):
+        table = table.drop(columns=[f"{name}_percent", f"trend_from_{name}"], errors="ignore")
     sheets = [
         _approach_1(figures, table),
         _general(figures, table),
@@ -45,6 +47,12 @@ def pages(figures: Figures, years: pd.DataFrame, subtotals: pd.DataFrame | None)
     if subtotals is not None:
         sheets.append(subtotals_page(figures, subtotals))
     return sheets
+
+
+def _unused_errors(figures: Figures) -> list[str]:
+    """Beside tracked parameters, a column of zeros would read as data without uncertainty."""
+    sheet = figures.sums.sheet
+    return [error.name for error in sheet.errors if sheet.parameters and not error.upper.any()]
 
 
 def _emissions(
@@ -113,6 +121,10 @@ def _general(figures: Figures, table: pd.DataFrame) -> Page:
     else:
         size = np.abs(np.where(sums.d == 0, np.nan, sums.d))
         combined = (100 * (figures.row_ends.T - sums.d) * [[-1], [1]] / size)[:, rows]
+    ad, ef = (
+        np.full_like(sides, np.nan) if error.name in _unused_errors(figures) else sides
+        for sides, error in zip((ad, ef), sheet.errors, strict=True)
+    )
     scale = np.nan if math.isnan(figures.level_percent) else 100 / abs(total.value)
     level = table["level_variance"].to_numpy()[rows]
     columns = [

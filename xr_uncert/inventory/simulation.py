@@ -164,7 +164,7 @@ class _OwnErrors:
             departures[row] = self.drawn[key] - self.measured[key].value
         if not np.isfinite(departures.sum()):
             raise ValueError(
-                f"Rows {self.sheet.rows(~np.isfinite(departures).all(axis=1))} have no finite "
+                f"Rows {self.sheet.rows(~np.isfinite(departures.sum(axis=1)))} have no finite "
                 "result for some draws of their parameters. State a parameter that must stay "
                 "positive or within limits with xu.lognormal() or xu.triangular()."
             )

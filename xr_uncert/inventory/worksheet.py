@@ -137,19 +137,22 @@ class Sums:
         total = budget.summed(self.current[which], units, "total", level_rows)
         return total, budget.summed(self.trend[which], percent, "trend", trend_rows)
 
+    def rows_with_own_dof(self) -> list[int]:
+        """List the rows that may raise the coverage factor above 1.96."""
+        rows = [
+            *self.sheet.current.estimates,
+            *(self.sheet.base.estimates if self.sheet.base else ()),
+        ]
+        return rows + self.parameters.rows_with_few_dof().tolist() if self.parameters else rows
+
     def half_widths(self) -> tuple[Array, Array]:
         """Of every subtotal, and of its trend."""
         by_row = np.sum([parts[:2] for parts in self.parts.values()], axis=0)
         squares = np.array([self.add(own) for own in by_row])
-        measured = [
-            *self.sheet.current.estimates,
-            *(self.sheet.base.estimates if self.sheet.base else ()),
-        ]
         if self.parameters:
             squares += K95**2 * self.parameters.variances()
-            measured += self.parameters.rows_with_few_dof().tolist()
         level, trend = np.sqrt(np.maximum(squares, 0))
-        for which in np.unique(self.subtotal[measured]):
+        for which in np.unique(self.subtotal[self.rows_with_own_dof()]):
             level[which], trend[which] = (state.half_width() for state in self.states(which))
         return level, trend
 

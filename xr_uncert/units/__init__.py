@@ -8,7 +8,7 @@ old pickles look for `Units` too.
 
 from .algebra import NONE, Units, application_registry, is_quantity, simplified
 from .amounts import read_amount, read_duration, warn_if_fraction
-from .products import multiplied
+from .products import multiplied, warn_if_mixed
 
 __all__ = [
     "NONE",
@@ -20,4 +20,5 @@ __all__ = [
     "read_duration",
     "simplified",
     "warn_if_fraction",
+    "warn_if_mixed",
 ]

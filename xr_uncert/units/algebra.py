@@ -13,9 +13,9 @@ from typing import Any
 
 from ..errors import listed, warn
 from . import udunits
-from .ambiguous import warn_if_ambiguous
+from .ambiguous import doubt_about, warn_if_ambiguous
 from .labels import Term, per_times, terms_of, text_of
-from .parsing import FRACTIONS, SUPERSCRIPTS, parse
+from .parsing import FRACTIONS, SUPERSCRIPTS, is_of_a_trade, parse
 from .substances import mass_of
 
 _DECIBELS = re.compile(r"dB ?(\(\w\)|[A-Za-zµμ]{1,3})?(/m)?")
@@ -244,6 +244,15 @@ class Units:
         if self.is_label and not self.like(self.text).is_label:
             return (Term(None, self.text),)  # put together from labels, and readable by chance
         return terms_of(self.text, self.registry or application_registry())
+
+    @property
+    def is_ambiguous(self) -> bool:
+        """Whether these hold a name with two meanings, such as the gallon."""
+        return any(doubt_about(term.unit) for term in self.terms)
+
+    @property
+    def has_trade_name(self) -> bool:
+        return any(is_of_a_trade(term.unit or "") for term in self.terms)
 
     def with_terms(self, terms: Sequence[Term], text: str | None = None) -> Units:
         """Give the product of terms, in the registry of these units. A label stays one."""

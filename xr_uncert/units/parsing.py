@@ -106,6 +106,11 @@ def _respelled(text: str) -> str:
     return plain
 
 
+def is_of_a_trade(name: str) -> bool:
+    """Whether pint would give the name back as another: MMBtu as Btu, or US gallons as gallons."""
+    return name.lower() in _TRADE or name == "US_liquid_gallon"
+
+
 def plain_factors_of(text: str) -> list[tuple[str, float]]:
     """Give `factors_of`, with the units of trades spelled out: Mcf is 1e3 ft³."""
     return [

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import combinations
 
 from .algebra import NONE, Units
+from .ambiguous import doubt_about, warn_if_ambiguous
 from .labels import Term
 
 # kW × h / MMBtu takes three units to cancel.
@@ -32,6 +33,16 @@ def multiplied(factors: Sequence[tuple[Units, float]]) -> tuple[float, Units]:
         if len(others) == 1 and factors[1][1] == 1 and others[0].startswith("1/"):
             return 1.0, first.with_terms(terms, head + others[0][1:])
     return size * rest, first.with_terms(terms) if terms else NONE
+
+
+def warn_if_mixed(inputs: Collection[Units]) -> None:
+    """Warn where gallons or the like meet another unit of their kind, which pint would convert."""
+    for units in (units for units in inputs if units.is_ambiguous):
+        others = [term for other in inputs if other != units for term in other.terms]
+        clear = [Term(x.unit, None, abs(x.power)) for x in others if not doubt_about(x.unit)]
+        for term in (term for term in units.terms if doubt_about(term.unit)):
+            if any(units.unit_of([other]).measures(term.readable) for other in clear):
+                warn_if_ambiguous([term])
 
 
 def _merged(terms: list[Term], home: Units) -> tuple[float, list[Term]]:

@@ -138,8 +138,8 @@ def _rule(function: Callable[..., Any], *kinds: Any) -> Rule | None:
 
 
 def _is_simple(units: Units) -> bool:
-    """The model may warn of labels among other units, and of turns among hertz."""
-    return not (units.is_label or units.measures("Hz"))
+    """The model may warn of labels among other units, of turns among hertz, and of gallons."""
+    return not (units.is_label or units.is_ambiguous or units.measures("Hz"))
 
 
 def worked_out(step: Step) -> State:

@@ -179,8 +179,18 @@ class Model:
                 wanted=wanted,
                 what=what,
                 fraction=found.fractions.get(key),
+                coefficient=partial(self._coefficient, key),
             )
             self.outputs[key] = self._conversions[key].units
+
+    def _coefficient(self, key: Hashable) -> float:
+        """Find the number in a product of inputs, as the result where each input is 1."""
+        try:
+            with np.errstate(all="ignore"):
+                result = self._raw(dict.fromkeys(self.inputs, 1.0))[key]
+            return abs(float(result.magnitude if is_quantity(result) else result))
+        except Exception:  # whatever the user's code raises off its domain
+            return np.nan
 
     def _split_labels(self, values: Values) -> dict[str, str]:
         """The label of each input that has one. pint gets the 1/ha of kg N/ha, if the model can."""

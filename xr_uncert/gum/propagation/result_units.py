@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import listed, warn
-from ...units import NONE, Units, is_quantity, simplified
+from ...units import NONE, Units, is_quantity, multiplied, simplified, warn_if_mixed
 
 # The power of the result in the inputs that have any of these units; None if it is no power.
 Degree = Callable[[Collection[str | None]], float | None]
@@ -41,33 +41,67 @@ def settle(
     wanted: Any,
     what: str,
     fraction: Units | None = None,
+    coefficient: Callable[[], float] = lambda: 1.0,
 ) -> Conversion:
     """``fraction`` has the ppb, ppm or % that the result was seen to keep from an input."""
+    warn_if_mixed(inputs)
     own = _by_pint(result, inputs)
     if any(powers.values()):
-        own = NONE if own.measures("1") else own
-        labelled = Units(_joined(powers, own), registry=own.registry)
-    else:
-        labelled = own
-        if wanted is None and None in powers.values() and own.text is not None:
-            warn(
-                f"{listed(powers)} cannot be read, and is missing from the result's units, "
-                f"{own.text!r}. Spell it so that pint can read it, or state units=."
-            )
-    if wanted is None:
-        return (
-            _in_scaled_units(own, inputs, degree, fraction)
-            if labelled is own
-            else Conversion(own, 1, labelled)
+        found = _with_labels(NONE if own.measures("1") else own, powers, wanted, what)
+        if wanted is None or own.text is not None or sum(map(bool, powers.values())) < 2:
+            return found
+        return _unless_converted_by_hand(found, coefficient())
+    if wanted is None and None in powers.values() and own.text is not None:
+        warn(
+            f"{listed(powers)} cannot be read, and is missing from the result's units, "
+            f"{own.text!r}. Spell it so that pint can read it, or state units=."
         )
+    if wanted is None:
+        return _in_scaled_units(own, inputs, degree, fraction)
     target = own.like(wanted)
-    if labelled.is_label and labelled.converts_to(target):
-        return Conversion(own, labelled.factor(target), target)
     if own.text is None:  # nothing to check the statement against
         return Conversion(own, 1, target)
-    by_pint = target.as_mass if own.measures("kg") and not labelled.is_label else target
+    by_pint = target.as_mass if own.measures("kg") else target
+    if by_pint.is_label:
+        return Conversion(own, own.factor(by_pint, what), target)
     own.to(by_pint, what)
     return Conversion(by_pint, own.per_turn(by_pint) / by_pint.scale, target)
+
+
+def _unless_converted_by_hand(found: Conversion, coefficient: float) -> Conversion:
+    """A model of labels, such as g/Nm3 × Nm3 / 1000 in kg, may hold the conversion itself."""
+    if not coefficient > 0 or abs(np.log(coefficient / found.factor)) >= abs(np.log(coefficient)):
+        return found
+    if not np.isclose(coefficient, found.factor, rtol=1e-3, atol=0):
+        warn(
+            f"The model multiplies by {coefficient:.4g}, which is taken to include the factor "
+            f"{found.factor:.4g} that leads to {found.units.text!r}. If it does not, leave units= "
+            "out, and convert the result with to()."
+        )
+    return found._replace(factor=1)
+
+
+def _with_labels(
+    own: Units, powers: Mapping[str, float | None], wanted: Any, what: str
+) -> Conversion:
+    """Multiply what pint worked out by the labels, which may cancel."""
+    labels = [(Units(text, registry=own.registry), p) for text, p in powers.items() if p]
+    size, units = multiplied([*labels, (own, 1)])
+    if wanted is None:
+        return Conversion(own, size, units)
+    target = own.like(wanted)
+    if units.converts_to(target):
+        return Conversion(own, size * units.factor(target), target)
+    if units.measures("kg") and target.as_mass.measures("kg"):
+        return Conversion(own, size * units.factor(target.as_mass), target)
+    if units.text is None:
+        return Conversion(own, size, target)
+    # The model may turn one label into another by a number, as from kg N to kg N2O.
+    if own.text is None:
+        return Conversion(own, 1, target)
+    if target.unit is not None and own.converts_to(target):
+        return Conversion(own, own.factor(target), target)
+    return Conversion(own, size * units.factor(target, what), target)
 
 
 def _by_pint(result: Any, inputs: Collection[Units]) -> Units:
@@ -162,12 +196,6 @@ def with_degrees_of_difference(units: Units) -> Units:
     return Units.of(one * step**power) if power else units
 
 
-def _joined(powers: Mapping[str, float | None], rest: Units) -> str:
-    parts = [label if p == 1 else f"({label})^{p:g}" for label, p in powers.items() if p]
-    text = " ".join([*parts, rest.text or ""]).strip()
-    return text.replace(" 1/", "/")
-
-
 def _in_scaled_units(
     own: Units, inputs: Collection[Units], degree: Degree, fraction: Units | None
 ) -> Conversion:
@@ -177,9 +205,15 @@ def _in_scaled_units(
         rest = NONE if own.measures(str(units.text)) else own
         # x - limit is no power of x, and may be zero wherever it is tried.
         if (units == fraction or degree(alike) == 1) and (rest is NONE or units.measures("1")):
-            target = units.like(_joined({str(units.text): 1}, rest))
+            target = units.like(f"{units.text} {rest.text or ''}".replace(" 1/", "/"))
             if target.unit is not None:
                 return Conversion(target, 1 / target.scale, target)
+    if own.unit is not None and any(units.has_trade_name for units in inputs):
+        # MMBtu/h times hours are MMBtu, where pint has only Btu.
+        powers = [(units, degree([units.text])) for units in inputs if units.text]
+        _, target = multiplied([(units, power) for units, power in powers if power])
+        if target.has_trade_name and target.unit is not None and own.converts_to(target):
+            return Conversion(target, 1 / target.scale, target)
     return Conversion(own, 1, own)
 
 

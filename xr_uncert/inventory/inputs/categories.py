@@ -152,7 +152,7 @@ def _as_years(column: pd.Series, name: Hashable) -> Array | None:
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     return (
         codes
-        if len(distinct) > 1 and (len(distinct) < len(codes) or _YEAR.fullmatch(str(name)))
+        if column.nunique() > 1 and (len(distinct) < len(codes) or _YEAR.fullmatch(str(name)))
         else None
     )
 

@@ -67,10 +67,17 @@ def array_of(values: Array, estimates: Mapping[int, Estimate], rows: Array) -> U
     """Make a tracked array of some rows, with the errors of those that hold an Estimate."""
     if not estimates:
         return UncertainArray(values[rows])
-    cells = np.array(values[rows], dtype=object)
-    for i in np.flatnonzero(np.isin(rows, list(estimates))):
-        cells[i] = rescaled(state_of(estimates[rows[i]]), 1.0, NONE)
-    return content_of(cells).array
+    given = [
+        estimates.get(row, value)
+        for row, value in zip(rows.tolist(), values[rows].tolist(), strict=True)
+    ]
+    # A merge repeats the same few Estimates, which are read once.
+    ids = [id(x) if isinstance(x, Estimate) else -1 - i for i, x in enumerate(given)]
+    _, first, which = np.unique(ids, return_index=True, return_inverse=True)
+    cells = filled(len(first), None)
+    for i, cell in enumerate(map(given.__getitem__, first)):
+        cells[i] = rescaled(state_of(cell), 1.0, NONE) if isinstance(cell, Estimate) else cell
+    return content_of(cells).array.taken(which)
 
 
 def rescaled(state: State, factor: float, units: Units) -> Estimate:
@@ -102,8 +109,7 @@ def read_cells(column: pd.Series, percent: bool = False) -> Cells:
     size = len(column)
     units = filled(size, None)
     uses: tuple[Use, ...] = ()
-    if isinstance(column.dtype, EstimateDtype):
-        array = content_of(column).array
+    if (array := _as_tracked(column)) is not None:
         units[:] = array.units.text
         if array.terms:
             uses = (Use.of(Formula.of_column(column.name, array), np.arange(size)),)
@@ -144,7 +150,7 @@ def read_cells(column: pd.Series, percent: bool = False) -> Cells:
             )
     unusable = np.isinf(values)
     unusable[[i for i, estimate in estimates.items() if np.isnan(state_of(estimate).u)]] = True
-    if uses:
+    if array is not None:
         for term in array.explicit_terms:
             unusable |= np.isnan(term.size) & ~np.isnan(values)
     if unusable.any():
@@ -154,6 +160,22 @@ def read_cells(column: pd.Series, percent: bool = False) -> Cells:
         )
     words[~np.isnan(values)] = ""
     return Cells(values, words, units, estimates, uses, column.name)
+
+
+def _as_tracked(column: pd.Series) -> UncertainArray | None:
+    """Read a tracked column, or one that ``assign`` has filled with a single Estimate."""
+    if isinstance(column.dtype, EstimateDtype):
+        return content_of(column).array
+    if column.dtype != object or len(column) < 2:
+        return None
+    first, *others = column.to_numpy()
+    if (
+        isinstance(first, Estimate)
+        and not state_of(first).recipe
+        and all(x is first for x in others)
+    ):
+        return content_of(first).array.moved(lambda x: np.full(len(column), x))
+    return None
 
 
 def _plain(text: str, percent: bool) -> str:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import math
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ class Formula:
 
 
 def _product(columns: Mapping[str, Any]) -> Array:
-    return math.prod(columns.values())
+    return reduce(operator.mul, columns.values())
 
 
 class Use(NamedTuple):

@@ -99,7 +99,12 @@ class Table:
         index = self.frame.index
         levels = [(index.get_level_values(i), name, True) for i, name in enumerate(index.names)]
         kinds = zip(self.frame.columns, self.frame.dtypes, strict=True)
-        columns = [(self.frame[name], name, False) for name, dtype in kinds if may_hold_text(dtype)]
+        parameters = self.columns.parameters if self.columns else ()
+        columns = [
+            (self.frame[name], name, False)
+            for name, dtype in kinds
+            if may_hold_text(dtype) and name not in parameters
+        ]
         return [Text.of(*text) for text in levels + columns if text[0].dtype.kind in "OU"]
 
     def has(self, name: Any) -> bool:

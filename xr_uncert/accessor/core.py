@@ -11,7 +11,6 @@ import xarray as xr
 
 from ..adapters import conversion, grouping, windows
 from ..adapters.read import is_table, names_as_list, open_container
-from ..calibration.result import Fit, fit
 from ..estimation.models import correlated_means
 from ..estimation.request import Request
 from ..gum.estimate import Estimate
@@ -24,15 +23,17 @@ from ..transforms.declare import declare, units_of
 from ..transforms.derive import derive
 from ..transforms.renewing import declare_renewed
 from ..transforms.tracking import as_given, is_tracked, through_plain
+from .curves import Data, Result, Table
+from .fitting import Fitting
 from .grouped import Across, Grouped
 from .networks import serving_long_tables
 from .plots import Plots
-from .statistics import Data, Method, Of, Result, Statistics, Table
+from .statistics import Method, Of, Statistics
 from .tree import Tree
 
 
 @serving_long_tables
-class Accessor(Statistics[Data, Result, Table]):
+class Accessor(Statistics[Data, Result, Table], Fitting):
     """``.unc``: uncertainty for the readings in a Series, DataFrame, DataArray or Dataset.
 
     No method changes the data. Options other than ``dim`` are keyword-only, and a duration may be a
@@ -358,39 +359,6 @@ class Accessor(Statistics[Data, Result, Table]):
         return correlated_means.matrix(
             self._data, dim, Request(of=of, method=method), covariance=False
         )
-
-    def fit(
-        self,
-        *,
-        x: Hashable | list[Hashable],
-        y: Hashable,
-        degree: int | Sequence[int] = 1,
-        method: Literal["auto", "gum"] = "auto",
-    ) -> Fit:
-        """A calibration curve: y as a polynomial in x, for a DataFrame or a Dataset.
-
-        Rows that lack a reading are left out. A declared ``u`` on y weighs the points, and one on x
-        too gives the fit of ISO/TS 28037. Declared Type B of both is in the result.
-
-        Parameters
-        ----------
-        x : name, or list of names
-            Such as a raw signal, with temperature and humidity.
-        y : name
-        degree : int, or list with one for each x
-        method : {"auto", "gum"}
-            ``"auto"`` allows for correlated and unequal residuals. ``"gum"`` is the classical fit,
-            which also serves for fewer than 50 points.
-
-        Examples
-        --------
-        >>> import pandas as pd
-        >>> points = pd.DataFrame({"x": [1, 2, 3, 4], "y": [2.1, 3.9, 6.1, 7.9]})
-        >>> line = points.unc.fit(x="x", y="y")
-        >>> [round(c.value, 2) for c in line.coefficients], round(line.predict(2.5).u, 3)
-        ([0.1, 1.96], 0.063)
-        """
-        return fit(self._data, x, y, degree, method)
 
     def resample(self, *args: Any, **options: Any) -> Grouped[Data, Table]:
         """Statistics in bins of time. It takes what the library's own ``resample`` takes.

@@ -10,7 +10,8 @@ from ..adapters.read import open_container
 from ..readings.groups import Grouping
 from ..transforms.across import across
 from ..transforms.tracking import as_given
-from .statistics import Data, Statistics, Table
+from .curves import Data, Table
+from .statistics import Statistics
 
 
 class Grouped(Statistics[Data, Table, Table]):

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Any
 
-from .statistics import Fill, Kind, Readings
+from .curves import Kind, Readings
+from .statistics import Fill
 
 
 class Plots:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Literal
 
-from ..adapters.read import read_record, read_rows
-from ..diagnostics import checks, curves, limits
+from ..diagnostics import limits
 from ..errors import choice
 from ..estimation import results
 from ..estimation.limit import Limit
@@ -18,39 +17,18 @@ from ..kernels.estimators.exceedance import COUNT, SHARE
 from ..kernels.estimators.pearson import PEARSON
 from ..kernels.estimators.quantile import MEDIAN, QUANTILE
 from ..kernels.estimators.std import STD
-from ..readings.groups import UNGROUPED, Grouping
-from ..readings.record import Record
 from ..transforms.anomaly import anomaly
 from ..transforms.clean import clean
 from ..transforms.tracking import as_given, through_plain
-
-Data = TypeVar("Data")  # the type of the data itself
-Result = TypeVar("Result")  # an Estimate for one series, a table for many
-Table = TypeVar("Table")  # a DataFrame or a Dataset
+from .curves import Curves, Data, Result, Table
 
 Method = Literal["auto", "gum", "warsza", "zhang"]
 Of = Literal["process", "repeat", "period"]
 
 Fill = Literal["mean", "linear", "hold", "cycle"] | float | Any  # or a model, as a Series
-Kind = Literal["oadev", "adev", "mdev", "tdev", "hdev", "ohdev", "totdev"]
-Readings = Literal["frequency", "phase"]
 
 
-class Statistics(Generic[Data, Result, Table]):
-    _grouping: Grouping = UNGROUPED
-
-    # Only the data is kept: the libraries cache accessors, and the data may change in place.
-    def __init__(self, data: Data) -> None:
-        self._data = data
-
-    def _read(self, dim: Hashable | None) -> Record:
-        return read_record(self._data, dim, self._grouping)
-
-    def _curves(self, dim: Hashable | None, curve: Callable[[Record], Any], **attrs: Any) -> Table:
-        rows = read_rows(self._data, dim, self._grouping)
-        record, outputs, steps = curves.on_own_grids(rows, self._grouping, curve)
-        return record.table(outputs, steps, attrs)
-
+class Statistics(Curves[Data, Result, Table]):
     def _estimate(self, dim: Hashable | None, request: Request) -> Result:
         return results.estimate(self._data, dim, self._grouping, request)
 
@@ -519,111 +497,3 @@ class Statistics(Generic[Data, Result, Table]):
             cycle=cycle,
         )
         return as_given(self._data, anomaly(self._data, dim, self._grouping, base, request))
-
-    def acf(self, dim: Hashable | None = None, *, max_lag: Any = None, p: float = 0.95) -> Table:
-        """The sample autocorrelation function, with the bands of ISO 24185, 4.5.
-
-        ``max_lag`` is a number of lags or a duration, by default a quarter of the record.
-
-        Returns a table by ``lag`` with ``r``; the half-widths ``band`` (Bartlett's, for r given the
-        lags before it) and ``white_band`` (1.96/√n); and the ``pairs`` of readings at that lag.
-        """
-        return self._curves(dim, lambda record: curves.acf_outputs(record, max_lag, p), p=p)
-
-    def allan(
-        self,
-        dim: Hashable | None = None,
-        *,
-        kind: Kind = "oadev",
-        data: Readings = "frequency",
-        taus: Any = "octave",
-        p: float = 0.95,
-    ) -> Table:
-        """A deviation of the Allan family (NIST SP 1065), with noise type and confidence bounds.
-
-        Parameters
-        ----------
-        kind : {"oadev", "adev", "mdev", "tdev", "hdev", "ohdev", "totdev"}
-        data : {"frequency", "phase"}
-            Ordinary readings are of the frequency type. Phase is their running sum over time.
-        taus : "octave", "decade", "all", or durations
-            A decade has 1, 2 and 4. Durations are rounded to whole intervals, and those that the
-            record cannot reach are dropped.
-        p : float
-            The confidence of the bounds.
-
-        Returns
-        -------
-        table
-            By ``tau``: the averaging factor ``m``, ``dev``, its χ² bounds ``lower`` and ``upper``
-            from ``edf`` degrees of freedom, the noise exponent ``alpha``, and ``terms``.
-
-        Examples
-        --------
-        >>> import pandas as pd
-        >>> pd.Series([1, 3, None, 2, 6, 4]).unc.allan()[["dev", "terms"]].reset_index()
-           tau  dev  terms
-        0  1.0  2.0      3
-        """
-        return self._curves(
-            dim, lambda record: curves.allan_outputs(record, kind, data, taus, p), p=p, kind=kind
-        )
-
-    def noise(
-        self, dim: Hashable | None = None, *, data: Readings = "frequency", taus: Any = "octave"
-    ) -> Table:
-        """The power law of the noise at each tau, by the three methods of Vabson et al. (2014).
-
-        Returns a table by ``tau`` with ``m``, the exponents ``alpha_b1``, ``alpha_slope`` and
-        ``alpha_lag1``, the last one's ``type`` in words, ``r1``, ``b1``, ``durbin_watson``, and the
-        ``points`` that remain. Fewer than 64 points give NaN. Options are those of `allan`.
-        """
-        return self._curves(dim, lambda record: curves.noise_outputs(record, data, taus))
-
-    def psd(self, dim: Hashable | None = None, *, segment: Any = None, p: float = 0.95) -> Table:
-        """The one-sided power spectral density, by Welch's method with Hann windows.
-
-        ``segment`` is a number of readings or a duration: by default a power of two, up to a
-        quarter of the record, that fits between the gaps. Only segments without a gap are used.
-
-        Returns a table by ``frequency`` with ``psd``, bounds ``lower`` and ``upper``, and ``edf``.
-        """
-        return self._curves(dim, lambda record: curves.psd_outputs(record, segment, p), p=p)
-
-    def check(self, dim: Hashable | None = None, *, p: float = 0.95) -> Table:
-        """Test the assumptions behind a mean.
-
-        Returns a table by ``test`` with ``statistic``, ``p_value``, ``verdict`` and ``advice``. The
-        tests are ``white_noise``, ``stationary_mean``, ``stationary_variance``, ``periodic``,
-        ``outliers``, ``normality`` and ``repeats``; each fails if its p-value is below 1 − ``p``.
-        The verdict of the last row, ``location``, is the estimator that suits the distribution.
-        """
-        return checks.table(self._read(dim), p)
-
-    def floor(
-        self, dim: Hashable | None = None, *, kind: Kind = "oadev", data: Readings = "frequency"
-    ) -> Any:
-        """The best averaging time ``tau``, the ``dev`` there, and whether a floor is ``reached``.
-
-        These are attributes for one series, and columns for many. Options are those of `allan`.
-        """
-        return limits.floor_of(
-            read_rows(self._data, dim, self._grouping), self._grouping, kind, data
-        )
-
-    def duration_for(self, u: Any, *, dim: Hashable | None = None) -> Any:
-        """How long to measure for the mean to reach, and repeat to, the uncertainty ``u``.
-
-        For one series this is a pint quantity, or a ValueError that says why averaging will never
-        get there. For many it is a table of ``duration``, infinite where the ``limit`` is "floor",
-        "resolution" or "type_b".
-        """
-        return limits.duration_for(read_rows(self._data, dim, self._grouping), self._grouping, u)
-
-    def resolution(self, dim: Hashable | None = None) -> Any:
-        """The step ``q`` of the readings, ``s_over_q``, their ``levels``, and whether q ``limits``.
-
-        It limits where rounding adds 10 % or more to the uncertainty of the mean. These are
-        attributes for one series, and columns for many.
-        """
-        return limits.resolution_of(self._read(dim))

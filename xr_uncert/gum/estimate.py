@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import operator
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -174,8 +173,7 @@ class Estimate(Uncertain):
         """
         if k is None:
             return self._spread(self._state.half_width(p))
-        if not 0 < k < math.inf:
-            raise ValueError(f"k={k!r} is no coverage factor. Give a positive number, such as 2.")
+        report.checked_factor(k)
         return self._spread(k * self._state.u)
 
     def interval(self, p: float | None = None, *, shortest: bool = False) -> tuple[Any, Any]:
@@ -249,9 +247,14 @@ class Estimate(Uncertain):
         """
         return report.plot(self._state, ax)
 
-    def report(self, path: str | PathLike[str], *, title: str | None = None) -> None:
-        """Write the result, its budget and its method as one HTML file."""
-        report.write_report(self._state, path, title)
+    def report(
+        self, path: str | PathLike[str], *, title: str | None = None, k: float | None = None
+    ) -> None:
+        """Write the result, its budget and its method as one HTML file.
+
+        With a coverage factor ``k``, such as 2, the result is stated with U = k·u.
+        """
+        report.write_report(self._state, path, title, report.checked_factor(k))
 
     def _spread(self, size: float) -> Any:
         return self._content.units.difference.attach(size)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 from collections import defaultdict
 from typing import Any
 
@@ -48,6 +49,14 @@ _METHODS = {
     ),
     "stated": "The uncertainty was stated (JCGM 100, the GUM, 4.3).",
 }
+
+
+def checked_factor(k: float | None) -> float | None:
+    """Refuse a stated coverage factor that is no positive number."""
+    is_number = isinstance(k, numbers.Real) and not isinstance(k, bool)
+    if k is not None and not (is_number and 0 < k < math.inf):
+        raise ValueError(f"k={k!r} is no coverage factor. Give a positive number, such as 2.")
+    return k
 
 
 def headline(state: State, k: float | None = None) -> tuple[str, str]:
@@ -198,16 +207,20 @@ def flag_lines(state: State, whole: bool = False) -> list[str]:
     return lines + [f"Also {others}."] * bool(others)
 
 
-def method(state: State) -> str:
+def method(state: State, k: float | None = None) -> str:
     """In two sentences, with their sources."""
+    stated_k = f"The expanded uncertainty is u times the stated coverage factor k = {k or 0:g}."
     if state.simulation:
+        coverage = "The interval leaves equal probabilities on both sides."
         return (
             f"The distributions of the inputs were propagated by {state.simulation.draws:,} draws "
-            "(JCGM 101, GUM Supplement 1). The interval leaves equal probabilities on both sides."
+            f"(JCGM 101, GUM Supplement 1). {coverage if k is None else stated_k}"
         )
     kind = "stated" if state.kind == "stated" else "linear"
     if readings := state.readings:
         kind = readings.of if readings.of in _METHODS else readings.method
+    if k is not None:
+        return f"{_METHODS[kind]} {stated_k}"
     return (
         f"{_METHODS[kind]} Components are combined by the Welch–Satterthwaite formula, and k is "
         "Student's t for the effective degrees of freedom (JCGM 100, the GUM, G.4)."
@@ -239,9 +252,9 @@ def html(state: State) -> str:
     return card(equation(state), headline(state)[1], details(state) + flag_lines(state), body)
 
 
-def result_section(state: State) -> str:
+def result_section(state: State, k: float | None = None) -> str:
     lines = details(state) + flag_lines(state, whole=True)
-    return page.result(equation(state), headline(state)[1], lines)
+    return page.result(equation(state, k), headline(state, k)[1], lines)
 
 
 def budget_section(state: State) -> str:
@@ -249,17 +262,17 @@ def budget_section(state: State) -> str:
     return page.table(table.rename_axis("input"))
 
 
-def write_report(state: State, path: Any, heading: str | None) -> None:
+def write_report(state: State, path: Any, heading: str | None, k: float | None = None) -> None:
     sections = {
-        "Result": result_section(state),
-        "Budget": budget_section(state) + page.figure(lambda: plot(state, None), "The budget"),
-        "Method": page.paragraph(method(state)),
+        "Result": result_section(state, k),
+        "Budget": budget_section(state) + page.figure(lambda: plot(state, None, k), "The budget"),
+        "Method": page.paragraph(method(state, k)),
     }
     fingerprint = {"Fingerprint of the result": page.fingerprint(storage.dumps(state))}
     page.write(path, heading or title(state) or "Measurement result", sections, fingerprint)
 
 
-def plot(state: State, ax: Any) -> Any:
+def plot(state: State, ax: Any, k: float | None = None) -> Any:
     from ..display import charts  # needs matplotlib
 
     simulated = None
@@ -274,4 +287,4 @@ def plot(state: State, ax: Any) -> Any:
             linear=run.linear,
             linear_valid=run.linear_valid,
         )
-    return charts.budget(ax, budget.table(state), equation(state), state.units, simulated)
+    return charts.budget(ax, budget.table(state), equation(state, k), state.units, simulated)

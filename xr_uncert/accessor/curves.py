@@ -93,15 +93,23 @@ class Curves(Generic[Data, Result, Table]):
         """
         return self._curves(dim, lambda record: curves.noise_outputs(record, data, taus))
 
-    def psd(self, dim: Hashable | None = None, *, segment: Any = None, p: float = 0.95) -> Table:
+    def psd(
+        self,
+        dim: Hashable | None = None,
+        *,
+        data: Readings = "frequency",
+        segment: Any = None,
+        p: float = 0.95,
+    ) -> Table:
         """The one-sided power spectral density, by Welch's method with Hann windows.
 
         ``segment`` is a number of readings or a duration: by default a power of two, up to a
         quarter of the record, that fits between the gaps. Only segments without a gap are used.
+        With ``data="phase"`` it is the spectrum of the frequency, the steps of the phase per time.
 
         Returns a table by ``frequency`` with ``psd``, bounds ``lower`` and ``upper``, and ``edf``.
         """
-        return self._curves(dim, lambda record: curves.psd_outputs(record, segment, p), p=p)
+        return self._curves(dim, lambda record: curves.psd_outputs(record, segment, p, data), p=p)
 
     def check(self, dim: Hashable | None = None, *, p: float = 0.95) -> Table:
         """Test the assumptions behind a mean.

@@ -191,7 +191,15 @@ def _deviation_units(
     spread, axis = channels.units.difference, record.stamps.units
     if data == "frequency":
         return (spread.times(axis) if kind == "tdev" else spread), 1.0
-    if kind == "tdev" or spread.text is None:
+    if kind == "tdev":
+        return spread, 1.0
+    if spread.text is None:
+        if axis.text is not None and not (axis.measures("s") and axis.factor(axis.like("s")) == 1):
+            warn(
+                f"{channels.label()} is a phase with no units, so it is taken to be in those of "
+                f"the axis, {axis.text!r}. If it is not, the result is off by their ratio. Give "
+                'its units, as in declare(units="s").'
+            )
         return spread, 1.0
     if spread.measures("s") and axis.measures("s"):
         return spread.like("1"), spread.factor(axis)
@@ -269,13 +277,17 @@ def noise_outputs(record: Record, data: str, taus: Any) -> tuple[list[Output], S
     return outputs, _steps(record, "tau", factors * np.nan_to_num(record.grid.step, nan=1))
 
 
-def psd_outputs(record: Record, segment: Any, p: float) -> tuple[list[Output], Steps]:
+def psd_outputs(
+    record: Record, segment: Any, p: float, data: str = "frequency"
+) -> tuple[list[Output], Steps]:
+    choice("data", data, ("frequency", "phase"))
+    spare = int(data == "phase")  # a segment of frequencies takes one more reading of phase
     record = record.loaded() if segment is None else record  # the default depends on the gaps
-    _check(record, "psd()", 4)
+    _check(record, "psd()", 4 + spare)
     size = (
-        _default_segment(record)
+        _default_segment(record, spare)
         if segment is None
-        else lags(record, segment, "segment", record.span)
+        else lags(record, segment, "segment", record.span - spare)
     )
     if size < 4:
         raise ValueError(
@@ -291,7 +303,8 @@ def psd_outputs(record: Record, segment: Any, p: float) -> tuple[list[Output], S
     )
     outputs = []
     for channels in record.channel_sets:
-        squared = channels.units.difference.squared()
+        spread, factor = _deviation_units(record, channels, "adev", data)
+        squared = spread.squared()
         units = (
             NONE
             if squared.text is None
@@ -299,17 +312,18 @@ def psd_outputs(record: Record, segment: Any, p: float) -> tuple[list[Output], S
             if axis.text == "s"
             else squared.times(axis)
         )
-        fields = record.run(channels, psd.kernel(size, step, probability(p)))
+        phase_scale = factor / step if data == "phase" else None
+        fields = record.run(channels, psd.kernel(size, step, probability(p), phase_scale))
         outputs.append(Output(channels, fields, dict.fromkeys(("psd", "lower", "upper"), units)))
     if record.single and not record.lazy and np.isnan(outputs[0].fields["psd"]).all():
         raise ValueError(
-            f"{record.channel_sets[0].label()} has no run of {size} readings without a gap. Give a "
-            "shorter segment=, or resample first."
+            f"{record.channel_sets[0].label()} has no run of {size + spare} readings without a "
+            "gap. Give a shorter segment=, or resample first."
         )
     return outputs, _steps(record, "frequency", np.arange(1, size // 2 + 1) / (size * step), per)
 
 
-def _default_segment(record: Record) -> int:
+def _default_segment(record: Record, spare: int) -> int:
     """A power of two: a quarter of the record at most, and no longer than most readings' runs."""
     follows = (
         np.ones(len(record.stamps.ticks), dtype=bool)
@@ -327,5 +341,7 @@ def _default_segment(record: Record) -> int:
         runs.append(np.bincount(np.cumsum(starts[read])))
     lengths = np.sort(np.concatenate([[0], *runs]))
     typical = lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2)]
-    longest = min(max(record.count // 4, 8), typical, record.count)
+    longest = max(
+        min(max((record.count - spare) // 4, 8), typical - spare, record.count - spare), 0
+    )
     return max(2 ** (int(longest).bit_length() - 1) if longest else 0, 4)

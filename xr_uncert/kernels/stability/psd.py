@@ -12,8 +12,12 @@ from .allan import chi_squared_bounds
 NAMES = ("psd", "lower", "upper", "edf")
 
 
-def kernel(segment: int, interval: float, p: float) -> Kernel:
-    """Hann windows that overlap by half, each less its mean. Frequency zero is left out."""
+def kernel(segment: int, interval: float, p: float, phase_scale: float | None = None) -> Kernel:
+    """Average Hann windows that overlap by half, each less its mean. Frequency zero is left out.
+
+    With ``phase_scale`` the readings are phase, and that factor turns their steps into frequency.
+    """
+    points = segment if phase_scale is None else segment + 1
     window = np.sin(np.pi * np.arange(segment) / segment) ** 2
     hop = segment - segment // 2
     overlap = (window[hop:] @ window[:-hop] / (window @ window)) ** 2
@@ -22,14 +26,16 @@ def kernel(segment: int, interval: float, p: float) -> Kernel:
     def table(batch: Batch) -> Fields:
         power = np.zeros((len(batch), segment // 2))
         count, neighbours = np.zeros((2, len(batch)))
-        if batch.n >= segment:
+        if batch.n >= points:
             slots = batch.slots()
             index = np.arange(batch.n)
             follows = np.diff(slots, axis=1, prepend=-2) == 1
             in_run = index - np.maximum.accumulate(np.where(follows, 0, index), axis=1)
-            complete = slots[:, segment - 1 :] - slots[:, : batch.n - segment + 1] == segment - 1
+            complete = slots[:, points - 1 :] - slots[:, : batch.n - points + 1] == points - 1
             rows, starts = np.nonzero(complete & (in_run[:, : complete.shape[1]] % hop == 0))
-            pieces = sliding_window_view(batch.values, segment, axis=1)[rows, starts]
+            pieces = sliding_window_view(batch.values, points, axis=1)[rows, starts]
+            if phase_scale is not None:
+                pieces = np.diff(pieces, axis=1) * phase_scale
             pieces -= pieces[:, :1].copy()
             pieces -= pieces.mean(axis=1, keepdims=True)
             np.add.at(power, rows, np.abs(scipy.fft.rfft(pieces * window)[:, 1:]) ** 2)

@@ -51,7 +51,8 @@ print(data.unc, xu.unc(data).mean()["x"].item())
 
 def test_the_public_names_are_these():
     promised = """declare to clean cycles evaluate to_xarray to_pandas mean median midrange integral
-        sum trend propagate estimates result source acf allan noise psd check cov corr sampling
+        sum trend forecast
+        propagate estimates result source acf allan noise psd check cov corr sampling
         n_eff rolling coarsen derive across to_frame to_dataset track untrack value u
         anomaly conformity
         std quantile exceedance pearson

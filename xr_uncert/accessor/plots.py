@@ -83,6 +83,17 @@ class Plots:
 
         return filled(self._data, dim, ax, fill, cycle)
 
+    def forecast(
+        self, at: Any = None, *, ax: Any = None, dim: Hashable | None = None, p: float = 0.95
+    ) -> Any:
+        """One series with its forecast, and the band in which a reading is expected.
+
+        It runs up to ``at``, or else for half the length of the history. Returns the Axes.
+        """
+        from ..plot.forecast import draw
+
+        return draw(self._data, dim, ax, at, p)
+
     def control(self, *, ax: Any = None, dim: Hashable | None = None, p: float = 0.95) -> Any:
         """The control charts of ``check``, for one series.
 

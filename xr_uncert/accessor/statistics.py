@@ -9,6 +9,7 @@ from typing import Any, Literal
 from ..diagnostics import limits
 from ..errors import choice
 from ..estimation import results
+from ..estimation.forecasting import forecast
 from ..estimation.limit import Limit
 from ..estimation.models import correlated_means
 from ..estimation.request import Request
@@ -339,6 +340,31 @@ class Statistics(Curves[Data, Result, Table]):
             harmonics=harmonics,
         )
         return self._estimate(dim, request)
+
+    def forecast(self, at: Any, dim: Hashable | None = None, *, p: float = 0.95) -> Result:
+        """Predict what a drifting standard will read at a time, from three readings or more.
+
+        The model has a straight drift, scatter and a random walk. Readings with a u of their own
+        are weighed by it, and declared Type B is carried. The flag ``step`` marks a jump in the
+        history.
+
+        Parameters
+        ----------
+        at : time, or list of times
+            A date such as ``"2027-06-01"``, or a number on an axis of numbers. A list gives a
+            table, whose rows keep their correlations; lazy data is loaded for it.
+        dim : name, optional
+        p : float
+            The coverage probability.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> mass = pd.Series([10.0, 12.1, 13.9, 16.2, 17.8], index=range(2020, 2025))
+        >>> round(mass.unc.forecast(2026).value, 1)
+        21.8
+        """
+        return forecast(self._data, dim, self._grouping, at, p)
 
     def pearson(
         self,

@@ -195,7 +195,7 @@ def _within(use: _Use) -> Doubt | None:
     if isinstance(leaf, Stretches) and not leaf.overlapping and len(rows) > 1:
         order = rows[np.argsort(leaf.starts[rows])]
         interleaved = leaf.starts[order][1:] < leaf.stops[order][:-1] - leaf.step / 2
-        if interleaved.any() and not leaf.fills_gaps:
+        if interleaved.any() and not leaf.fills_gaps and leaf.among_rows is None:
             return Doubt.TAKEN_APART
     return None
 

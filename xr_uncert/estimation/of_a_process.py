@@ -31,7 +31,9 @@ def settings_for(
 def results(record: Record, channels: ChannelSet, request: Request, options: Settings) -> Any:
     """What the kernels give: (..., group, plain_mean.NAMES, 1), lazily for lazy readings."""
     statistic, values, measurand = request.statistic, channels.values, request.measurand
-    timed = statistic.axis_power or options.cleaning or options.grid_by_group
+    timed = (
+        statistic.axis_power or statistic.needs_times or options.cleaning or options.grid_by_group
+    )
     layout = record.layout(channels, bool(timed))
     shape = (layout.groups, len(plain_mean.NAMES), 1)
     if request.pooled:

@@ -65,6 +65,13 @@ def for_every_flag(readings: Readings) -> dict[str, Advice]:
             f"the readings are rounded {f'to {step}' if step else 'coarsely'}",
             f"That limits this result and is not in u: use declare(resolution={step or '...'}).",
         ),
+        "step": Advice(
+            f"the history steps by {facts['jump']} at {facts['jump_at']}"
+            if "jump" in facts
+            else "the history has a step",
+            "It widens u, and may bias the drift. If you know its cause, correct for it or "
+            "forecast from the readings since then. No forecast can foresee another.",
+        ),
         "fallback": _fallback(readings, observed),
         "drift": Advice("the level wanders", _for_drift(readings)),
         "periodic": _periodic(readings),

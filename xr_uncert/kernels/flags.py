@@ -32,6 +32,7 @@ class Flag(enum.IntFlag):
     unseen = enum.auto()
     separate = enum.auto()
     flagged = enum.auto()
+    step = enum.auto()
 
     def where(self, condition: Array | bool) -> Any:
         return condition * int(self)

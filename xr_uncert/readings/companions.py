@@ -14,6 +14,7 @@ class Companions:
     weights: Any = None
     paired: Any = None  # the reading of a second record at the same time
     precision: Any = None  # 1/u², where the readings weigh by it
+    variance: Any = None  # of each reading's own error, where the estimator models it
     flagged: Any = None  # 1 where a quality flag of the file is not good
     u: Any = None  # of each reading, where the file states it in a form of its own
     model: Any = None  # what each cell counts as if it is a gap
@@ -31,7 +32,7 @@ class Companions:
 
     def for_estimators(self) -> dict[str, Any]:
         """Get those that an estimator reads with `Batch.beside`."""
-        read = ("weights", "paired", "readings")
+        read = ("weights", "paired", "readings", "variance")
         return {name: x for name, x in self.present().items() if name in read}
 
     def map(self, change: Callable[[Any], Any]) -> Companions:

@@ -34,7 +34,7 @@ _TIMED = (
     "rows_are_channels", "uid",
 )  # fmt: skip
 _OWN = (*_TIMED, "role", "is_opaque", "entangled", "windows", "of_process")
-_STRETCHES = (*_TIMED, "procedure", "step", "readings", "overlapping", "fills_gaps")
+_STRETCHES = (*_TIMED, "procedure", "step", "readings", "overlapping", "fills_gaps", "among_rows")
 _SAMPLE = ("axis", "positions", "values", "declarations", "batch", "graph", "uid")
 
 

@@ -37,9 +37,22 @@ class Stretches(Timed):
     readings: Array  # (channel, row): their number
     overlapping: bool = False
     fills_gaps: bool = False  # the errors are those of filling, and not of the scatter
+    among_rows: Array | None = None  # (channel, row, row): correlations that a model gives
 
     # A row with fewer readings than this share of its stretch is an interleaved selection.
     DENSE = 0.75
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.independent &= self.among_rows is None
+
+    def families(self, nodes: Array) -> Array | None:
+        """The rows of one model of a channel share its degrees of freedom."""
+        if self.among_rows is None:
+            return None
+        return np.array([f"{self.uid}/{i}" for i in range(self.channels)], dtype=object)[
+            nodes // self.rows
+        ]
 
     def is_spread(self, channels: Array | int, rows: Array) -> Array:
         """Tell which rows have errors whose spread over time is known."""
@@ -84,6 +97,9 @@ class Stretches(Timed):
         return twins if same.any() else None
 
     def correlations(self, other: Leaf) -> Matrix | None:
+        if other is self and self.among_rows is not None:
+            blocks = np.nan_to_num(self.among_rows) * (1 - np.eye(self.rows))
+            return scipy.sparse.csr_array(scipy.sparse.block_diag(list(blocks)))
         if other is self and not self.overlapping:
             return super().correlations(other)
         if (pairs := self._overlapping_nodes(other)) is None:

@@ -45,6 +45,7 @@ class Statistic:
     is_level: bool = True  # a typical reading: one that moves with an offset, and on a circle
     is_mean: bool = False  # s/√n is its classical uncertainty, and it is linear in the readings
     is_total: bool = False  # the mean over a period, times the length of that period
+    needs_times: bool = False  # though its units have no power of the axis
     cancels_offsets: bool = False
     cancels_gains: bool = False
     is_pure: bool = False  # a number without units, whatever the readings have

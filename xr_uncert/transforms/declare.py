@@ -17,7 +17,7 @@ from ..readings.channels import ChannelSet
 from ..readings.container import Container
 from ..readings.declared import AMOUNT, DECLARATIONS, Amount, AxisDeclared, Component, Declared
 from ..readings.errors import with_errors
-from ..units import Units, read_duration, warn_if_fraction
+from ..units import NONE, Units, read_interval, warn_if_fraction
 from .by_label import dimension_of, with_type_b_by_label
 
 
@@ -112,9 +112,7 @@ def axis_declared(data: Any, given: Mapping[str, Any]) -> AxisDeclared:
     if given["time_units"] is not None:
         axis = replace(axis, time_units=Units.read(given["time_units"]).text)
     if given["interval"] is not None:
-        size, units = read_duration(given["interval"], "interval")
-        if units.measures("s"):
-            size, units = size * units.factor(units.like("s")), units.like("s")
+        size, units = read_interval(given["interval"], _units_of_axis(container, axis))
         axis = replace(axis, interval=Amount(size, units.text))
     if given["time_units"] is not None or given["interval"] is not None:
         axis = replace(axis, of=container.with_axis(axis).axis_name())
@@ -125,6 +123,13 @@ def axis_declared(data: Any, given: Mapping[str, Any]) -> AxisDeclared:
                 "to choose another."
             )
     return axis
+
+
+def _units_of_axis(container: Container, axis: AxisDeclared) -> Units:
+    described = container.with_axis(replace(axis, interval=None))
+    if axis.time_units is not None:
+        return Units.read(axis.time_units)
+    return described.stamps().units if described.has_axis() else NONE
 
 
 def _stored(container: Container, channels: ChannelSet) -> Declared:

@@ -8,6 +8,7 @@ old pickles look for `Units` too.
 
 from .algebra import NONE, Units, application_registry, is_quantity, simplified
 from .amounts import read_amount, read_duration, warn_if_fraction
+from .intervals import read_interval
 from .products import multiplied, warn_if_mixed
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "multiplied",
     "read_amount",
     "read_duration",
+    "read_interval",
     "simplified",
     "warn_if_fraction",
     "warn_if_mixed",

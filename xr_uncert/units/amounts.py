@@ -47,6 +47,8 @@ def read_duration(duration: object, what: str) -> tuple[float, Units]:
     if isinstance(duration, str):
         duration = re.sub(r"^\s*(?=[^\W\d])", "1 ", duration)
         duration = re.sub(r"(?<=[\d\s])D$", "day", re.sub(r"(?<=[\d\s])W$", "week", duration))
+        # pandas long wrote hours and seconds so; pint would read henries and siemens.
+        duration = re.sub(r"(?<=[\d\s])[HS]$", lambda letter: letter[0].lower(), duration)
     size, units = read_amount(duration, what)
     if units.is_label:
         import pandas as pd

@@ -20,14 +20,14 @@ PRECISION = 6  # pandas' default; a user who sets another wants those digits
 EDGE = 100  # the columns on each side that may be shown, unless pandas is told to show all
 
 
-class _AnyFrame(type):
+class AnyFrame(type):
     """pandas' tests ask whether one frame is of the other's class, and a saved table is not."""
 
     def __instancecheck__(cls, instance: object) -> bool:
         return isinstance(instance, pd.DataFrame)
 
 
-class Table(pd.DataFrame, metaclass=_AnyFrame):
+class Table(pd.DataFrame, metaclass=AnyFrame):
     """Only its print differs from a DataFrame's, and it is pickled as one."""
 
     # Trends as they were made. Once the user has changed them, their units are not known.
@@ -40,39 +40,39 @@ class Table(pd.DataFrame, metaclass=_AnyFrame):
 
     def round(self, *args: Any, **options: Any) -> pd.DataFrame:
         """The digits that were asked for are the ones that print."""
-        return _plain(super().round(*args, **options))
+        return plain(super().round(*args, **options))
 
     def __repr__(self) -> str:
-        shown, note = per_suitable_time(_plain(self), self._trends)
+        shown, note = per_suitable_time(plain(self), self._trends)
         return "\n".join(filter(None, [repr(_as_shown(shown)), note]))
 
     def _repr_html_(self) -> str | None:
-        shown, note = per_suitable_time(_plain(self), self._trends)
+        shown, note = per_suitable_time(plain(self), self._trends)
         text = _as_shown(shown)._repr_html_()
         return f"{text}<p>{html.escape(note)}</p>" if text and note else text
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return pd.DataFrame, (), _plain(self).__getstate__()
+        return pd.DataFrame, (), plain(self).__getstate__()
 
 
-class Noted(pd.DataFrame, metaclass=_AnyFrame):
+class Noted(pd.DataFrame, metaclass=AnyFrame):
     """A DataFrame that prints a note below itself. What is calculated from it is a plain one."""
 
     _metadata = ["_note"]  # noqa: RUF012
     _note = ""
 
     def round(self, *args: Any, **options: Any) -> pd.DataFrame:
-        return with_note(_plain(self).round(*args, **options), self._note)
+        return with_note(plain(self).round(*args, **options), self._note)
 
     def __repr__(self) -> str:
-        return f"{_plain(self)!r}\n{self._note}"
+        return f"{plain(self)!r}\n{self._note}"
 
     def _repr_html_(self) -> str | None:
-        text = _plain(self)._repr_html_()
+        text = plain(self)._repr_html_()
         return text and f"{text}<p>{html.escape(self._note)}</p>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return pd.DataFrame, (), _plain(self).__getstate__()
+        return pd.DataFrame, (), plain(self).__getstate__()
 
 
 def with_note(frame: pd.DataFrame, note: str) -> Noted:
@@ -89,7 +89,7 @@ def as_table(frame: pd.DataFrame) -> Table:
     return table
 
 
-def _plain(table: pd.DataFrame) -> pd.DataFrame:
+def plain(table: pd.DataFrame) -> pd.DataFrame:
     frame = pd.DataFrame(table, copy=False)
     frame.attrs = table.attrs
     return frame
@@ -105,15 +105,24 @@ def sibling(value: Hashable, field: Hashable) -> Hashable:
 def _as_shown(table: pd.DataFrame) -> pd.DataFrame:
     """With text in the cells that pandas may show."""
     shown = pd.DataFrame(table).copy(deep=False)
-    if pd.get_option("display.float_format") or pd.get_option("display.precision") != PRECISION:
+    if digits_are_chosen():
         return shown
-    rows = _ends(len(table), pd.get_option("display.max_rows"))
+    rows = shown_rows(len(table))
     for name, texts in _rounded(table, rows) if table.columns.is_unique else ():
         column = np.empty(len(table), dtype=object)
         width = len(str(name[-1] if isinstance(name, tuple) else name)) + 1  # as numbers get
         column[rows] = [text.rjust(width) for text in texts]
         shown.isetitem(table.columns.get_loc(name), column)
     return shown
+
+
+def digits_are_chosen() -> bool:
+    chosen = pd.get_option("display.float_format")
+    return bool(chosen) or pd.get_option("display.precision") != PRECISION
+
+
+def shown_rows(size: int) -> np.ndarray[Any, Any]:
+    return _ends(size, pd.get_option("display.max_rows"))
 
 
 def _ends(size: int, most: int | None) -> np.ndarray[Any, Any]:
@@ -124,8 +133,8 @@ def _ends(size: int, most: int | None) -> np.ndarray[Any, Any]:
 
 def _rounded(table: pd.DataFrame, rows: Any) -> Iterator[tuple[Hashable, list[str]]]:
     def numbers(name: Hashable) -> list[float] | None:
-        plain = name in table.columns and getattr(table[name], "dtype", None) == np.dtype(float)
-        return table[name].to_numpy()[rows].tolist() if plain else None
+        is_plain = name in table.columns and getattr(table[name], "dtype", None) == np.dtype(float)
+        return table[name].to_numpy()[rows].tolist() if is_plain else None
 
     most = pd.get_option("display.max_columns")
     for name in table.columns[_ends(table.shape[1], None if most is None else max(most, EDGE))]:

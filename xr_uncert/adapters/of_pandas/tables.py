@@ -23,6 +23,7 @@ from ...readings.stored.metadata import Entry, Memory, Metadata
 from ...readings.time_axis import axis_attrs
 from ...units import NONE, Units
 from .. import by_row
+from .curve_printing import as_curve, printed_if_a_curve
 from .printing import as_table
 
 
@@ -54,6 +55,8 @@ class Results(NamedTuple):
         if main is not None:
             table["units"] = pd.array([out.units[main].plain for out in self.owners], object)
         table.attrs = dict(attrs)
+        if "tau" in self.outputs[0].units:  # floors, whose column of units is that of dev
+            return as_curve(table, {"tau": self.outputs[0].units["tau"]})
         if self.outputs[0].carried_over and len({out.units["value"] for out in self.outputs}) == 1:
             return self._as_one_quantity(table)
         return as_table(table) if PRINTED_PER in attrs else table
@@ -176,7 +179,8 @@ def _field(out: Output, field: str) -> Array:
 def remembering(frame: pd.DataFrame) -> pd.DataFrame:
     """The frame, whose columns will now find there the others that they name."""
     entries = Metadata.of(frame.attrs).columns.values()
-    frame = as_table(frame) if any(entry.declared.table for entry in entries) else frame
+    is_table = any(entry.declared.table for entry in entries)
+    frame = as_table(frame) if is_table else printed_if_a_curve(frame)
     if any(entry.declared.needs_its_frame for entry in entries):
         memory, source = Memory.of(frame.attrs), frame.copy(deep=False)
         source.attrs = Memory().into(frame.attrs)

@@ -149,3 +149,62 @@ def test_stamps_at_random_are_refused(rng):
     index = pd.to_timedelta(rng.exponential(10, 200).cumsum(), "s")
     with pytest.raises(ValueError, match="no repeating rhythm"):
         pd.Series([0.0, 5, 5, 0] * 50, index).unc.cycles("ABBA")
+
+
+def in_turn(rng, order, size, difference=5.0, noise=0.1):
+    is_test = np.resize([letter == "B" for letter in order], size)
+    return pd.Series(difference * is_test + noise * (rng.normal(size=size) + 0.3 * np.arange(size)))
+
+
+@pytest.mark.parametrize(("size", "noise"), [(12, 0), (12, 0.05), (60, 0.5), (1200, 3)])
+@pytest.mark.parametrize(
+    ("order", "pattern"),
+    [("AB", "ABA"), ("AB", "RTTR"), ("ABBA", "RTR"), ("ABA", "ABBA")],
+)
+def test_readings_in_another_order_warn(rng, order, pattern, size, noise):
+    with pytest.warns(xu.UncertaintyWarning, match=f"contradict.*go {' '.join(order)}"):
+        in_turn(rng, order, size, noise=noise).unc.cycles(pattern)
+
+
+@pytest.mark.parametrize(
+    ("order", "pattern"), [("BBAA", "ABBA"), ("BAA", "ABA"), ("ABABA", "ABA"), ("ABBBA", "ABBA")]
+)
+def test_a_late_start_or_a_longer_cycle_warns(rng, order, pattern):
+    with pytest.warns(xu.UncertaintyWarning, match="first row starts a cycle"):
+        in_turn(rng, order, 24).unc.cycles(pattern)
+
+
+@pytest.mark.parametrize("pattern", ["ABA", "ABBA"])
+def test_a_row_lost_without_stamps_warns(rng, pattern):
+    slipped = in_turn(rng, pattern, 600).drop(570).reset_index(drop=True)
+    with pytest.warns(xu.UncertaintyWarning, match="lost rows are NaN"):
+        slipped.unc.cycles(pattern)
+
+
+def test_lazy_readings_in_another_order_warn_when_computed(rng):
+    lazy = timed(in_turn(rng, "AB", 60).to_numpy()).to_xarray().chunk(20).unc.cycles("ABA")
+    with pytest.warns(xu.UncertaintyWarning, match="contradict"):
+        lazy.compute(scheduler="synchronous")
+
+
+def test_the_cure_for_alternating_readings_gives_the_difference(rng):
+    readings = timed(in_turn(rng, "AB", 40, noise=0.01).to_numpy())
+    np.testing.assert_allclose(readings[np.arange(40) % 4 != 3].unc.cycles("ABA"), 5, atol=0.1)
+
+
+@pytest.mark.parametrize("pattern", ["ABA", "ABBA"])
+@pytest.mark.parametrize("difference", [0, 1, 30])
+@pytest.mark.parametrize("count", [4, 20, 300])
+def test_the_right_order_is_quiet_under_noise_and_drift(rng, pattern, difference, count):
+    size = count * len(pattern)
+    white, along = rng.normal(size=(5, size)), np.linspace(0, 1, size)
+    errors = {
+        "white": white[0],
+        "walk": white[1].cumsum(),
+        "warming": white[2] + 50 * np.exp(-4 * along),
+        "outliers": white[3] + 100 * (rng.random(size) < 0.03),
+        "rounded": np.rint(0.4 * white[4]),
+    }
+    signal = in_turn(rng, pattern, size, difference, noise=0)
+    differences = pd.DataFrame(errors).add(signal, axis=0).unc.cycles(pattern)
+    assert differences["white"].mean() == pytest.approx(difference, abs=5 / count**0.5)

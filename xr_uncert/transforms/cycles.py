@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,13 +28,26 @@ from ..readings.companions import NO_COMPANIONS
 from ..readings.container import Container
 from ..readings.declared import Amount, Declared
 from ..readings.stored.metadata import Entry
-from ..readings.time_axis import counted_rows
+from ..readings.time_axis import Stamps, counted_rows
+from ..units import Units
+from .cycle_check import warn_if_contradicted
 from .cycle_places import place_rows
 from .operands import Operand
 from .writing import stored
 
 _ABBA, _ABA = (-0.5, 0.5, 0.5, -0.5), (-0.5, 1.0, -0.5)
 PATTERNS = {"ABBA": _ABBA, "RTTR": _ABBA, "ABA": _ABA, "RTR": _ABA}
+
+
+class Differences(NamedTuple):
+    """Sums of consecutive readings, with weights that add up to zero."""
+
+    readings: ChannelSet  # those of each difference in turn
+    values: Any
+    units: Units
+    weights: Array  # within one difference
+    influence: Array  # of each of the readings, in these units
+    scale: float = 1.0  # from the units of the readings to these
 
 
 def differences(data: Any, dim: Hashable | None, pattern: str) -> Any:
@@ -71,29 +84,44 @@ def differences(data: Any, dim: Hashable | None, pattern: str) -> Any:
     if interval := container.axis.interval:
         longer = Amount(interval.size * length, interval.units)
         container = container.with_axis(replace(container.axis, interval=longer))
-    changed = []
-    entries: dict[Hashable, Entry] = {}
+    every_place = (numbers[:, None] * length + np.arange(length)).ravel()
+    times = np.where(rows >= 0, record.times[rows], np.nan).ravel()
+    check = partial(warn_if_contradicted, places=every_place, times=times, pattern=pattern)
+    influence = _influence(weights, len(rows), paused, tilts)
+    every = []
     for channels in record.channel_sets:
         if channels.problem:
             continue
         subtract = partial(
-            _subtract, weights=weights, period=channels.amount("period"), paused=paused, tilts=tilts
+            _subtract,
+            weights=weights,
+            period=channels.amount("period"),
+            paused=paused,
+            tilts=tilts,
+            check=check,
         )
         in_cycles = channels.in_order(RowOrder(rows.ravel(), holes=True))
         values = chunked.on_series(in_cycles.values, subtract, (len(rows),))
-        terms = _carried(in_cycles, _influence(weights, len(rows), paused, tilts), length)
-        units = channels.units.difference
+        every.append(Differences(in_cycles, values, channels.units.difference, weights, influence))
+    return as_data(container, every, axis)
+
+
+def as_data(container: Container, every: Sequence[Differences], axis: Stamps) -> Any:
+    """Put the differences on their own axis, with the errors that remain in them."""
+    changed = []
+    entries: dict[Hashable, Entry] = {}
+    for found in every:
         changed.append(
             replace(
-                channels,
-                values=values,
-                units=units,
-                terms=terms,
+                found.readings,
+                values=found.values,
+                units=found.units,
+                terms=_carried(found.readings, found.influence, len(found.weights)),
                 rows=slice(None),
                 beside=NO_COMPANIONS,
             )
         )
-        entries |= dict.fromkeys(channels.names, Entry(_of_differences(channels, weights)))
+        entries |= dict.fromkeys(found.readings.names, Entry(_of_differences(found)))
     return _with_errors(open_container(container.rebuilt(changed, entries, axis)), changed, entries)
 
 
@@ -145,8 +173,17 @@ def _tilts(times: Array, weights: Array) -> Array:
 
 
 def _subtract(
-    values: Array, weights: Array, period: float | None, paused: Array, tilts: Array
+    values: Array,
+    weights: Array,
+    period: float | None,
+    paused: Array,
+    tilts: Array,
+    *,
+    check: Callable[[Array], None],
 ) -> Array:
+    # The check runs here so that lazy readings get it too, when they are computed.
+    changes = np.diff(values)
+    check(circular.wrapped(changes, period) if period else changes)
     cycles = values.reshape(len(values), -1, len(weights))
     cycles = cycles - cycles[..., :1]
     cycles = circular.wrapped(cycles, period) if period else cycles
@@ -156,16 +193,16 @@ def _subtract(
     return differences
 
 
-def _of_differences(channels: ChannelSet, weights: Array) -> Declared:
+def _of_differences(found: Differences) -> Declared:
     """An offset cancels, and an error of gain does not."""
-    text = channels.units.difference.text
+    channels, text, weights = found.readings, found.units.text, found.scale * found.weights
     step, single = channels.amount("resolution"), channels.amount("repeatability")
     if channels.declared.u or channels.holds_estimates:  # then it goes into the column of u
         single = None
     lines = {term.basis.family for term in channels.terms if is_a_line(term)}
     return Declared(
         text,
-        resolution=Amount(step, text) if step else None,
+        resolution=Amount(step * found.scale, text) if step else None,
         repeatability=Amount(single * math.hypot(*weights), text) if single else None,
         type_b=tuple(
             replace(part, units=text, offset=0.0)

@@ -23,7 +23,7 @@ from ..transforms.declare import declare, units_of
 from ..transforms.derive import derive
 from ..transforms.renewing import declare_renewed
 from ..transforms.tracking import as_given, is_tracked, through_plain
-from .curves import Data, Result, Table
+from .curves import Data, Readings, Result, Table
 from .fitting import Fitting
 from .grouped import Across, Grouped
 from .networks import serving_long_tables
@@ -102,8 +102,8 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
             Every method then works on each channel, and results are indexed by it.
         time_units : str
             The units of an axis of numbers, such as "s" or "m".
-        interval : duration
-            The step between rows that have no times.
+        interval : duration or rate
+            The step between rows that have no times, such as "10 ms", "100 Hz" or "2 kS/s".
         duplicates : "mean"
             Average the rows that have the same stamp.
         missing : number, str, or a list of them
@@ -278,7 +278,7 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
 
         The first row starts a cycle, and cycles do not overlap. Each difference has the time of its
         cycle's middle; a cycle that lacks a reading is a gap. Declared offsets cancel, and relative
-        components stay.
+        components stay. Readings that clearly follow another order give a warning.
 
         Examples
         --------
@@ -430,16 +430,21 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
         *,
         title: str | None = None,
         dim: Hashable | None = None,
+        data: Readings = "frequency",
+        k: float | None = None,
         **options: Any,
     ) -> None:
         """Write the mean of each channel as one HTML file, which needs no network and prints on A4.
 
         It has the record and what was declared, the result and its budget, the overview figure, the
         checks, the method, the versions, and a fingerprint of the data. ``options`` go to `mean`.
+
+        With ``data="phase"``, the result is the mean frequency, from the differences of the
+        readings. ``k`` states a coverage factor, in place of the one that follows from ``p``.
         """
         from ..plot.report import write
 
-        write(self._data, path, title, dim, Request(**options))
+        write(self._data, path, title, dim, Request(**options), data=data, k=k)
 
     def inventory(
         self,

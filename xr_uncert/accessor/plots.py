@@ -18,11 +18,19 @@ class Plots:
     def __init__(self, data: Any) -> None:
         self._data = data
 
-    def __call__(self, *, ax: Any = None, dim: Hashable | None = None, **options: Any) -> Any:
+    def __call__(
+        self,
+        *,
+        ax: Any = None,
+        dim: Hashable | None = None,
+        data: Readings = "frequency",
+        **options: Any,
+    ) -> Any:
         """Can I trust this mean? The readings, their ACF, Allan curve and histogram, and the flags.
 
         For one series. ``ax`` is an Axes whose place the panels take, or four Axes. ``options`` go
-        to ``mean``. Returns the Figure.
+        to ``mean``. With ``data="phase"``, it shows the frequencies between the readings, and
+        their mean. Returns the Figure.
 
         A table of results, or tracked data, that is more than one series in time is drawn as it
         is, on one Axes and with the option ``p`` alone. By station it gives points with their
@@ -32,10 +40,10 @@ class Plots:
         from ..plot import table_cells, tables
         from ..plot.overview import overview
 
-        is_table = dim is None and table_cells.holds_results(self._data)
+        is_table = dim is None and data == "frequency" and table_cells.holds_results(self._data)
         if is_table and not table_cells.is_one_record(self._data):
             return tables.draw(self._data, ax, options)
-        return overview(self._data, dim, ax, options)
+        return overview(self._data, dim, ax, options, data)
 
     def acf(
         self, *, ax: Any = None, dim: Hashable | None = None, max_lag: Any = None, p: float = 0.95
@@ -63,12 +71,21 @@ class Plots:
         )
 
     def psd(
-        self, *, ax: Any = None, segment: Any = None, dim: Hashable | None = None, p: float = 0.95
+        self,
+        *,
+        ax: Any = None,
+        segment: Any = None,
+        data: Readings = "frequency",
+        dim: Hashable | None = None,
+        p: float = 0.95,
     ) -> Any:
-        """The power spectral density of each channel, with bounds. Returns the Axes."""
+        """The power spectral density of each channel, with bounds. Returns the Axes.
+
+        With ``data="phase"``, it is that of the frequency.
+        """
         from ..plot import curves
 
-        return curves.psd(curves.loaded(self._data, dim), ax, segment, p)
+        return curves.psd(curves.loaded(self._data, dim), ax, segment, p, data)
 
     def gaps(
         self,

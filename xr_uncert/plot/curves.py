@@ -187,10 +187,11 @@ def allan(readings: Rows | Record, ax: Any, *, kind: str, data: str, taus: Any, 
     )
 
 
-def psd(readings: Rows | Record, ax: Any, segment: Any, p: float) -> Any:
-    outputs, steps = _curves(readings, curves.psd_outputs, segment, p)
+def psd(readings: Rows | Record, ax: Any, segment: Any, p: float, data: str) -> Any:
+    outputs, steps = _curves(readings, curves.psd_outputs, segment, p, data)
     ax, frequency = canvas.axes(ax), steps.labels.to_numpy()
-    y, several = named(outputs, "psd", "Power spectral density")
+    what = "Spectral density of frequency" if data == "phase" else "Power spectral density"
+    y, several = named(outputs, "psd", what)
     # On a logarithmic axis, each stretch of the picture holds ever more points.
     edges = np.unique(np.geomspace(1, len(frequency) + 1, canvas.MOST_POINTS // 4).astype(int)) - 1
     for i, (name, fields) in enumerate(several):

@@ -13,7 +13,7 @@ import pandas as pd
 from ..adapters.read import read_record
 from ..display import canvas
 from ..display.canvas import ACCENT, FAINT, INK, plt
-from ..errors import probability
+from ..errors import choice, probability
 from ..estimation.evaluate import evaluate
 from ..estimation.request import Request
 from ..estimation.results import of_series
@@ -27,6 +27,7 @@ from ..readings.groups import UNGROUPED
 from ..readings.record import Record
 from ..readings.time_axis import in_utc
 from ..transforms.clean import removed_curve
+from ..transforms.phase import frequencies, name_of_frequency
 from . import curves
 
 
@@ -65,13 +66,24 @@ def time_axis(record: Record, ax: Any, rows: Array) -> tuple[Any, str]:
     return stamps.positions(), canvas.label(name, stamps.units)
 
 
-def overview(data: Any, dim: Hashable | None, ax: Any, options: dict[str, Any]) -> Any:
-    record = one_series(data, dim, "plot()", 2, screen=False)
+def overview(
+    data: Any, dim: Hashable | None, ax: Any, options: dict[str, Any], readings: str = "frequency"
+) -> Any:
+    record, phase = one_series(data, dim, "plot()", 2, screen=False), None
+    if choice("data", readings, ("frequency", "phase")) == "phase":
+        data, phase = frequencies(data, dim), record
+        record = one_series(data, dim, "plot()", 2, screen=False)
     _, (evaluated,) = evaluate(data, dim, UNGROUPED, Request(**options))
-    return of_record(record, of_series(record, evaluated), ax)
+    mean = of_series(record, evaluated)
+    if phase is not None:
+        mean = replace(mean, name=name_of_frequency(mean.name))
+    return of_record(record, mean, ax, phase=phase)
 
 
-def of_record(record: Record, mean: State, ax: Any) -> Any:
+def of_record(
+    record: Record, mean: State, ax: Any, *, phase: Record | None = None, k: float | None = None
+) -> Any:
+    """Draw the overview. ``phase`` has the readings that a record of frequencies came from."""
     channels = record.channel_sets[0]
     words = [*report.details(mean), *(report.flag_lines(mean, whole=True) or ["No flags."])]
     text = "\n".join(textwrap.fill(line, 135, subsequent_indent="    ") for line in words)
@@ -80,15 +92,16 @@ def of_record(record: Record, mean: State, ax: Any) -> Any:
     values = channels.values.ravel()
     if period := channels.amount("period"):  # cut the circle on the far side from the mean
         values = mean.value + circular.wrapped(values - mean.value, period)
-    y = canvas.label(
-        channels.names[0] if channels.names[0] is not None else "Reading", channels.units
-    )
-    _readings(record, series, values, mean, y)
+    name = channels.names[0] if phase is None else name_of_frequency(channels.names[0])
+    y = canvas.label("Reading" if name is None else name, channels.units)
+    _readings(record, series, values, mean, y, k=k)
     _histogram(histogram, values, y)
     if record.grid.regular and "constant" not in mean.quality and np.isfinite(mean.value):
         quiet = replace(record, alone=False)
         curves.acf(quiet, lags, None, mean.p).set_title("", loc="left")
-        curves.allan(quiet, allan, kind="oadev", data="frequency", taus="octave", p=mean.p)
+        # Phase has terms that span a gap, which its differences have lost.
+        of, data = (quiet, "frequency") if phase is None else (replace(phase, alone=False), "phase")
+        curves.allan(of, allan, kind="oadev", data=data, taus="octave", p=mean.p)
         allan.set_title("", loc="left")
     else:
         cause = "the readings are constant" if record.grid.regular else "the times lie on no grid"
@@ -132,7 +145,9 @@ def _panels(ax: Any, lines: int) -> list[Any]:
     ]
 
 
-def _readings(record: Record, ax: Any, values: Array, mean: State, y: str) -> None:
+def _readings(
+    record: Record, ax: Any, values: Array, mean: State, y: str, *, k: float | None
+) -> None:
     def line(series: Array, **style: Any) -> str:
         rows = canvas.thinned(series)
         x, label = time_axis(record, ax, rows)
@@ -162,18 +177,20 @@ def _readings(record: Record, ax: Any, values: Array, mean: State, y: str) -> No
         )
     x = line(values, color=INK, label="readings" if removed is None else "cleaned")
     if np.isfinite(mean.u):
+        ends = mean.ends() if k is None else (mean.value - k * mean.u, mean.value + k * mean.u)
+        coverage = f"its {100 * mean.p:g} % interval" if k is None else f"U for k = {k:g}"
         ax.axhspan(
-            *mean.ends(),
+            *ends,
             color=ACCENT,
             alpha=0.3,
             lw=0,
             zorder=3,
-            label=f"mean, with its {100 * mean.p:g} % interval",
+            label=f"mean, with {coverage}",
         )
         ax.axhline(mean.value, color=ACCENT, lw=1, zorder=3)
     canvas.finish(ax, x, y, legend=False)
     ax.set_title(
-        canvas.literal(report.one_line(mean, gap="   ")),
+        canvas.literal(report.one_line(mean, k, gap="   ")),
         loc="left",
         fontweight="bold",
         fontsize=11,

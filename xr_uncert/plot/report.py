@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..adapters.read import read_rows
 from ..diagnostics import checks
 from ..display import page, rounding
+from ..errors import choice
 from ..estimation.evaluate import of_rows, rows_for
 from ..estimation.request import Request
 from ..estimation.results import of_series
@@ -23,34 +25,60 @@ from ..readings.declared import Amount, Component
 from ..readings.groups import UNGROUPED
 from ..readings.record import Record
 from ..transforms.attached_results import fingerprints
+from ..transforms.phase import frequencies, name_of_frequency
 from ..units import Units
 
 MOST_DETAILED = 24  # channels; more get only their row in the table
+_FROM_PHASE = (
+    "The readings are of phase. The result is the mean of the frequencies between them, each the "
+    "difference of two neighbouring readings divided by the interval."
+)
 
 
 class _Channel(NamedTuple):
     record: Record
     mean: State
+    phase: Record | None = None  # the readings, where the record holds their frequencies
+
+    @property
+    def as_read(self) -> Record:
+        return self.phase or self.record
 
 
-def write(data: Any, path: Any, title: str | None, dim: Hashable | None, request: Request) -> None:
-    rows = rows_for(data, dim, UNGROUPED, request)
+def write(
+    readings: Any,
+    path: Any,
+    title: str | None,
+    dim: Hashable | None,
+    request: Request,
+    *,
+    data: str,
+    k: float | None,
+) -> None:
+    k = report.checked_factor(k)
+    is_phase = choice("data", data, ("frequency", "phase")) == "phase"
+    rows = rows_for(frequencies(readings, dim) if is_phase else readings, dim, UNGROUPED, request)
     if (count := sum(x.count for x in rows.channel_sets)) > page.MOST_ROWS:
         raise ValueError(
             f"There are {count:,} channels, and a report holds {page.MOST_ROWS} at most. Select "
             "some, or combine them with unc.across()."
         )
     channels = [_evaluated(rows, one, request) for one in _each_channel(rows)]
+    if is_phase:
+        channels = _with_phases(channels, read_rows(readings, dim))
     first = channels[0].mean
     if count == 1:
-        sections, heading = _details(channels[0]), report.title(first)
+        sections, heading = _details(channels[0], k), report.title(first)
     else:
-        sections, heading = {"Results": _summary(channels)}, f"means of {count} channels"
+        sections, heading = {"Results": _summary(channels, k)}, f"means of {count} channels"
         if count <= MOST_DETAILED:
             read = (x for x in channels if x.record.count)
-            sections |= {f"Channel {x.mean.name}": page.part(_details(x)) for x in read}
-    sections["Method"] = page.paragraph(report.method(first))
-    prints = [fingerprints(x.record, x.record.channel_sets[0])[0] for x in channels]
+            sections |= {f"Channel {x.mean.name}": page.part(_details(x, k)) for x in read}
+    method = report.method(first, k)
+    if is_phase:
+        method = f"{_FROM_PHASE} {method}"
+    sections["Method"] = page.paragraph(method)
+    prints = [fingerprints(x.as_read, x.as_read.channel_sets[0])[0] for x in channels]
     whole = prints[0] if count == 1 else page.fingerprint("".join(prints))
     page.write(
         path,
@@ -88,14 +116,28 @@ def _evaluated(rows: Rows, one: ChannelSet, request: Request) -> _Channel:
     return _Channel(record, of_series(record, evaluated))
 
 
-def _summary(channels: list[_Channel]) -> str:
+def _with_phases(channels: list[_Channel], phases: Rows) -> list[_Channel]:
+    by_name = {one.names[0]: replace(phases, channel_sets=[one]) for one in _each_channel(phases)}
+    return [
+        _Channel(
+            record,
+            replace(mean, name=name_of_frequency(mean.name)),
+            by_name[record.channel_sets[0].names[0]].arranged(),
+        )
+        for record, mean, _ in channels
+    ]
+
+
+def _summary(channels: list[_Channel], k: float | None) -> str:
     rows = {}
-    for _, mean in channels:
+    for _, mean, _ in channels:
         assert mean.readings
         u = "" if np.isnan(mean.u) else rounding.two_digits(mean.u)
         figures = (u, mean.dof, mean.readings.n, mean.readings.n_eff, " ".join(mean.quality))
-        rows[mean.name] = (report.headline(mean)[0], *figures)
+        rows[mean.name] = (report.headline(mean, k)[0], *figures)
     heading = f"mean, with its {100 * channels[0].mean.p:g} % interval"
+    if k is not None:
+        heading = f"mean, with U for k = {k:g}"
     table = pd.DataFrame(
         rows.values(),
         pd.Index(list(rows), name="channel"),
@@ -104,14 +146,15 @@ def _summary(channels: list[_Channel]) -> str:
     return page.table(table, aligned=[heading, "u"])
 
 
-def _details(channel: _Channel) -> dict[str, str]:
-    record, mean = channel
-    sections = {"Result": report.result_section(mean), "Record": page.facts(dict(_about(record)))}
+def _details(channel: _Channel, k: float | None) -> dict[str, str]:
+    record, mean, _ = channel
+    about = dict(_about(channel.as_read))
+    sections = {"Result": report.result_section(mean, k), "Record": page.facts(about)}
     if not np.isnan(mean.u):
         sections["Budget"] = report.budget_section(mean)
     if record.count > 1 and np.isfinite(mean.value):
         description = "The readings, their autocorrelation, Allan deviation and histogram"
-        sections["Overview"] = page.figure(lambda: _overview(record, mean), description)
+        sections["Overview"] = page.figure(lambda: _overview(channel, k), description)
         fields = checks.results(record, record.channel_sets[0], mean.p)
         columns = {
             name.replace("_", "-"): np.ravel(fields[name])
@@ -125,12 +168,13 @@ def _details(channel: _Channel) -> dict[str, str]:
     return sections
 
 
-def _overview(record: Record, mean: State) -> Any:
+def _overview(channel: _Channel, k: float | None) -> Any:
     from ..display.canvas import plt  # needs matplotlib
     from .overview import of_record
 
     panels = plt.subplot_mosaic("AAA;CDB", figsize=(10, 6), layout="constrained")[1]
-    return of_record(record, mean, [panels[name] for name in "ABCD"])
+    axes = [panels[name] for name in "ABCD"]
+    return of_record(channel.record, channel.mean, axes, phase=channel.phase, k=k)
 
 
 def _about(record: Record) -> Iterator[tuple[str, str]]:

@@ -79,6 +79,7 @@ CALLS = {
             *("noise", "psd", "check", "floor", "resolution", "estimates", "cov", "corr"),
         )
     },
+    "noise_model": lambda x: x.unc.noise_model(),
     "result": lambda x: x.unc.result,
     "duration_for": lambda x: x.unc.duration_for(1.0),
     "period": lambda x: x.unc.mean(of="period", fill="linear"),

@@ -55,6 +55,7 @@ def test_the_public_names_are_these():
         propagate estimates result source acf allan noise psd check cov corr sampling
         n_eff rolling coarsen derive across to_frame to_dataset track untrack value u
         anomaly conformity
+        noise_model
         std quantile exceedance pearson
         floor duration_for resolution units resample groupby inventory plot fit report"""
     assert {name for name in dir(pd.Series([1.0]).unc) if name[0] != "_"} == set(promised.split())

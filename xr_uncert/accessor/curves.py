@@ -7,6 +7,7 @@ from typing import Any, Generic, Literal, TypeVar
 
 from ..adapters.read import read_record, read_rows
 from ..diagnostics import checks, curves, limits
+from ..diagnostics.noise_model import noise_model
 from ..readings.groups import UNGROUPED, Grouping
 from ..readings.record import Record
 
@@ -92,6 +93,28 @@ class Curves(Generic[Data, Result, Table]):
         ``points`` that remain. Fewer than 64 points give NaN. Options are those of `allan`.
         """
         return self._curves(dim, lambda record: curves.noise_outputs(record, data, taus))
+
+    def noise_model(
+        self, dim: Hashable | None = None, *, data: Readings = "frequency", p: float = 0.95
+    ) -> Any:
+        """Fit white, flicker and random-walk noise: σ²(τ) = N²/τ + (2·ln 2/π)·B² + K²·τ/3.
+
+        Parameters
+        ----------
+        data : {"frequency", "phase"}
+            As for `allan`.
+        p : float
+            The coverage probability of the Estimates.
+
+        Returns
+        -------
+        NoiseModel or table
+            For one series, the Estimates ``white``, ``flicker`` and ``random_walk``, per powers of
+            the axis' unit; the upper ``limits`` of those that the record cannot show; the ``taus``
+            over which the model fits; and ``plot()``. For many, a table with the columns ``white``,
+            ``white_u``, ``white_limit`` and so on, ``tau_min``, ``tau_max`` and ``fits``.
+        """
+        return noise_model(read_rows(self._data, dim, self._grouping), self._grouping, data, p)
 
     def psd(
         self,

@@ -67,7 +67,7 @@ def on_own_grids(
     return records[0], outputs, steps._replace(labels=pd.Index(labels, name=steps.labels.name))
 
 
-def _check(record: Record, what: str, fewest: int) -> None:
+def check_record(record: Record, what: str, fewest: int) -> None:
     record.require_grid(what)
     if record.single and record.count < fewest:
         raise ValueError(
@@ -94,7 +94,7 @@ def _steps(record: Record, name: str, values: Array, units: Units | None = None)
 
 
 def acf_outputs(record: Record, max_lag: Any, p: float) -> tuple[list[Output], Steps]:
-    _check(record, "acf()", 2)
+    check_record(record, "acf()", 2)
     # ISO 24185, 4.4.2: a quarter of the record; and of a sparse one, no more than it can fill.
     most = (
         max(min(record.span // 4, record.count // 2), 1)
@@ -185,6 +185,12 @@ def _listed_factors(record: Record, taus: Any, kind: str, longest: int) -> Array
     return factors
 
 
+def phase_factor(record: Record, channels: ChannelSet) -> float:
+    """Find the factor that puts a phase which is a time in the units of the axis."""
+    spread, axis = channels.units.difference, record.stamps.units
+    return spread.factor(axis) if spread.measures("s") and axis.measures("s") else 1.0
+
+
 def _deviation_units(
     record: Record, channels: ChannelSet, kind: str, data: str
 ) -> tuple[Units, float]:
@@ -202,7 +208,7 @@ def _deviation_units(
             )
         return spread, 1.0
     if spread.measures("s") and axis.measures("s"):
-        return spread.like("1"), spread.factor(axis)
+        return spread.like("1"), phase_factor(record, channels)
     if spread.measures("s"):
         raise ValueError(
             f"{channels.label()} is a phase in {spread.text!r}, and the axis has no units of time. "
@@ -216,7 +222,7 @@ def allan_outputs(
 ) -> tuple[list[Output], Steps]:
     choice("kind", kind, allan.KINDS)
     choice("data", data, ("frequency", "phase"))
-    _check(record, f"allan(kind={kind!r})", 2 + ("h" in kind) + (data == "phase"))
+    check_record(record, f"allan(kind={kind!r})", 2 + ("h" in kind) + (data == "phase"))
     gap = _longest_gap(record)
     factors, named = _factors(record, taus, kind, data, gap)
     tau = factors * np.nan_to_num(record.grid.step, nan=1)
@@ -260,7 +266,7 @@ def _only(outputs: Sequence[Output], steps: Steps, which: Array) -> tuple[list[O
 
 def noise_outputs(record: Record, data: str, taus: Any) -> tuple[list[Output], Steps]:
     choice("data", data, ("frequency", "phase"))
-    _check(record, "noise()", 2 + (data == "phase"))
+    check_record(record, "noise()", 2 + (data == "phase"))
     gap = _longest_gap(record)
     factors, _ = _factors(record, taus, "adev", data, gap)
     outputs = []
@@ -283,7 +289,7 @@ def psd_outputs(
     choice("data", data, ("frequency", "phase"))
     spare = int(data == "phase")  # a segment of frequencies takes one more reading of phase
     record = record.loaded() if segment is None else record  # the default depends on the gaps
-    _check(record, "psd()", 4 + spare)
+    check_record(record, "psd()", 4 + spare)
     size = (
         _default_segment(record, spare)
         if segment is None

@@ -84,7 +84,7 @@ def _curves(
     ]
 
 
-def _by_rate(rows: Rows, grouping: Grouping, answer: Callable[[Record], Any]) -> Any:
+def at_each_rate(rows: Rows, grouping: Grouping, answer: Callable[[Record], Any]) -> Any:
     """``answer`` gives that of one series, or the Outputs of several."""
     records = [part.rows.arranged(grouping).loaded() for part in by_rate(rows)]
     if records[0].single:
@@ -93,11 +93,11 @@ def _by_rate(rows: Rows, grouping: Grouping, answer: Callable[[Record], Any]) ->
 
 
 def floor_of(rows: Rows, grouping: Grouping, kind: str, data: str) -> Any:
-    return _by_rate(rows, grouping, lambda record: _floor(record, kind, data))
+    return at_each_rate(rows, grouping, lambda record: _floor(record, kind, data))
 
 
 def duration_for(rows: Rows, grouping: Grouping, u: Any) -> Any:
-    return _by_rate(rows, grouping, lambda record: _duration(record, u))
+    return at_each_rate(rows, grouping, lambda record: _duration(record, u))
 
 
 def _floor(record: Record, kind: str, data: str) -> Any:

@@ -33,6 +33,7 @@ h2, h3 { break-after: avoid }
 img { width: 100%; height: auto; margin-top: .8em }
 .result { border-left: 4px solid #2a6f97; background: #f3f7fa; padding: .6em 1em }
 .result b { font-size: 1.25em }
+pre { background: #f3f7fa; padding: .6em 1em; white-space: pre-wrap; font-size: .9em }
 .wide { overflow-x: auto }
 table { border-collapse: collapse; font-size: .9em; font-variant-numeric: tabular-nums }
 th, td { padding: .2em .7em .2em 0; text-align: left; vertical-align: top }
@@ -79,6 +80,10 @@ def fingerprint(text: str) -> str:
 
 def paragraph(text: str) -> str:
     return f"<p>{escape(text)}</p>"
+
+
+def code(text: str) -> str:
+    return f"<pre>{escape(text)}</pre>"
 
 
 def result(heading: str, aside: str, lines: Sequence[str]) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays.bases.stretches import Stretches
 from ..arrays.estimates import OWN_NAME, Cell, as_source, budget_rows, with_draws_together
 from ..arrays.terms import Kind, Term
+from ..arrays.variance import variance_of
 from ..display import rounding
 from ..display.spans import PRINTED_PER, describe_span, time_for_rates
 from ..gum import source_keys, sources
@@ -30,8 +31,9 @@ from ..units import Units
 from .evaluate import of_rows, rows_for
 from .evaluated import Evaluated
 from .facts import circle_of, facts_of
-from .own_errors import RESOLUTION
+from .own_errors import RESOLUTION, is_in_the_scatter
 from .request import Request
+from .weights import errors_in_the_scatter
 
 # Two instruments may well give the same few readings; so short a series is known by its name too.
 FEWEST_UNIQUE = 20
@@ -84,6 +86,9 @@ def describe(
         row["n"] < FEWEST_UNIQUE and name,
     )
     inputs = _budget(evaluated, channel, series, span)
+    quality = flags.words(row["quality"])
+    facts = facts_of(record, channels, procedure, quality)
+    facts |= _of_the_values(record, evaluated, row, quality)
     return Result(
         row=Row(*map(row.__getitem__, Row._fields)),
         type_a=_as_parts(inputs[:1])[0],
@@ -95,8 +100,55 @@ def describe(
         notes=tuple(_notes(record, evaluated, name, row)),
         procedure=procedure,
         repeat=None if math.isnan(row["repeat"]) else row["repeat"],
-        facts=facts_of(record, channels, procedure, flags.words(row["quality"])) or None,
+        facts=facts or None,
         circle=circle_of(channels, procedure),
+    )
+
+
+def _of_the_values(
+    record: Record, evaluated: Evaluated, row: Mapping[str, float], quality: Collection[str]
+) -> dict[str, str]:
+    """Note the Birge ratio, and whether the readings are results with a u or a weight each."""
+    channels, facts = evaluated.channels, {}
+    if "birge" in row:
+        facts["birge"] = repr(row["birge"])
+    if not {"short", "irregular"} & set(quality):
+        return facts
+    declared = channels.declared
+    if "birge" in row:
+        facts["values"] = "weighted"
+        facts["rests_on"] = "scatter" if np.any(evaluated.type_a.size) else "own u"
+    elif declared.table and record.stamps.dated:  # the bins of a record, which can be made longer
+        return facts
+    elif channels.beside.weights is not None and not declared.table:
+        facts["values"] = "weighted"
+    elif (declared.u or not declared.repeatability) and any(map(is_in_the_scatter, channels.terms)):
+        facts["values"] = "own u"
+    return facts
+
+
+def _with_own_errors(source: Source, u: float, evaluated: Evaluated, channel: int) -> Source:
+    """Let the Type A of a weighted mean know the readings' own errors, which it includes.
+
+    Where the scatter gives more than the u of the readings, it stands in for them. The mean still
+    has the covariance 1/Σw with each reading, and only the excess is independent of them.
+    """
+    channels = evaluated.channels
+    if channels.lazy or not (
+        evaluated.type_a.size.item(channel) > 0 and isinstance(source.row, Cell)
+    ):
+        return source
+    whole = replace(evaluated.array, terms=errors_in_the_scatter(channels))
+    own = whole.moved(lambda x: x[np.unravel_index(channel, whole.shape)]).explicit_terms
+    excess = 1 - variance_of(own).variance / u**2
+    if not (own and excess >= 0):
+        return source
+    terms = [term.times(math.sqrt(excess)) for term in source.row.terms]
+    terms += [term.times(1 / u) for term in own]
+    errors = as_source(terms, source.name, source.key, source.distribution, source.span)
+    both = errors.sources[source.key]
+    return replace(
+        both, dof=source.dof, origins=frozenset([sources.SCATTER, *(both.origins or ())])
     )
 
 
@@ -105,7 +157,11 @@ def _budget(
 ) -> tuple[Input, ...]:
     """List one channel's errors, Type A first. ``series`` begins the keys of its own ones."""
     key = source_keys.own(series, TYPE_A)
-    if span and (alone := _type_a_alone(evaluated, channel, key, span)):
+    if (
+        span
+        and "birge" not in evaluated.found
+        and (alone := _type_a_alone(evaluated, channel, key, span))
+    ):
         return (alone,)
     array, declared = evaluated.array, evaluated.channels.declared
     cell = array.moved(lambda x: x[np.unravel_index(channel, array.shape)])
@@ -117,6 +173,8 @@ def _budget(
     if u == type_a[0].size or math.isnan(u):
         dof = float(evaluated.found["dof_a"].flat[channel])
         source = replace(source, dof=dof if dof > 0 else math.inf)
+    if "birge" in evaluated.found and not evaluated.procedure.measurand.is_observed:
+        source = _with_own_errors(source, u, evaluated, channel)
     rows = [_input(source, u, float(cell.values), array.units)]
     own_name = REPEATABILITY if declared.repeatability and not declared.u else OWN_NAME
     type_b = budget_rows([t for t in terms if t.kind is Kind.TYPE_B], units)

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays.core import summed_terms
 from ..arrays.ranges import Ranges
 from ..arrays.shapes import ratio, times
-from ..arrays.terms import Kind
+from ..arrays.terms import Kind, Term
 from ..arrays.variance import variance_of
 from ..readings.arrange import Rows
 from ..readings.channels import ChannelSet
 from ..readings.record import Record
+from .own_errors import is_in_the_scatter
 
 
 def with_weights(rows: Rows, weights: Any) -> Rows:
@@ -34,16 +36,21 @@ def with_weights(rows: Rows, weights: Any) -> Rows:
     return replace(rows, channel_sets=channel_sets)
 
 
-def _by_inverse_variance(channels: ChannelSet) -> ChannelSet:
-    """Only errors that are independent between readings count."""
+def independent_errors(channels: ChannelSet) -> list[Term]:
+    """List the terms in which each reading has an error of its own."""
     array = channels.array
-    errors = [
+    if array.shape[-1] == 1:
+        return [term for term in array.terms if term.kind is not Kind.TYPE_B]
+    return [
         term
         for term in array.explicit_terms
         if term.varies_along(-1) and term.uses_nodes_once(array.shape, -1) and not term.is_baseline
     ]
-    if array.shape[-1] == 1:
-        errors = [term for term in array.terms if term.kind is not Kind.TYPE_B]
+
+
+def _by_inverse_variance(channels: ChannelSet) -> ChannelSet:
+    """Only errors that are independent between readings count."""
+    array, errors = channels.array, independent_errors(channels)
     if not errors:
         raise ValueError(
             f'weights="inverse_variance" needs the u of each reading, and {channels.label()} has '
@@ -97,3 +104,12 @@ def birge_ratio(channels: ChannelSet, means: Any, ranges: Ranges) -> Any:
     squares = channels.beside.precision * (channels.values - means[..., ranges.cells()[1]]) ** 2
     n = ranges.sums(read)
     return np.where(n > 1, np.sqrt(ratio(ranges.sums(times(read, squares)), abs(n - 1))), np.nan)
+
+
+def errors_in_the_scatter(channels: ChannelSet) -> tuple[Term, ...]:
+    """Sum the readings' own errors with their weights, Σwᵢeᵢ/Σwᵢ. Each term is (*channels, 1)."""
+    read = channels.values == channels.values
+    weights = np.where(read, channels.beside.precision, 0.0)
+    shares = ratio(weights, weights.sum(axis=-1, keepdims=True))
+    own = [term for term in channels.array.explicit_terms if is_in_the_scatter(term)]
+    return summed_terms(own, Ranges.between(np.array([0, read.shape[-1]])), shares)

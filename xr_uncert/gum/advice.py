@@ -76,11 +76,7 @@ def for_every_flag(readings: Readings) -> dict[str, Advice]:
         "drift": Advice("the level wanders", _for_drift(readings)),
         "periodic": _periodic(readings),
         "short": _short(readings),
-        "irregular": Advice(
-            "the times lie on no grid",
-            "Each reading counts the same."
-            + ' To weigh them by time, use of="period", fill="linear".' * ("period" in facts),
-        ),
+        "irregular": Advice("the times lie on no grid", _for_irregular(readings)),
         "gaps": _gaps(readings, observed),
         "partial": Advice(
             "the record covers only a part of this bin", "min_coverage= leaves such bins out."
@@ -136,7 +132,39 @@ def _periodic(readings: Readings) -> Advice:
     return Advice(finding, 'Average whole cycles, or remove it with clean(harmonics="auto").')
 
 
+def _for_irregular(readings: Readings) -> str:
+    facts = readings.facts or {}
+    if facts.get("values") == "weighted":
+        return "The values count by their weights, whatever the time between them."
+    if "period" in facts:
+        return (
+            'Each reading counts the same. To weigh them by time, use of="period", fill="linear".'
+        )
+    return "Each reading counts the same."
+
+
+def _for_few_values(readings: Readings) -> str:
+    """Advise on results such as those of laboratories, which cannot be recorded for longer."""
+    if readings.n == 1:
+        return "There is no scatter to check its u against."
+    if readings.birge is not None and (readings.facts or {}).get("rests_on") == "scatter":
+        return (
+            'u comes from their scatter, which gives more than their own u. of="period" keeps to '
+            "their own u."
+        )
+    if readings.birge is not None:
+        return "u comes from their own u, which so few can hardly check. Declare any shared error."
+    cure = "So few show their scatter and their correlation poorly."
+    is_plain_mean = readings.statistic == "mean" and readings.of == "process"
+    if is_plain_mean and (readings.facts or {}).get("values") == "own u" and not readings.circle:
+        cure += ' To use their own u, give weights="inverse_variance".'
+    return cure
+
+
 def _short(readings: Readings) -> Advice:
+    if readings.n < FEWEST_READINGS and "values" in (readings.facts or {}):
+        finding = "only 1 value" if readings.n == 1 else f"only {readings.n} values"
+        return Advice(finding, _for_few_values(readings))
     if readings.n < FEWEST_READINGS:
         finding = f"only {readings.n} reading{'s' * (readings.n != 1)}"
         return Advice(

@@ -14,8 +14,13 @@ from . import sources
 from .state import Input, State
 
 
+def inputs_of(state: State) -> tuple[Input, ...]:
+    """List the rows. A stated estimate is its own only input."""
+    return state.inputs or (state.as_input(str(state.name or "input")),)
+
+
 def table(state: State) -> pd.DataFrame:
-    inputs = state.inputs or (state.as_input(str(state.name or "input")),)
+    inputs = inputs_of(state)
     signed = np.array([row.sensitivity * row.u for row in inputs])
     r = sources.correlation_matrix([state.errors, *(row.errors for row in inputs)])[0, 1:]
     with np.errstate(all="ignore"):

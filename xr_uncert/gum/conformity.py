@@ -18,10 +18,20 @@ from .bounded import Bounds
 from .readings import probabilities
 from .state import State, Uncertain
 
-# For each symmetric bounded shape: its half-width in u, and its distribution function on (−1, 1).
-_BOUNDED: dict[str, tuple[float, Callable[[Any], Any]]] = {
-    "rectangular": (math.sqrt(3), lambda x: (1 + x) / 2),
-    "arcsine": (math.sqrt(2), lambda x: 0.5 + np.arcsin(x) / math.pi),
+
+class _Bounded(NamedTuple):
+    """A symmetric shape, with its distribution function on (−1, 1) and the inverse of that."""
+
+    half_width: float  # in u
+    below: Callable[[Any], Any]
+    quantile: Callable[[Any], Any]
+
+
+_BOUNDED = {
+    "rectangular": _Bounded(math.sqrt(3), lambda x: (1 + x) / 2, lambda p: 2 * p - 1),
+    "arcsine": _Bounded(
+        math.sqrt(2), lambda x: 0.5 + np.arcsin(x) / math.pi, lambda p: np.sin(math.pi * (p - 0.5))
+    ),
 }
 SHAPES = (*_BOUNDED, "triangular", "lognormal")  # those that Student's t does not describe
 
@@ -162,9 +172,20 @@ def _of_one_source(source: SoleSource, z: Any) -> Any:
     if source.distribution == "triangular":
         return triangle.share_below(z, source.offset)
     if source.distribution in _BOUNDED:
-        half_width, below = _BOUNDED[source.distribution]
+        half_width, below, _ = _BOUNDED[source.distribution]
         return below(np.clip(z / half_width, -1, 1))
     shape = _nonzero(source.shape)  # a cell with no spread has the size 0, and is not used
     factor, variance = 1 + (z - source.offset) * shape, np.log1p(shape**2)
     normal = (np.log(np.where(factor > 0, factor, 1.0)) + variance / 2) / np.sqrt(variance)
     return np.where(factor > 0, scipy.special.ndtr(normal), 0.0)
+
+
+def quantile_of_one_source(source: SoleSource, probability: Any) -> Any:
+    """Invert `_of_one_source`: give the unit error that has this probability below it."""
+    if source.distribution == "triangular":
+        return triangle.quantile(probability, source.offset)
+    if shape := _BOUNDED.get(source.distribution):
+        return shape.half_width * shape.quantile(probability)
+    variance = np.log1p(source.shape**2)
+    exponent = np.sqrt(variance) * scipy.special.ndtri(probability) - variance / 2
+    return source.offset + np.expm1(exponent) / source.shape

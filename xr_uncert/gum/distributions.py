@@ -307,11 +307,17 @@ def _stated(
         if centre < 0 or not (centre or relative):
             raise ValueError(f"{who} is lognormal, so it needs a positive value, or relative=True.")
         shape = u / (centre or 1)
-    return _estimate(distribution, centre, own, ends.Spread(u, shape, 0.0), options)
+    k = float(divisor) if argument == "expanded" else 0.0
+    return _estimate(distribution, centre, own, ends.Spread(u, shape, 0.0), options, k)
 
 
 def _estimate(
-    distribution: str, value: float, units: Units, spread: ends.Spread, options: _Options
+    distribution: str,
+    value: float,
+    units: Units,
+    spread: ends.Spread,
+    options: _Options,
+    k: float = 0.0,
 ) -> Estimate:
     _, name, dof, identity, relative = options
     if dof is None or not dof > 0:
@@ -319,5 +325,5 @@ def _estimate(
         raise ValueError(f"{who} has dof={dof!r}. It must be positive; leave it out for infinite.")
     u, shape, offset = spread
     key, label = source_keys.stated(identity), str(name or identity or distribution)
-    errors = Errors.of(Source(key, label, float(dof), distribution, shape, offset=offset), u)
+    errors = Errors.of(Source(key, label, float(dof), distribution, shape, offset=offset, k=k), u)
     return Estimate(State(value, u, float(dof), Units.read(units), name, errors, relative=relative))

@@ -15,7 +15,7 @@ import pandas as pd
 from ..display import notation
 from ..errors import probability
 from ..kernels.estimators.statistics import STATISTICS
-from . import budget, report, storage
+from . import budget, coverage, other_terms, report, storage
 from .conformity import probability_within
 from .propagation.correlation import correlation_of_states
 from .propagation.steps import Step
@@ -128,6 +128,15 @@ class Estimate(Uncertain):
         return readings and self._spread(readings.u_b)
 
     @property
+    def birge(self) -> float | None:
+        """The Birge ratio √(χ²/(n − 1)) of a mean with ``weights="inverse_variance"``.
+
+        It is near 1 where the values scatter as their u predict, and NaN for a single value.
+        """
+        readings = self._state.readings
+        return readings.birge if readings else None
+
+    @property
     def method(self) -> str | None:
         """The method of the Type A evaluation, or of the propagation."""
         state = self._state
@@ -169,16 +178,21 @@ class Estimate(Uncertain):
         """The expanded uncertainty U = k·u, for a coverage probability or a given factor.
 
         ``p`` defaults to that of the call that made the estimate, 0.95 unless it was given there.
-        After Monte Carlo, U is half the width of the symmetric interval.
+        After Monte Carlo, and for a single source that is bounded or skewed, U is half the width of
+        the interval with equal tails. With ``k`` it is always k·u.
         """
         if k is None:
-            return self._spread(self._state.half_width(p))
+            return self._spread(coverage.expanded(self._state, p))
         report.checked_factor(k)
         return self._spread(k * self._state.u)
 
     def interval(self, p: float | None = None, *, shortest: bool = False) -> tuple[Any, Any]:
-        """The ends of the coverage interval. ``shortest`` matters only after Monte Carlo."""
-        low, high = self._state.ends(p, shortest)
+        """The ends of the coverage interval, whose `conformity` is ``p``.
+
+        It has equal tails. ``shortest`` matters only after Monte Carlo, and for a single source
+        that is skewed or U-shaped.
+        """
+        low, high = coverage.interval(self._state, p, shortest)
         return self._state.units.attach(low), self._state.units.attach(high)
 
     def conformity(self, *, lower: Any = None, upper: Any = None) -> float:
@@ -195,8 +209,18 @@ class Estimate(Uncertain):
         """
         return probability_within(self._state, lower, upper)
 
-    def text(self, p: float | None = None, k: float | None = None) -> str:
+    def text(
+        self,
+        p: float | None = None,
+        k: float | None = None,
+        *,
+        units: Any = None,
+        relative: Any = None,
+    ) -> str:
         """The result in one line, with its expanded uncertainty for a probability or a given k.
+
+        ``units`` writes the uncertainty in other units, and ``relative`` as a fraction of the
+        value, such as "%" or "uV/V". The value keeps its own units, which `to` changes.
 
         Examples
         --------
@@ -204,13 +228,15 @@ class Estimate(Uncertain):
         >>> length = xu.normal("10.1234 mm", u=0.0012)
         >>> length.text(k=2), f"{length:S}"
         ('(10.1234 ± 0.0024) mm (k = 2)', '10.1234(12) mm')
+        >>> length.text(k=2, units="um"), length.text(k=2, relative="%")
+        ('10.1234 mm ± 2.4 µm (k = 2)', '10.1234 mm ± 0.024 % (k = 2)')
         """
         if k is not None:
             if p is not None:
                 raise ValueError("text() takes a coverage probability p or a factor k, not both.")
             self.expanded(k=k)  # refuses what is no factor
         state = self._state if p is None else replace(self._state, p=probability(p))
-        line = report.one_line(state, k)
+        line = report.one_line(state, k, scales=other_terms.scales(state, units, relative))
         if state.readings is None or state.u != 0:
             return line
         if STATISTICS[state.readings.statistic].is_pure:

@@ -94,6 +94,11 @@ class Readings:
     facts: dict[str, str] | None = None  # what the advice quotes
     circle: Circle | None = None
 
+    @property
+    def birge(self) -> float | None:
+        """It is kept among the facts, which every stored form of a result holds."""
+        return float(self.facts["birge"]) if self.facts and "birge" in self.facts else None
+
 
 @cache
 def probabilities() -> Array:

@@ -4,19 +4,26 @@ from __future__ import annotations
 
 import math
 import numbers
+import textwrap
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import scipy
 
 from ..display import page, rounding
 from ..display.html import bullets, card, folded, folded_table
+from ..display.source_code import source_of
 from ..display.text import indented
 from ..errors import listed
 from ..kernels.estimators.measurands import MEASURANDS
 from ..kernels.estimators.statistics import STATISTICS
-from . import budget, storage
+from ..units import Units, is_quantity
+from . import budget, coverage, other_terms, printed_budget, storage
 from .advice import advice
+from .coverage import Reach
+from .other_terms import Scale
+from .propagation.model import Model
 from .readings import Readings, probabilities
 from .state import State
 
@@ -59,34 +66,45 @@ def checked_factor(k: float | None) -> float | None:
     return k
 
 
-def headline(state: State, k: float | None = None) -> tuple[str, str]:
-    """The rounded result, and the coverage that goes with it."""
+def headline(state: State, k: float | None = None, scales: Sequence[Scale] = ()) -> tuple[str, str]:
+    """The rounded result, and the coverage that goes with it.
+
+    With ``scales``, the uncertainty is written in those and not in the units of the value.
+    """
     symbol = state.units.symbol
     if math.isnan(state.value):
         return "no value", ""
     if math.isnan(state.u):
         return f"{state.value:.12g} {symbol}".rstrip(), "the uncertainty is unknown"
+    if not state.u and not state.simulation:
+        if state.readings:
+            return f"{_as_observed(state.value, state.readings)} {symbol}".rstrip(), ""
+        return rounding.plus_minus(state.value, 0.0, symbol), ""
     if k is not None and state.u:
-        return rounding.plus_minus(state.value, k * state.u, symbol), _coverage_of(k, state.dof)
-    p = f"p = {100 * state.p:g} %"
-    if state.simulation:
-        (value,), power = rounding.rounded([state.value], state.half_width())
-        within = rounding.span(*state.ends(), symbol)
-        return (
-            f"{value}{power} {symbol}".rstrip() + f" in {within}",
-            f"{p}, {state.simulation.draws:,} draws",
+        reach, covers = Reach(-k * state.u, k * state.u), _coverage_of(k, state.dof)
+        if scales:
+            return other_terms.written(state, reach, scales), covers
+        return rounding.plus_minus(state.value, reach.high, symbol), covers
+
+    reach, covers = coverage.reach(state), f"p = {100 * state.p:g} %"
+    half = reach.half_width
+    if state.simulation or _crosses_a_bound(state) or not other_terms.is_symmetric(reach):
+        low, high = coverage.interval(state)
+        (value,), power = rounding.rounded([state.value], half)
+        result = f"{value}{power} {symbol}".rstrip() + f" in {rounding.span(low, high, symbol)}"
+        reach = Reach(low - state.value, high - state.value)
+        if state.simulation:
+            covers += f", {state.simulation.draws:,} draws"
+    else:
+        result, source = (
+            rounding.plus_minus(state.value, half, symbol),
+            coverage.shaping_source(state),
         )
-    if state.u and _crosses_a_bound(state):
-        (value,), power = rounding.rounded([state.value], state.half_width())
-        within = rounding.span(*state.ends(), symbol)
-        return f"{value}{power} {symbol}".rstrip() + f" in {within}", p
-    if not state.u and state.readings:
-        return f"{_as_observed(state.value, state.readings)} {symbol}".rstrip(), ""
-    result = rounding.plus_minus(state.value, state.half_width(), symbol)
-    if not state.u:
-        return result, ""
-    dof = rounding.degrees_of_freedom(state.dof)
-    return result, f"{p}, k = {state.half_width() / state.u:.2f}, dof = {dof}"
+        law = source.distribution if source else f"dof = {rounding.degrees_of_freedom(state.dof)}"
+        covers += f", k = {half / state.u:.2f}, {law}"
+    if scales and reach.half_width > 0:
+        result = other_terms.written(state, reach, scales)
+    return result, covers
 
 
 def _crosses_a_bound(state: State) -> bool:
@@ -125,7 +143,8 @@ def details(state: State) -> list[str]:
     if state.readings and state.readings.n:
         lines += _about_readings(state, state.readings, symbol)
     elif not math.isnan(state.u):
-        shape = f", {state.as_input('').distribution}" if state.kind == "stated" else ""
+        law = printed_budget.in_words(state.as_input("").distribution)
+        shape = f", {law}" if state.kind == "stated" else ""
         relative = " of the reading" if state.relative and not state.value else ""
         lines.append(f"u = {rounding.two_digits(state.u, symbol)}{relative}{shape}")
     if state.simulation:
@@ -190,13 +209,15 @@ def _about_readings(state: State, readings: Readings, symbol: str) -> list[str]:
     return lines
 
 
-def equation(state: State, k: float | None = None) -> str:
-    return " = ".join(filter(None, [title(state), headline(state, k)[0]]))
+def equation(state: State, k: float | None = None, scales: Sequence[Scale] = ()) -> str:
+    return " = ".join(filter(None, [title(state), headline(state, k, scales)[0]]))
 
 
-def one_line(state: State, k: float | None = None, gap: str = " ") -> str:
-    coverage = headline(state, k)[1]
-    return equation(state, k) + (f"{gap}({coverage})" if coverage else "")
+def one_line(
+    state: State, k: float | None = None, gap: str = " ", scales: Sequence[Scale] = ()
+) -> str:
+    covers = headline(state, k)[1]
+    return equation(state, k, scales) + (f"{gap}({covers})" if covers else "")
 
 
 def flag_lines(state: State, whole: bool = False) -> list[str]:
@@ -211,16 +232,21 @@ def method(state: State, k: float | None = None) -> str:
     """In two sentences, with their sources."""
     stated_k = f"The expanded uncertainty is u times the stated coverage factor k = {k or 0:g}."
     if state.simulation:
-        coverage = "The interval leaves equal probabilities on both sides."
+        tails = "The interval leaves equal probabilities on both sides."
         return (
             f"The distributions of the inputs were propagated by {state.simulation.draws:,} draws "
-            f"(JCGM 101, GUM Supplement 1). {coverage if k is None else stated_k}"
+            f"(JCGM 101, GUM Supplement 1). {tails if k is None else stated_k}"
         )
     kind = "stated" if state.kind == "stated" else "linear"
     if readings := state.readings:
         kind = readings.of if readings.of in _METHODS else readings.method
     if k is not None:
         return f"{_METHODS[kind]} {stated_k}"
+    if source := coverage.shaping_source(state):
+        return (
+            f"{_METHODS[kind]} The only source is {source.distribution}, so the interval comes "
+            "from that distribution, and leaves equal probabilities on both sides."
+        )
     return (
         f"{_METHODS[kind]} Components are combined by the Welch–Satterthwaite formula, and k is "
         "Student's t for the effective degrees of freedom (JCGM 100, the GUM, G.4)."
@@ -248,7 +274,7 @@ def html(state: State) -> str:
     flags = flag_lines(state, whole=True)
     body = folded("Every flag", bullets(flags)) if len(flags) > 1 else ""
     if len(state.inputs) > 1:
-        body += folded_table("Budget", budget.table(state))
+        body += folded_table("Budget", printed_budget.table(state))
     return card(equation(state), headline(state)[1], details(state) + flag_lines(state), body)
 
 
@@ -258,13 +284,33 @@ def result_section(state: State, k: float | None = None) -> str:
 
 
 def budget_section(state: State) -> str:
-    table = budget.table(state).drop(columns="correlation").rename(columns={"share": "share, %"})
-    return page.table(table.rename_axis("input"))
+    return page.table(printed_budget.table(state), aligned=["divisor"])
+
+
+def model_section(state: State) -> str:
+    """Show the user's function and its exact inputs. Empty if its text cannot be had."""
+    model = state.recipe.model if state.recipe and state.kind == "propagated" else None
+    if not isinstance(model, Model) or (text := source_of(model.function)) is None:
+        return ""
+    if str(model.function.__module__).partition(".")[0] == __name__.partition(".")[0]:
+        return ""  # one of our own, such as a fitted curve
+    exact = [f"{name} = {_as_given(x)}" for name, x in model.constants.items()]
+    section = page.code(text)
+    if exact:
+        section += page.paragraph(f"Taken as exact: {'; '.join(exact)}.")
+    return section
+
+
+def _as_given(constant: Any) -> str:
+    if is_quantity(constant):
+        return f"{constant.magnitude} {Units.of(constant).symbol}".rstrip()
+    return textwrap.shorten(str(constant), 80, placeholder=" …")
 
 
 def write_report(state: State, path: Any, heading: str | None, k: float | None = None) -> None:
     sections = {
         "Result": result_section(state, k),
+        "Model": model_section(state),
         "Budget": budget_section(state) + page.figure(lambda: plot(state, None, k), "The budget"),
         "Method": page.paragraph(method(state, k)),
     }

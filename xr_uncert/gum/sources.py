@@ -21,6 +21,8 @@ from .source_keys import family, identity
 
 # Among the origins of a source, this says that they are not known.
 ANY_ORIGIN = "*"
+# Among the origins of a source, this says that it is a Type A too.
+SCATTER = "*scatter"
 SAME_GROUPS = (
     "These inventories have equal factors, or equal labels in ef_group or ad_group, and their "
     "errors are taken as independent: a group ends with its inventory. To share a factor between "
@@ -49,6 +51,7 @@ class Source:
     origins: frozenset[str] | None = None
     row: Row | None = None
     offset: float = 0.0  # the mean of the unit error, where the estimate is not the mean
+    k: float = 0.0  # the coverage factor, if it was stated by an expanded uncertainty
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: x for name, x in vars(self).items() if name != "row"}
@@ -109,21 +112,23 @@ def _may_overlap(several: Collection[Source]) -> Iterator[tuple[Source, Source]]
             if b.span[0] != a.span[0] or b.span[1] > a.span[2]:
                 break
             if a.origins is None or b.origins is None:
-                if a.origins is b.origins:
+                if a.origins is b.origins or SCATTER in (a.origins or b.origins or ()):
                     yield a, b
             elif (a.row and b.row) or _share_origins(a.origins, b.origins):
                 yield a, b
-    for blend in (s for s in several if s.origins and not s.span):
+    for blend in (s for s in several if s.origins and (not s.span or SCATTER in s.origins)):
         assert blend.origins
         for other in several:
             theirs = other.origins or frozenset([family(other.key)])
             comparable = other.origins or ANY_ORIGIN not in blend.origins
+            if blend.span and other.span:
+                continue  # these were compared above
             if other is not blend and comparable and _share_origins(blend.origins, theirs):
                 yield blend, other
 
 
 def _share_origins(first: frozenset[str], second: frozenset[str]) -> bool:
-    return ANY_ORIGIN in first | second or not first.isdisjoint(second)
+    return ANY_ORIGIN in first | second or bool((first & second) - {SCATTER})
 
 
 def _overlap(a: Source, b: Source) -> float | None:

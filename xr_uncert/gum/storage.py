@@ -89,7 +89,8 @@ def encode_source(source: Source) -> dict[str, Any]:
         "dof": source.dof,
         "distribution": source.distribution,
     }
-    content |= {name: x for name in ("shape", "span", "offset") if (x := getattr(source, name))}
+    optional = ("shape", "span", "offset", "k")
+    content |= {name: x for name in optional if (x := getattr(source, name))}
     if source.origins is not None:
         content["origins"] = sorted(source.origins)
     if m := source.member:
@@ -168,6 +169,7 @@ def decode_source(key: str, item: dict[str, Any]) -> Source:
         member,
         frozenset(map(str, item["origins"])) if "origins" in item else None,
         offset=float(item.get("offset", 0)),
+        k=float(item.get("k", 0)),
     )
 
 

@@ -45,7 +45,14 @@ def table(state: State) -> pd.DataFrame:
         "contribution": found["contribution"].mask(is_noise, 0.0),
         "share, %": found["share"].round(2) + 0.0,
     }
-    return pd.DataFrame(columns, found.index)
+    # Noise can leave next to nothing of a resolution, and that is no row for a certificate.
+    is_rounding = np.array([_is_rounding(row) for row in budget.inputs_of(state)])
+    is_gone = is_rounding & (found["contribution"] < 1e-6 * state.u)
+    return pd.DataFrame(columns, found.index)[~is_gone]
+
+
+def _is_rounding(row: Input) -> bool:
+    return any(source_keys.is_own(key, "resolution") for key in row.errors.terms)
 
 
 def _statement(row: Input) -> Statement:

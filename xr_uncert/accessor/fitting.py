@@ -18,6 +18,7 @@ class Fitting:
         y: Hashable,
         degree: int | Sequence[int] = 1,
         method: Literal["auto", "gum"] = "auto",
+        intercept: bool = True,
     ) -> Fit:
         """A calibration curve: y as a polynomial in x, for a DataFrame or a Dataset.
 
@@ -27,12 +28,15 @@ class Fitting:
         Parameters
         ----------
         x : name, or list of names
-            Such as a raw signal, with temperature and humidity.
+            Such as a raw signal, with temperature and humidity. It may be the axis, which is
+            called "index" if it has no name. Dates count in days from the first point.
         y : name
         degree : int, or list with one for each x
         method : {"auto", "gum"}
             ``"auto"`` allows for correlated and unequal residuals. ``"gum"`` is the classical fit,
             which also serves for fewer than 50 points.
+        intercept : bool
+            False puts the curve through the origin.
 
         Examples
         --------
@@ -42,4 +46,4 @@ class Fitting:
         >>> [round(c.value, 2) for c in line.coefficients], round(line.predict(2.5).u, 3)
         ([0.1, 1.96], 0.063)
         """
-        return fit(self._data, x, y, degree, method)
+        return fit(self._data, x, y, degree, method, intercept)

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..display import rounding
 from ..errors import listed, warn
 from ..gum import budget, source_keys, sources
 from ..gum.propagation.linear import inherited_flags
 from ..gum.sources import Errors, Source
 from ..gum.state import Input, State
 from ..kernels.fits.basis import Basis
+from ..kernels.fits.levels import UByLevel
 from ..kernels.rows import Array
 from ..units import Units
+from .dates import DateOrigin
 
 
 class Statistics(NamedTuple):
@@ -46,6 +49,8 @@ class Curve:
     # Independent sources, each with how it moves the coefficients: the fit's own, then Type B.
     errors: tuple[tuple[Source, Array], ...]
     statistics: Statistics
+    origins: Mapping[int, DateOrigin] = field(default_factory=dict)  # by the place of a dated x
+    u_by_level: UByLevel | None = None  # where there is one x, and the stated u of y varies
 
     @property
     def title(self) -> str:
@@ -63,19 +68,37 @@ class Curve:
         flagged = tuple((self.title, flag) for flag in self.statistics.quality)
         return budget.summed(float(weights @ self.coefficients), units, name, rows, flagged=flagged)
 
-    def plain_coefficients(self) -> list[State]:
-        """Those of 1, x, x² and so on."""
-        described: list[tuple[Units, Hashable]] = [(self.units[0], "constant")]
+    def plain_coefficients(self, about: Sequence[float] | None = None) -> list[State]:
+        """Give those of 1, x, x² and so on, or of the powers of each x less ``about``."""
+        described: list[tuple[Units, Hashable]] = []
+        if self.basis.intercept:
+            described.append((self.units[0], "constant"))
         for j, power in self.basis.powers:
             units = self.units[0].difference
             for _ in range(power):
                 units = units.times(self.units[j + 1], -1)
-            described.append((units, f"coefficient of {self.term(j, power)}"))
-        rows = zip(self.basis.to_plain_powers(), described, strict=True)
+            described.append((units, f"coefficient of {self.term(j, power, about)}"))
+        rows = zip(self.basis.to_plain_powers(about), described, strict=True)
         return [self.combination(weights, units, name) for weights, (units, name) in rows]
 
-    def term(self, j: int, power: int) -> str:
-        return f"{self.names[j + 1]}{ {1: '', 2: '²', 3: '³'}.get(power, f'^{power}') }"
+    def term(self, j: int, power: int, about: Sequence[float] | None = None) -> str:
+        base = str(self.names[j + 1])
+        if j in self.origins:
+            base = f"({self._days_since(j)})"
+        elif about and about[j]:
+            base = f"({base} {'−' if about[j] > 0 else '+'} {abs(about[j]):.15g})"
+        return base + {1: "", 2: "²", 3: "³"}.get(power, f"^{power}")
+
+    def _days_since(self, j: int) -> str:
+        which = f" in {self.names[j + 1]}" if len(self.origins) > 1 else ""
+        return f"days since {self.origins[j].text()}{which}"
+
+    def x_text(self, j: int, x: float) -> str:
+        """Write a value of one x, finely enough to place it in the calibrated range."""
+        width = self.basis.high[j] - self.basis.low[j]
+        if j in self.origins:
+            return self.origins[j].text(x, width / 100)
+        return f"{x:.{max(6, 4 + math.ceil(math.log10(max(abs(x) / width, 1))))}g}"
 
     def predicted(self, xs: Sequence[State]) -> State:
         at = [x.value for x in xs]
@@ -94,18 +117,36 @@ class Curve:
     def inverted(self, y: State) -> State:
         x = self._root(y.value)
         self.warn_if_outside(0, x, x)
-        slope = float(self.basis.slope(self.coefficients, [x], 0))
+        weights = np.array([self.basis.slope(one, [x], 0) for one in np.eye(self.basis.size)])
+        slope = self.combination(weights, self.units[0].difference.times(self.units[1], -1), None)
+        if not slope.value:
+            raise ValueError(
+                f"The curve is flat at {self.names[0]} = {y.value:g}, so it cannot be inverted "
+                "there. Fit a range in which it only rises or only falls."
+            )
+        notes = []
+        # Fieller's exact interval of a ratio has no ends when this holds.
+        if abs(slope.value) <= slope.half_width(0.95):
+            stated = rounding.plus_minus(slope.value, slope.half_width(0.95), slope.units.symbol)
+            notes.append(
+                f"The slope may be zero: it is {stated} at 95 % there. {self.names[1]} then has no "
+                "finite interval, and its u means little. Calibrate over a wider range, or with "
+                "more points."
+            )
+            warn(notes[-1])
         line = self.combination(self.basis.design([x]), self.units[0], None)
-        rows = [row._replace(sensitivity=-1 / slope) for row in line.inputs]
-        rows += budget.rows({str(self.names[0]): y}, {str(self.names[0]): 1 / slope})
+        rows = [row._replace(sensitivity=-1 / slope.value) for row in line.inputs]
+        rows += budget.rows({str(self.names[0]): y}, {str(self.names[0]): 1 / slope.value})
         flagged = (*line.flagged, *inherited_flags({str(self.names[0]): y}))
-        return budget.summed(x, self.units[1], self.names[1], rows, flagged=flagged)
+        name = self._days_since(0) if self.origins else self.names[1]
+        return budget.summed(x, self.units[1], name, rows, flagged=flagged, notes=tuple(notes))
 
     def _root(self, y: float) -> float:
         roots, (low,), (high,) = self.basis.roots(self.coefficients, y), *self.basis[:2]
         beyond = np.maximum(low - roots, roots - high)
         if not len(roots) or np.count_nonzero(beyond <= 0) > 1:
-            where = f"at each of {listed(f'{x:.4g}' for x in roots)}" if len(roots) else "nowhere"
+            places = listed(self.x_text(0, x) for x in roots)
+            where = f"at each of {places}" if places else "nowhere"
             raise ValueError(
                 f"The curve has {self.names[0]} = {y:g} {where}, so it cannot be inverted there. "
                 "Fit a range in which it only rises or only falls."
@@ -113,7 +154,7 @@ class Curve:
         return float(roots[beyond.argmin()])
 
     def with_scatter(self, y: State, count: int, at_least: float) -> State:
-        """The mean of so many new readings, which scatter as the calibration's did."""
+        """Give the mean of so many new readings, which scatter as the points at that level did."""
         found = self.statistics
         if found.typical_u is None:  # s is the fit's own estimate, and shares its dof
             key = source_keys.in_family(
@@ -122,6 +163,8 @@ class Curve:
             size, dof = found.s, found.dof
         else:
             key, size, dof = source_keys.fresh(), found.typical_u, math.inf
+        if self.u_by_level:
+            size = self.u_by_level.at(self._root(y.value))
         independent = max(count * min(found.n_eff / found.n, 1), 1)
         if (u := size / math.sqrt(independent)) < at_least:
             key, u, dof = source_keys.fresh(), at_least, math.inf
@@ -138,8 +181,9 @@ class Curve:
         if least < low - slack or most > high + slack:
             worst = least if low - least > most - high else most
             warn(
-                f"{self.names[j + 1]} = {worst:g} lies outside the calibrated range, {low:g} to "
-                f"{high:g}. u holds there only if the curve keeps its form."
+                f"{self.names[j + 1]} = {self.x_text(j, worst)} lies outside the calibrated range, "
+                f"{self.x_text(j, low)} to {self.x_text(j, high)}. u holds there only if the curve "
+                "keeps its form."
             )
 
 

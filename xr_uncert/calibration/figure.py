@@ -10,6 +10,7 @@ from ..display import canvas
 from ..display.canvas import ACCENT, FAINT, INK
 from ..kernels.rows import Array
 from .curve import Curve
+from .dates import DAY
 from .wording import equation
 
 
@@ -37,7 +38,7 @@ def _curve(curve: Curve, points: Array | None, ax: Any) -> None:
         many = len(y) > 100
         label = "points" + ", at the middle of the other x" * bool(others)
         ax.plot(
-            points[1],
+            _on_the_axis(curve, points[1]),
             y,
             "o",
             color=INK,
@@ -46,10 +47,23 @@ def _curve(curve: Curve, points: Array | None, ax: Any) -> None:
             mew=0,
             label=label,
         )
+    grid = _on_the_axis(curve, grid)
     low, high = np.transpose([state.ends() for state in states])
     ax.fill_between(
         grid, low, high, color=ACCENT, alpha=0.25, lw=0, zorder=3, label="curve, with its 95 % band"
     )
     ax.plot(grid, [state.value for state in states], color=ACCENT, lw=1.2, zorder=3)
-    labels = (canvas.label(curve.names[i], curve.units[i]) for i in (1, 0))
-    canvas.finish(ax, next(labels), next(labels), canvas.literal(equation(curve), 60))
+    y_label, x_label = (canvas.label(curve.names[i], curve.units[i]) for i in (0, 1))
+    if origin := curve.origins.get(0):
+        x_label = canvas.literal(curve.term(0, 1)[1:-1] if origin.calendar else curve.names[1])
+        if not origin.calendar:
+            canvas.date_ticks(ax, origin.date(0).tzinfo)
+    canvas.finish(ax, x_label, y_label, canvas.literal(equation(curve), 60))
+
+
+def _on_the_axis(curve: Curve, x: Array) -> Array:
+    """Turn days into dates in UTC. matplotlib knows no other calendar, so those stay days."""
+    origin = curve.origins.get(0)
+    if origin is None or origin.calendar:
+        return x
+    return np.rint((origin.seconds + x * DAY) * 1e6).astype(np.int64).view("M8[us]")

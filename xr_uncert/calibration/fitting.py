@@ -14,9 +14,10 @@ from ..gum import source_keys, sources
 from ..gum.sources import Errors, Member, Source
 from ..kernels import flags, screening
 from ..kernels.batch import Batch
-from ..kernels.fits import least_squares
+from ..kernels.fits import least_squares, serial
 from ..kernels.fits.basis import HIGHEST_DEGREE, Basis
 from ..kernels.fits.least_squares import BothAxes, Solution
+from ..kernels.fits.levels import UByLevel
 from ..kernels.flags import FEWEST_READINGS, Flag
 from ..kernels.mean import digest, type_a
 from ..kernels.mean.plain_mean import Settings, plain_fields
@@ -27,6 +28,9 @@ from .points import Points
 
 MOST_TERMS = 40  # their correlations take an evaluation for every pair
 UNLIKELY = 1e-3  # the chance of so large a χ², below which the stated u are not believed
+# The chance of Durbin and Watson's statistic below which residuals count as correlated. NIST's
+# Norris data, which is certified as a classical fit, has 0.011.
+TOO_ALIKE = 0.005
 _OF_THE_RESIDUALS = Flag.short | Flag.drift | Flag.periodic
 
 
@@ -35,10 +39,10 @@ class _TypeA(NamedTuple):
     dof: float
 
 
-def fitted(points: Points, degree: Any, method: str) -> tuple[Curve, Array]:
+def fitted(points: Points, degree: Any, method: str, intercept: bool) -> tuple[Curve, Array]:
     """The curve, and the residuals of the points."""
     y, *xs = (points.values(i) for i in range(len(points.names)))
-    basis = _basis(points, xs, degree)
+    basis = _basis(points, xs, degree, intercept)
     solution, stated, notes = _solved(points, basis, xs, y)
     n, count = len(y), len(solution.coefficients)
     residuals = solution.misfit if stated is None else y - basis.at(solution.coefficients, xs)
@@ -56,12 +60,21 @@ def fitted(points: Points, degree: Any, method: str) -> tuple[Curve, Array]:
             "the u of the points and the degree, or fit without u."
         )
         warn(notes[-1])
+    is_short = n - count < FEWEST_READINGS - 2
+    if is_short and _are_correlated(solution, y, s, chi2):
+        notes.append(
+            "The residuals are correlated, and the points are too few to allow for that, so u is "
+            f"too small. Check the degree in plot(), or fit {FEWEST_READINGS - 2 + count} points "
+            "or more."
+        )
+        if method == "auto":
+            warn(notes[-1])
     n_eff, quality = _quality(solution.misfit, [y, *xs])
     u_y, sizes = points.u(0), (np.linalg.norm(x.root[-1]) for x in (evaluated, classical))
     statistics = Statistics(
         method="auto" if by_scores else "gum",
         n=n,
-        left_out=points.columns[0].values.size - n,
+        left_out=points.row_count - n,
         dof=float(evaluated.dof),
         s=s,
         n_eff=n_eff if by_scores else float(n),
@@ -71,14 +84,32 @@ def fitted(points: Points, degree: Any, method: str) -> tuple[Curve, Array]:
         quality=quality,
         notes=(*notes, *_if_correlated(n, n_eff, by_scores)),
     )
-    errors = (*_own_sources(points, solution, evaluated), *_declared(points, basis, solution, xs))
+    errors = (
+        *_own_sources(points, basis, solution, evaluated),
+        *_declared(points, basis, solution, xs),
+    )
     units = tuple(column.units for column in points.columns)
-    return Curve(
-        tuple(points.names), units, basis, solution.coefficients, errors, statistics
-    ), residuals
+    origins = {points.names.index(name) - 1: origin for name, origin in points.origins.items()}
+    by_level = UByLevel.of(xs[0], u_y) if len(xs) == 1 and u_y is not None and np.ptp(u_y) else None
+    names, best = tuple(points.names), solution.coefficients
+    return Curve(names, units, basis, best, errors, statistics, origins, by_level), residuals
 
 
-def _basis(points: Points, xs: list[Array], degree: Any) -> Basis:
+def _are_correlated(solution: Solution, y: Array, s: float, chi2: float | None) -> bool:
+    """Test a short record. Residuals of mere rounding, or far below the stated u, do no harm."""
+    count, n = solution.directions.shape
+    if not s > 1e-14 * np.abs(y).max() or (chi2 is not None and chi2 < (n - count) / 4):
+        return False
+    return serial.chance_if_independent(solution) < TOO_ALIKE
+
+
+def _basis(points: Points, xs: list[Array], degree: Any, intercept: bool) -> Basis:
+    if points.origins and not intercept:
+        raise ValueError(
+            f"intercept=False puts the curve through x = 0, and the dates of "
+            f"{listed(points.origins)} have no zero. Subtract the date at which y is 0, and fit "
+            "against that duration."
+        )
     degrees = list(degree) if isinstance(degree, list | tuple) else [degree] * len(xs)
     whole = all(isinstance(k, numbers.Integral) and 1 <= int(k) <= HIGHEST_DEGREE for k in degrees)
     if len(degrees) != len(xs) or not whole or sum(degrees) >= MOST_TERMS:
@@ -86,19 +117,22 @@ def _basis(points: Points, xs: list[Array], degree: Any) -> Basis:
             f"degree={degree!r} must be a whole number from 1 to {HIGHEST_DEGREE}, or a list with "
             f"one for each x, and give {MOST_TERMS} coefficients at most."
         )
-    count, n = sum(degrees) + 1, len(xs[0])
+    count, n = sum(degrees) + intercept, len(xs[0])
     if n < (needed := count + (points.u(0) is None)):
         raise ValueError(
             f"Too few points: {count} coefficients and their u need {needed} rows that have all of "
             f"{listed(points.names)}, and there are {n}. Lower the degree, or add points."
         )
     low, high = (tuple(float(end(x)) for x in xs) for end in (np.min, np.max))
+    if not intercept:  # the origin is then one of the calibration's points
+        low, high = tuple(min(x, 0.0) for x in low), tuple(max(x, 0.0) for x in high)
     for name, first, last in zip(points.names[1:], low, high, strict=True):
         if last - first <= 1e-14 * abs(last):
+            value = points.origins[name].text(last) if name in points.origins else f"{last:g}"
             raise ValueError(
-                f"{name!r} is constant at {last:g}, so it has no slope. Vary it, or leave it out."
+                f"{name!r} is constant at {value}, so it has no slope. Vary it, or leave it out."
             )
-    return Basis(low, high, tuple(map(int, degrees)))
+    return Basis(low, high, tuple(map(int, degrees)), intercept)
 
 
 def _solved(
@@ -115,9 +149,10 @@ def _solved(
     try:
         if u_y is None:
             unused = f"The u of {listed(uncertain)} counts only in the scatter, since y has none."
-            return least_squares.solve(basis.design(xs), y), None, [unused] * bool(uncertain)
+            solution = least_squares.solve(basis.design(xs), y, intercept=basis.intercept)
+            return solution, None, [unused] if uncertain else []
         if not uncertain:
-            solution = least_squares.solve(basis.design(xs), y, 1 / u_y)
+            solution = least_squares.solve(basis.design(xs), y, 1 / u_y, intercept=basis.intercept)
             return solution, _TypeA(solution.inverse, _stated_dof(points)), []
         u_x = np.array([0 * y if u is None else u for u in u_xs])
         problem = BothAxes(basis, np.array(xs), y, u_x, u_y)
@@ -133,7 +168,7 @@ def _solved(
 
 
 def _why_dependent(points: Points, basis: Basis, xs: list[Array], term: int) -> str:
-    j, power = basis.powers[term - 1]
+    j, power = basis.powers[term - basis.intercept]
     name = points.names[j + 1]
     if (levels := len(np.unique(xs[j]))) <= power or not j:
         return (
@@ -150,8 +185,10 @@ def _stated_dof(points: Points) -> float:
     """Infinite, unless the points are Estimates with few degrees of freedom."""
     stated = points.own_variance(0)
     assert stated is not None
-    fourths = points.of(stated.variance**2 * stated.inverse_dof).sum()
-    return float(points.of(stated.variance).sum() ** 2 / fourths) if fourths else math.inf
+    fourths = points.of(0, stated.variance**2 * stated.inverse_dof, power=4).sum()
+    return (
+        float(points.of(0, stated.variance, power=2).sum() ** 2 / fourths) if fourths else math.inf
+    )
 
 
 def _from_scores(solution: Solution, at_least_stated: bool) -> _TypeA:
@@ -212,15 +249,16 @@ def _if_correlated(n: int, n_eff: float, allowed_for: bool) -> list[str]:
 
 
 def _own_sources(
-    points: Points, solution: Solution, evaluated: _TypeA
+    points: Points, basis: Basis, solution: Solution, evaluated: _TypeA
 ) -> list[tuple[Source, Array]]:
     """The same points give the same sources, whenever they are fitted."""
     content = [
         f"{x:.9g}" for x in (*solution.coefficients, *np.linalg.norm(evaluated.root, axis=1))
     ]
     family = source_keys.identity(points.names, len(solution.misfit), content)
-    parts = ["level", *(f"term {i}" for i in range(1, len(evaluated.root)))]
-    parts[1] = "slope" if len(parts) == 2 else parts[1]
+    terms = len(basis.powers)
+    parts = ["slope"] if terms == 1 else [f"term {i + 1}" for i in range(terms)]
+    parts = ["level", *parts] if basis.intercept else parts
     return [
         (
             Source(

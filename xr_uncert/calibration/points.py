@@ -7,11 +7,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ..adapters.parse_numbers import magnitudes
-from ..adapters.read import computed, is_table, open_container
+from ..adapters.read import is_table
 from ..arrays.bases.stated import Pairs
-from ..arrays.core import UncertainArray
 from ..arrays.terms import Kind
 from ..arrays.variance import Variance, variance_of
 from ..errors import listed
@@ -22,6 +21,8 @@ from ..readings.declared import Declared
 from ..readings.stored.encoding import encode
 from ..transforms.operands import Opened, Operand
 from ..units import Units
+from .columns import read_columns
+from .dates import DateOrigin
 
 
 class Points(NamedTuple):
@@ -30,13 +31,29 @@ class Points(NamedTuple):
     opened: Opened
     names: list[Hashable]
     columns: list[Operand]
-    rows: Array | slice  # of the data
+    rows: Array | slice  # of the data, once its duplicates are averaged
+    origins: dict[Hashable, DateOrigin]  # of the x that are dates
+    merged: Array | None  # for each row of the data, the averaged row that it goes into
 
-    def of(self, numbers: Any) -> Array:
-        return np.broadcast_to(numbers, self.columns[0].template.shape)[self.rows]
+    @property
+    def row_count(self) -> int:
+        """Count the rows, complete or not."""
+        return self.columns[0].values.size if self.merged is None else int(self.merged.max()) + 1
+
+    def of(self, column: int, numbers: Any, power: int = 1) -> Array:
+        """Take the numbers that go with a column's readings, for each point.
+
+        Where m readings are averaged, that is their sum over m to this ``power``: 2 for variances.
+        """
+        numbers = np.broadcast_to(numbers, self.columns[0].template.shape)
+        if self.merged is None:
+            return numbers[self.rows]
+        read = ~np.isnan(self.columns[column].values)
+        sums, counts = (np.bincount(self.merged, x) for x in (np.where(read, numbers, 0), read))
+        return (sums / np.where(counts > 0, counts, np.nan) ** power)[self.rows]
 
     def values(self, column: int) -> Array:
-        return self.of(self.columns[column].values)
+        return self.of(column, self.columns[column].values)
 
     def own_variance(self, column: int) -> Variance | None:
         """Get what is stated for each point. A table's own u is too uncertain to weigh by."""
@@ -46,7 +63,7 @@ class Points(NamedTuple):
 
     def u(self, column: int) -> Array | None:
         stated = self.own_variance(column)
-        return None if stated is None else self.of(np.sqrt(stated.variance))
+        return None if stated is None else np.sqrt(self.of(column, stated.variance, power=2))
 
     def shared_errors(self, column: int) -> tuple[list[tuple[Source, Array]], Pairs]:
         """List the sources that the points share, and their stated correlations.
@@ -67,15 +84,16 @@ class Points(NamedTuple):
             if all(own and len(own.labels) == 1 for own in coordinates):
                 label = ",".join(str(own.labels.to_numpy()[0]) for own in coordinates if own)
                 found.append(
-                    ((part.of_channel(label) if part.per else part).source, self.of(error))
+                    ((part.of_channel(label) if part.per else part).source, self.of(column, error))
                 )
         return found, {(a, b): r for a, b, r in encoded.correlations}
 
     def labelled(self, numbers: Array, name: str, units: Units) -> Any:
         """One number for each point, as a series on the data's own axis."""
         template = self.columns[0].template
-        whole = np.full(template.shape, np.nan)
+        whole = np.full(self.row_count, np.nan)
         whole[self.rows] = numbers
+        whole = whole if self.merged is None else whole[self.merged]
         series = Labelled(template.copy(data=whole).rename(name), Declared(units.text), {})
         return self.opened.container.from_labelled([series], {})
 
@@ -86,7 +104,9 @@ def read_points(data: Any, y: Hashable, xs: Sequence[Hashable]) -> Points:
     names = [y, *xs]
     if not xs or len(set(names)) < len(names):
         raise ValueError(f"x= and y= must name different columns, and name {listed(names)}.")
-    opened, columns = read_columns(data, names, load=True)
+    opened, columns, origins = read_columns(data, names, load=True)
+    if y in origins:
+        raise ValueError(f"y={y!r} holds dates. Give them as x, and find a date with invert().")
     for name, column in zip(names, columns, strict=True):
         if column.template.dims != columns[0].template.dims or column.values.ndim != 1:
             raise ValueError(
@@ -98,48 +118,40 @@ def read_points(data: Any, y: Hashable, xs: Sequence[Hashable]) -> Points:
                 f"{name!r} is a direction, or has infinite readings, and no polynomial fits those. "
                 "Fit its components, or use declare(missing=[np.inf, -np.inf])."
             )
-    complete = np.logical_and.reduce([~np.isnan(x.values) for x in columns])
+    ticks = opened.rows.stamps.ticks if opened.rows else np.arange(columns[0].values.size)
+    merged = _merged_rows(opened, columns[0])
+    if merged is not None:
+        ticks = ticks[np.unique(merged, return_index=True)[1]]
+    every = Points(opened, names, columns, slice(None), origins, merged)
+    complete = np.logical_and.reduce([~np.isnan(every.values(i)) for i in range(len(names))])
+    if merged is None and not complete.any() and len(np.unique(ticks)) < len(ticks):
+        raise ValueError(
+            f"No row has all of {listed(names)}, but some rows have the same stamp. To join "
+            'those, use declare(duplicates="mean").'
+        )
     rows = slice(None) if complete.all() else np.flatnonzero(complete)
-    ticks = opened.rows.stamps.ticks[rows] if opened.rows else np.zeros(0)
+    ticks = ticks[rows]
     if (ticks[1:] < ticks[:-1]).any():
         rows = np.flatnonzero(complete)[np.argsort(ticks, kind="stable")]
-    return Points(opened, names, columns, rows)
+    return every._replace(rows=rows)
 
 
-def read_columns(
-    data: Any, names: Sequence[Hashable], load: bool = False
-) -> tuple[Opened, list[Operand]]:
-    """Channels by name. The axis, or a coordinate, may be among them."""
-    container = open_container(data).quantities()
-    axis = container.axis_name() if container.has_axis() else None
-    known = [*container.names, axis]
-    if absent := [x for x in names if x not in known and container.companion(x) is None]:
-        raise ValueError(
-            f"There is no column {listed(absent)}; there are {listed(container.names, 20)}."
-        )
-    opened = Opened.of(data, names)
-    channels = opened.by_name()
-    columns = {}
-    for name, own in channels.items():
-        own = own.loaded() if load else own
-        if load and own.declared.repeatability and not (own.declared.u or own.holds_estimates):
-            own = replace(own, terms=tuple(t for t in own.terms if t.kind is not Kind.OWN))
-        columns[name] = opened.operand(own)
-    template = next(iter(columns.values())).template
-    for name in (name for name in names if name not in columns):
-        numbers, units = _along_the_axis(opened, name, axis)
-        values = np.broadcast_to(numbers, template.shape)
-        columns[name] = Operand(template, UncertainArray(values, units), Declared(units.text))
-    return opened, [columns[name] for name in names]
+def _merged_rows(opened: Opened, y: Operand) -> Array | None:
+    """Number the rows so that those which ``duplicates="mean"`` averages are alike.
 
-
-def _along_the_axis(opened: Opened, name: Hashable, axis: Hashable) -> tuple[Array, Units]:
-    if name == axis and opened.rows and opened.rows.stamps.kind in ("number", "rows"):
-        return opened.rows.stamps.positions(), opened.rows.stamps.units
-    column = computed(opened.container.companion(name))
-    if name == axis or column is None or column.dtype.kind not in "iuf" or column.ndim != 1:
-        raise ValueError(
-            f"{name!r} holds no numbers along the axis. For a drift among the x, add a column of "
-            "elapsed hours; for a slope in time alone, use unc.trend()."
-        )
-    return magnitudes(column), Units.read(column.attrs.get("units"))
+    The channels of a long table stay apart, as do rows without a stamp.
+    """
+    axis = opened.container.axis
+    if axis.duplicates != "mean" or opened.rows is None:
+        return None
+    stamps = opened.rows.stamps
+    keys = [
+        pd.factorize(stamps.ticks)[0],
+        np.where(stamps.absent(), np.arange(len(stamps.ticks)), -1),
+    ]
+    if axis.channel is not None and (
+        channel := opened.container.labels_of(y.template).find(axis.channel)
+    ):
+        keys.append(pd.factorize(channel.labels)[0])
+    merged, distinct = pd.MultiIndex.from_arrays(keys).factorize()
+    return merged if len(distinct) < len(merged) else None

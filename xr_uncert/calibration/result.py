@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..adapters.joining import is_labelled
-from ..adapters.read import by_label, names_as_list
+from ..adapters.read import names_as_list
 from ..arrays.terms import Kind
 from ..arrays.variance import variance_of
 from ..display import page
@@ -20,17 +20,18 @@ from ..estimation.request import Request
 from ..estimation.results import estimate
 from ..gum.estimate import Estimate, state_of
 from ..gum.propagation.linear import unwrapped
-from ..gum.sources import Errors
 from ..gum.state import State
 from ..kernels.rows import Array
 from ..readings.groups import UNGROUPED
 from ..transforms.operands import Opened
-from ..units import Units, read_amount
+from ..units import Units
 from . import storage, wording
 from .applying import applied
 from .curve import Curve
 from .fitting import fitted
+from .found_date import FoundDate
 from .points import read_points
+from .predicting import as_state, predicted
 
 
 class Fit:
@@ -44,7 +45,7 @@ class Fit:
 
     @property
     def coefficients(self) -> tuple[Estimate, ...]:
-        """The constant, then the powers of each x in turn, as correlated Estimates."""
+        """The constant if any, then the powers of each x in turn, as correlated Estimates."""
         return tuple(map(Estimate, self._curve.plain_coefficients()))
 
     @property
@@ -77,29 +78,22 @@ class Fit:
         """The flags of the residuals. Printing explains each."""
         return self._curve.statistics.quality
 
-    def predict(self, x: Any) -> Estimate:
-        """The curve at x, without the scatter of a new reading.
+    def predict(self, x: Any) -> Any:
+        """Give the curve at x, without the scatter of a new reading.
 
-        ``x`` is a number in the calibration's units, an amount such as "2 V", or an Estimate. For
-        several x, give a list in their order, or a dict or a row of a table, by name.
+        ``x`` is a number in the calibration's units, an amount such as "2 V", a date, or an
+        Estimate. For several x, give a list in their order, or a dict or a row of a table, by name.
+        One point gives an Estimate. A list of points, a dict of lists or a DataFrame gives a table,
+        whose rows keep the errors that they share.
         """
-        names, units = self._curve.names[1:], self._curve.units[1:]
-        if isinstance(x := by_label(x) if len(names) > 1 else x, Mapping):
-            x = [x[name] for name in names if name in x]
-        given = list(x) if isinstance(x, list | tuple) or np.ndim(x) else [x]
-        if len(given) != len(names):
-            raise ValueError(
-                f"predict() takes one value for each of {listed(names)}, and got {len(given)}. For "
-                "a series of readings, use apply()."
-            )
-        return Estimate(self._curve.predicted(list(map(_as_state, given, units, names))))
+        return predicted(self._curve, x)
 
     def invert(self, y: Any) -> Estimate:
         """The x at which the curve has the value y.
 
         An Estimate brings its own u. One reading, or a list or series of a sample's repeated
-        readings, is taken to scatter as the calibration's points did, or by their declared u
-        if that is larger.
+        readings, is taken to scatter as the calibration's points did at that level, or by their
+        declared u if that is larger. Where x is a date, so are the result's value and interval.
         """
         curve = self._curve
         if len(curve.names) > 2:
@@ -109,10 +103,13 @@ class Fit:
             )
         units, name = curve.units[0], curve.names[0]
         if isinstance(unwrapped(y), Estimate):
-            return Estimate(curve.inverted(_as_state(y, units, name)))
-        mean, count = _mean_of_sample(y, units, name)
-        declared = _declared_u_of_mean(y, units) if count > 1 and is_labelled(y) else 0.0
-        return Estimate(curve.inverted(curve.with_scatter(mean, count, at_least=declared)))
+            level = as_state(y, units, name)
+        else:
+            mean, count = _mean_of_sample(y, units, name)
+            declared = _declared_u_of_mean(y, units) if count > 1 and is_labelled(y) else 0.0
+            level = curve.with_scatter(mean, count, at_least=declared)
+        x = curve.inverted(level)
+        return FoundDate(x, curve.origins[0]) if curve.origins else Estimate(x)
 
     def apply(self, data: Any) -> Any:
         """Corrected readings, which carry the curve's uncertainty as Type B.
@@ -167,25 +164,18 @@ class Fit:
         return wording.html(self._curve)
 
 
-def fit(data: Any, x: Any, y: Hashable, degree: Any, method: str) -> Fit:
+def fit(data: Any, x: Any, y: Hashable, degree: Any, method: str, intercept: bool) -> Fit:
+    if not isinstance(intercept, bool | np.bool_):
+        raise ValueError(
+            f"intercept={intercept!r} must be True or False. For a known intercept, subtract it "
+            "from y and use False."
+        )
     choice("method", method, ("auto", "gum"))
     x = names_as_list(x)
     points = read_points(data, y, x if isinstance(x, list) else [x])
-    curve, residuals = fitted(points, degree, method)
+    curve, residuals = fitted(points, degree, method, bool(intercept))
     drawn = np.array([residuals, points.values(1)])
     return Fit(curve, points.labelled(residuals, "residual", curve.units[0].difference), drawn)
-
-
-def _as_state(given: Any, units: Units, name: Hashable) -> State:
-    """In the units of the calibration. What has none is taken to be in those."""
-    if isinstance(given := unwrapped(given), Estimate):
-        state = state_of(given)
-    else:
-        size, own = read_amount(given, str(name))
-        state = State(size, 0.0, math.inf, own, name, Errors())
-    if not math.isfinite(state.value + state.u):
-        raise ValueError(f"{name} = {given!r} has no finite value or u. Give a reading.")
-    return state.to(units) if state.units.text and units.text else replace(state, units=units)
 
 
 def _mean_of_sample(readings: Any, units: Units, name: Hashable) -> tuple[State, int]:
@@ -194,11 +184,11 @@ def _mean_of_sample(readings: Any, units: Units, name: Hashable) -> tuple[State,
         if not isinstance(mean, Estimate):
             raise ValueError("invert() takes the readings of one sample. Select one series.")
         state = replace(state_of(mean), u=0.0)  # of its budget, only Type B will be used
-        return _as_state(Estimate(state), units, name), mean.n or 1
+        return as_state(Estimate(state), units, name), mean.n or 1
     several = (
         list(readings) if isinstance(readings, list | tuple) or np.ndim(readings) else [readings]
     )
-    states = [_as_state(reading, units, name) for reading in several]
+    states = [as_state(reading, units, name) for reading in several]
     if not states or any(state.u for state in states):
         raise ValueError(
             "invert() takes one Estimate, or one or more plain readings. Average Estimates first."

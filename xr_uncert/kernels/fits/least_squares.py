@@ -34,17 +34,18 @@ class Solution(NamedTuple):
         return self.inverse @ (self.directions @ (errors * self.weights))
 
 
-def solve(design: Array, y: Array, weights: Array | float = 1.0) -> Solution:
-    """By the QR decomposition, with a large constant taken off y first."""
+def solve(design: Array, y: Array, weights: Array | float = 1.0, *, intercept: bool) -> Solution:
+    """Solve by the QR decomposition. With an ``intercept``, the first term is the constant."""
+    level = y[0] if intercept else 0.0  # taken off y first, since a large one costs digits
     weighted = design * weights
     q, r = scipy.linalg.qr(weighted.T, mode="economic", overwrite_a=True, check_finite=False)
     if (lost := np.abs(np.diag(r)) <= COLLINEAR * np.linalg.norm(r, axis=0)).any():
         raise DependentTermError(int(lost.argmax()))
-    inverse, misfit = scipy.linalg.solve_triangular(r, np.eye(len(r))), (y - y[0]) * weights
+    inverse, misfit = scipy.linalg.solve_triangular(r, np.eye(len(r))), (y - level) * weights
     along = q.T @ misfit
     misfit -= q @ along
     coefficients = inverse @ along
-    coefficients[0] += y[0]
+    coefficients[0] += level
     return Solution(coefficients, q.T, inverse, weights, misfit)
 
 
@@ -72,9 +73,12 @@ class BothAxes(NamedTuple):
 
     def solve(self) -> Solution:
         """By the steps of Gauss and Newton, from the ordinary fit."""
-        coefficients = solve(self.basis.design(list(self.x)), self.y).coefficients
+        intercept = self.basis.intercept
+        coefficients = solve(
+            self.basis.design(list(self.x)), self.y, intercept=intercept
+        ).coefficients
         for _ in range(MOST_STEPS):
-            step = solve(*self._linearised(coefficients))
+            step = solve(*self._linearised(coefficients), intercept=intercept)
             coefficients = coefficients + step.coefficients
             enough = (
                 1e-8 * np.linalg.norm(step.inverse, axis=1) + 1e-14 * np.abs(coefficients).max()

@@ -24,6 +24,7 @@ FORMS = {
     "unnamed index": lambda: (HISTORY.set_index("date").rename_axis(None), "index"),
     "periods": lambda: (HISTORY.set_index("date").to_period("D"), "date"),
     "beside the axis": lambda: (HISTORY.set_axis(pd.date_range("2030", periods=8)), "date"),
+    "one of two": lambda: (HISTORY.assign(due=DATES[::-1]), "date"),
     "backwards": lambda: (HISTORY[::-1], "date"),
     "zone": lambda: (HISTORY.assign(date=DATES.tz_localize("Asia/Tokyo")), "date"),
     "coordinate": lambda: (HISTORY.set_index("date").to_xarray(), "date"),

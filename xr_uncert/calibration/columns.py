@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..adapters.parse_numbers import magnitudes
@@ -45,6 +46,7 @@ def read_columns(
 
     Dates count from the ``origins`` of a fit. Without those, they count from the first reading.
     """
+    data = _with_a_chosen_axis(data, names)
     container = open_container(data).quantities()
     times = {name: dates_of(container, name) for name in origins or ()}
     times |= {x: found for x in names if x not in times and (found := _times(container, x))}
@@ -81,6 +83,20 @@ def read_columns(
                 used[name] = DateOrigin.first_of(stamps, read)
             columns[name] = in_days(times[name], used[name], name, first)
     return Columns(opened, [columns[name] for name in names], used)
+
+
+def _with_a_chosen_axis(data: Any, names: Sequence[Hashable]) -> Any:
+    """Where several columns of a frame could be its time axis, take the one that the fit names."""
+    container = open_container(data)
+    if not isinstance(data, pd.DataFrame) or container.axis.time is not None:
+        return data
+    if any(is_time(data.index.get_level_values(i)) for i in range(data.index.nlevels)):
+        return data
+    times = [name for name, column in data.items() if is_time(column)]
+    named = [name for name in names if name in times]
+    if len(times) < 2 or not named:
+        return data
+    return container.with_axis(replace(container.axis, time=named[0])).rebuilt()
 
 
 def dates_of(container: Container, name: Hashable) -> Times:

@@ -23,7 +23,7 @@ from ..gum.sources import Errors
 from ..gum.state import State
 from ..readings.declared import Declared, InTable
 from ..transforms.operands import Operand
-from ..transforms.tracking import track
+from ..transforms.tracking import is_tracked, track
 from ..transforms.writing import written
 from ..units import Units, read_amount
 from .applying import through
@@ -87,7 +87,8 @@ def _cells(given: Any) -> list[Any]:
                 given = track(computed(given))  # whose cells are Estimates
             elif units := container.units(container.names[0]).text:
                 return [f"{float(x)!r} {units}" for x in np.asarray(given)]
-        return list(given.data if isinstance(given, xr.DataArray) else given)
+        if isinstance(given, xr.DataArray):
+            return [cell.item() for cell in given.data] if is_tracked(given) else list(given.data)
     return list(given)
 
 

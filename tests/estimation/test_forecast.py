@@ -224,3 +224,8 @@ def test_the_plot_has_the_interval_of_the_forecast():
     assert [ends.min(), ends.max()] == pytest.approx(
         [found.value - half, found.value + half], abs=1e-11
     )
+
+
+def test_the_report_names_the_model(tmp_path):
+    VOLTS.unc.forecast("2027").report(tmp_path / "zener.html", k=2)
+    assert "random walk" in (tmp_path / "zener.html").read_text(encoding="utf-8")

@@ -18,7 +18,7 @@ from ..gum import source_keys
 from ..gum.estimate import Estimate
 from ..kernels import batch, circular
 from ..kernels.batch import Batch, Kernel
-from ..kernels.estimators.forecast import FEWEST, FORECAST, Mixture, mixture_of
+from ..kernels.estimators.forecast import FEWEST, FORECAST, METHOD, Mixture, mixture_of
 from ..kernels.flags import Flag
 from ..kernels.rows import Array
 from ..readings.channels import ChannelSet, RowOrder
@@ -32,7 +32,6 @@ from .request import Request
 
 # Of readings × dates, which take about a minute, and of the correlations between dates.
 MOST_CELLS = 20_000_000
-METHOD = "drift, scatter and random walk"
 
 
 def forecast(data: Any, dim: Hashable | None, grouping: Grouping, at: Any, p: float) -> Any:

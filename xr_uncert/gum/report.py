@@ -16,6 +16,7 @@ from ..display.html import bullets, card, folded, folded_table
 from ..display.source_code import source_of
 from ..display.text import indented
 from ..errors import listed
+from ..kernels.estimators import forecast
 from ..kernels.estimators.measurands import MEASURANDS
 from ..kernels.estimators.statistics import STATISTICS
 from ..units import Units, is_quantity
@@ -29,6 +30,11 @@ from .state import State
 
 MOST_LINES = 8
 _METHODS = {
+    forecast.METHOD: (
+        "The history is fitted by generalised least squares as a straight drift with scatter and a "
+        "random walk, whose share is weighed by its restricted likelihood. Type A is that of one "
+        "further reading."
+    ),
     "auto": (
         "Type A comes from the spectrum of the readings, which is fitted at its low end and "
         "extrapolated to frequency zero, so it allows for their autocorrelation."

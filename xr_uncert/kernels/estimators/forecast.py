@@ -16,6 +16,7 @@ from ..mean.type_a import Method, TypeA
 from ..rows import Array
 from .statistics import Statistic, listed
 
+METHOD = "drift, scatter and random walk"
 FEWEST = 3  # readings
 # The walk's variance over the record, in units of the white one, runs from the first to the second
 # times the number of readings. Below, the walk is lost in the noise; above, the noise in the walk.

@@ -27,6 +27,7 @@ from ..units import NONE, Units
 from . import curves, limits
 
 POWERS = (0.5, 0.0, -0.5)  # of the axis' unit, in those of each term
+NO_TAUS = "The model does not stay within 20 % of the Allan curve over any range of taus."
 LABELS = ("white N", "flicker B", "random walk K")
 
 
@@ -96,9 +97,9 @@ class NoiseModel:
             first, last = (describe_span(tau, self._curve.axis) for tau in self._taus)
             lines.append(f"Within 20 % of the Allan curve from tau = {first} to {last}.")
         else:
-            lines.append("It does not stay within 20 % of the Allan curve over any range of taus.")
+            lines.append(NO_TAUS)
         if None not in self._limits:
-            lines.append("There is noise, but the record cannot tell which of the terms it is.")
+            lines.append("The record's noise is of another kind, or it is too short to tell.")
         return [*lines, *self._notes]
 
     def __repr__(self) -> str:
@@ -152,12 +153,13 @@ def _times(units: Units, axis: Units, power: float) -> Units:
 
 
 def _columns(fit: dict[str, Array], allan: Output, axis: Units) -> Output:
-    fields, units = {}, {"tau_min": axis, "tau_max": axis}
+    fields, units = {}, {}
     for i, (term, power) in enumerate(zip(TERMS, POWERS, strict=True)):
         for name, field in ((term, "value"), (f"{term}_u", "u"), (f"{term}_limit", "limit")):
             fields[name] = fit[field][..., i : i + 1]
             units[name] = _times(allan.units["dev"], axis, power)
     fields["tau_min"], fields["tau_max"] = fit["taus"][..., :1], fit["taus"][..., 1:]
+    units["tau_min"] = units["tau_max"] = axis
     fields["fits"] = fit["misfit"][..., :1] == 0
     return Output(allan.channels, fields, units)
 
@@ -166,7 +168,7 @@ def _model(fit: dict[str, Array], curve: AllanCurve, allan: Output, p: float) ->
     label = allan.channels.label()
     if np.isnan(fit["value"]).any():
         raise ValueError(
-            f"{label} shows no noise to model: it is constant or infinite, or its gaps leave too "
+            f"{label} shows no noise to model: it is constant, or its gaps leave too "
             "few readings in a row. Check the sensor and its resolution, or record for longer."
         )
     first, last = fit["taus"].tolist()
@@ -203,8 +205,9 @@ def _estimates(
         value, u = float(fit["value"][i]), float(fit["u"][i])
         units = _times(curve.units, curve.axis, POWERS[i])
         errors = Errors({key: u}, {key: Source(key, term)}, stated)
-        notes: tuple[str, ...] = ()
+        notes = [NO_TAUS] if np.isnan(fit["taus"][0]) else []
         if limit is not None:
-            notes = (f"The record cannot show this term: {term} < {_as_limit(limit, units)}.",)
-        estimates.append(Estimate(State(value, u, math.inf, units, term, errors, p=p, notes=notes)))
+            notes.append(f"The record cannot show this term: {term} < {_as_limit(limit, units)}.")
+        state = State(value, u, math.inf, units, term, errors, p=p, notes=tuple(notes))
+        estimates.append(Estimate(state))
     return estimates

@@ -84,10 +84,11 @@ def test_phase_gives_the_model_of_its_frequency():
     assert ours.white.units == theirs.white.units
 
 
-def test_scale_and_offset_change_nothing_else():
+@pytest.mark.parametrize("scale", [1e-18, 1e120])
+def test_scale_and_offset_change_nothing_else(scale):
     x = pd.Series(mixture())
-    moved = values((1e-18 * (x + 1e6)).unc.noise_model())
-    np.testing.assert_allclose(moved, 1e-18 * values(x.unc.noise_model()), rtol=1e-6)
+    moved = values((scale * (x + 1e6)).unc.noise_model())
+    np.testing.assert_allclose(moved, scale * values(x.unc.noise_model()), rtol=1e-6)
 
 
 def test_an_absent_term_prints_as_an_upper_limit():
@@ -125,10 +126,20 @@ def test_a_step_within_a_long_outage_is_no_noise():
     np.testing.assert_allclose(values(absent), values(pd.Series(x).unc.noise_model()))
 
 
+@pytest.mark.parametrize("missing", [0, 0.05])
+def test_white_phase_noise_is_not_taken_for_white_frequency_noise(missing):
+    rng = np.random.default_rng(0)
+    phase = pd.DataFrame(rng.normal(size=(3001, 10)))
+    for readings, data in ((phase, "phase"), (phase.diff(), "frequency")):
+        table = readings.mask(rng.random(phase.shape) < missing).unc.noise_model(data=data)
+        assert table["white_limit"].notna().all()
+
+
 def test_noise_of_another_kind_is_warned_of():
     x = pd.Series(np.diff(mixture((1, 0, 0), 2000), 2) * np.hanning(1998))
     with pytest.warns(xu.UncertaintyWarning, match="do not describe"):
-        x.unc.noise_model()
+        model = x.unc.noise_model()
+    assert model.taus is None and "any range of taus" in repr(model.white)
     assert not x.to_frame().unc.noise_model()["fits"].item()
 
 

@@ -27,6 +27,7 @@ class Bands(NamedTuple):
     dof: Array  # the number of its coefficients
     products: Array  # (band, 3): readings², readings × ramp and ramp², for a ramp of unit slope
     shapes: Array  # (band, 3): the power of unit white, flicker and random-walk noise
+    stretches: int  # between long outages
     joins: float  # the share of neighbours that only a gap has made neighbours
     walk_in_gaps: float  # the relative u of a random walk's size, from its jumps across gaps
 
@@ -61,7 +62,13 @@ def of(values: Array, slots: Array, data: str) -> Bands | None:
     joins = len(gaps) / len(values) if data == "frequency" else 0.0
     walk_in_gaps = float(np.sqrt(gaps @ gaps / 2) / span)
     return Bands(
-        edges[1:][filled], sums[filled, 0], means[:, :3], means[:, 3:], joins, walk_in_gaps
+        edges[1:][filled],
+        sums[filled, 0],
+        means[:, :3],
+        means[:, 3:],
+        len(stretches),
+        joins,
+        walk_in_gaps,
     )
 
 

@@ -34,6 +34,7 @@ MARGIN = 4  # a filter bends the spectrum well below where a test sees it
 PLENTY = 256  # coefficients; for fewer than these, the margin is halved
 DRIFT = 4.0  # standard deviations of a slope that is taken out
 SHOWN = 5.41  # twice the log-likelihood that a term must add: a one-sided test at 1 %
+LARGEST_LEAK = 4.6  # times its mean: 1 % of an exponential distribution lies above
 LIMIT = 0.95  # the probability below an upper limit
 POINTS = 18  # of the posterior's grid, along each coefficient
 # The model is claimed to be within 20 % of the Allan curve. This leaves room between the octaves.
@@ -105,11 +106,11 @@ def kernel(data: str) -> Kernel:
 
 
 def _fit(bands: Bands) -> list[Array]:
+    unit = np.sqrt(bands.products[:, 0].max())  # so that no square of a power overflows
+    bands = bands._replace(products=bands.products / [unit**2, unit, 1])
     slope = _drift(bands)
-    power = bands.power(slope)
-    unit = np.median(power)
-    whole = Spectrum(power / unit, bands.dof, bands.shapes)
-    usable = np.ones(len(power), dtype=bool)
+    whole = Spectrum(bands.power(slope), bands.dof, bands.shapes)
+    usable = np.ones(len(bands.dof), dtype=bool)
     usable[0] = not slope  # fitting a drift empties the lowest band
     described = _described(whole, bands.top, usable)
     used, dof = described or (usable, bands.dof)
@@ -120,18 +121,29 @@ def _fit(bands: Bands) -> list[Array]:
     best = spectrum.likeliest()
     value, covariance, limit = _posterior(spectrum, best)
     shown = np.array([_gain(spectrum, best, term) > SHOWN for term in range(len(TERMS))])
-    from_gaps = np.array([0, 0, bands.walk_in_gaps * value[2]])
-    if highest < np.pi:  # closing a gap in filtered noise moves power between high and low bands
-        above = np.average(whole.power[bands.top > highest], weights=bands.dof[bands.top > highest])
-        moved = bands.joins * abs(above - value[0] ** 2)
-        from_gaps[0] = np.sqrt(value[0] ** 2 + moved) - value[0]
-        shown[0] &= 2 * moved < value[0] ** 2
+    leak, white = _leak(bands, whole, used, best, highest), value[0]
+    shown[0] &= 2 * leak < white**2
+    from_leak = max(white - np.sqrt(max(white**2 - leak, 0)), np.sqrt(white**2 + leak) - white)
+    from_gaps = np.array([from_leak, 0, bands.walk_in_gaps * value[2]])
     # A flat prior gives an absent term some size, which it takes from the terms that are there.
     from_prior = np.where(shown, value - np.sqrt(best), 0)
     u = np.sqrt(np.diag(covariance) + from_gaps**2 + from_prior**2)
     correlation = np.array([covariance[a, b] / (u[a] * u[b]) for a, b in PAIRS])
-    sizes = np.sqrt(unit) * np.array([value, u, np.where(shown, np.nan, limit + from_gaps)])
-    return [*sizes, correlation, np.full(3, slope), np.full(3, described is None)]
+    sizes = unit * np.array([value, u, np.where(shown, np.nan, limit + from_gaps)])
+    return [*sizes, correlation, np.full(3, unit * slope), np.full(3, described is None)]
+
+
+def _leak(bands: Bands, whole: Spectrum, used: Array, best: Array, highest: float) -> float:
+    """Bound the flat power that noise outside the model adds to N², or takes from it.
+
+    Phase noise and hum of variance σ² in the phase leak 4σ²/n from the ends of each stretch, on
+    average. Closing a gap in filtered noise moves power between the high bands and the low ones.
+    """
+    n, excess = bands.dof.sum(), whole.power - whole.shapes @ best
+    left_out = ~used & (bands.top > bands.top[used].min())
+    in_phase = max((excess * bands.dof * bands.shapes[:, 2])[left_out].sum() / n, 0)
+    at_gaps = bands.joins * abs((excess * bands.dof)[bands.top > highest].sum()) / n
+    return float(LARGEST_LEAK * 4 * in_phase * bands.stretches / n + at_gaps)
 
 
 def _cut_off(top: Array, count: Array, highest: float) -> float:

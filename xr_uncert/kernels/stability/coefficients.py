@@ -51,8 +51,9 @@ class Spectrum(NamedTuple):
 
     def cost(self, variances: Array) -> Array:
         """Compute −2·ln(likelihood) but for a constant, for (..., term)."""
-        model = variances @ self.shapes.T
-        return (self.power / model + np.log(model)) @ self.dof
+        # einsum, because BLAS starts threads that cost more than these small products.
+        model = np.einsum("...t,tb->...b", variances, self.shapes.T.copy())
+        return np.einsum("...b,b->...", self.power / model + np.log(model), self.dof)
 
     def likeliest(self) -> Array:
         """Find the variances of greatest likelihood, by reweighted non-negative least squares."""

@@ -400,12 +400,56 @@ def conformity():
     yield Row("Engine oil", "0.66", xu.normal(13.6, u=1.8).conformity(lower=12.5, upper=16.3))
 
 
+def noise_coefficients():
+    """Noise coefficients
+
+    `python -m benchmarks.noise_models`, run in `asv_bench`, simulates 400 records of each mixture,
+    with 20,000 readings unless stated. The table has the per cent of 95 % intervals that hold the
+    truth, and in brackets the per cent of records that show the term and not an upper limit.
+
+    | Mixture | N, B, K | `white` | `flicker` | `random_walk` |
+    |---|---|--:|--:|--:|
+    | white | 1, 0, 0 | 94 (100) | – (0) | – (0) |
+    | flicker | 0, 1, 0 | – (1) | 96 (100) | – (1) |
+    | walk | 0, 0, 1 | – (0) | – (0) | 92 (100) |
+    | white, flicker | 1, 0.2, 0 | 93 (100) | 96 (100) | – (0) |
+    | white, walk | 1, 0, 0.01 | 94 (100) | – (1) | 95 (100) |
+    | all three | 1, 0.2, 0.003 | 92 (100) | 97 (100) | 99 (8) |
+    | all three, weak | 1, 0.05, 0.0005 | 94 (100) | 94 (39) | 99 (2) |
+    | all three, strong | 1, 1, 0.1 | 96 (100) | 98 (100) | 97 (100) |
+    | all three, 500 readings | 1, 0.5, 0.05 | 95 (100) | 95 (34) | 99 (3) |
+    | all three, 30 % missing | 1, 0.5, 0.01 | 94 (100) | 96 (100) | 99 (20) |
+    | all three, outages | 1, 0.5, 0.01 | 95 (100) | 95 (100) | 100 (10) |
+    | all three, as phase with outages | 1, 0.5, 0.01 | 91 (100) | 92 (100) | 100 (11) |
+    | all three, filtered | 1, 0.1, 0.002 | 97 (100) | 98 (74) | 98 (14) |
+    | all three, with hum and drift | 1, 0.2, 0.003 | 93 (100) | 96 (100) | 99 (4) |
+
+    For a million readings, `noise_model` took 2 to 4 times as long as `allan`, on two shared cores
+    of an AMD EPYC. For real sensors, the rows below give the ratio of the model to the Allan
+    deviation that is furthest from 1, among 60 taus in the range that the model claims.
+    """
+    for name in (
+        "gyroscope_deg_per_s", "accelerometer_g", "nanovoltmeter_2_nV", "voltmeter_short_uV",
+        "oscillator_offset_Hz",
+    ):  # fmt: skip
+        readings = pd.Series(np.loadtxt(DATA / "steady" / f"{name}.txt.gz"))
+        model = readings.unc.noise_model()
+        dev = readings.unc.allan(taus=np.geomspace(*model.taus, 60))["dev"]
+        tau, n, b, k = dev.index, model.white.value, model.flicker.value, model.random_walk.value
+        ratios = np.sqrt(n**2 / tau + (0.664 * b) ** 2 + k**2 * tau / 3) / dev.to_numpy()
+        label = f"`{name}`, {tau[0]:.0f} to {tau[-1]:.0f} intervals"
+        yield Row(label, "1", max(ratios, key=lambda ratio: abs(ratio - 1)), 0.2)
+
+
 SECTIONS = (
     warsza, cut_off_rules, nist, nbs, stable32, vabson,
     end_gauge, impedance, supplement_1, kessel_and_kacker, finland,
-    calibration_lines, stated_u, nist_fits, conformity,
+    calibration_lines, stated_u, nist_fits, conformity, noise_coefficients,
 )  # fmt: skip
-NEED_DATA = (cut_off_rules, nist, stable32, finland, calibration_lines, stated_u, nist_fits)
+NEED_DATA = (
+    cut_off_rules, nist, stable32, finland, calibration_lines, stated_u, nist_fits,
+    noise_coefficients,
+)  # fmt: skip
 
 INTRODUCTION = """\
 # Validation

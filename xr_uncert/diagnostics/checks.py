@@ -12,11 +12,13 @@ from ..errors import probability
 from ..estimation import request
 from ..kernels.mean import checks
 from ..kernels.mean.type_a import Method
+from ..kernels.memory import Cost
 from ..kernels.rows import Array
 from ..readings import chunked
 from ..readings.channels import ChannelSet
 from ..readings.container import Output, Steps
 from ..readings.record import Record
+from ..readings.size_limits import FEWER_GROUPS, refuse_too_large
 
 _ADVICE = {
     "white_noise": (
@@ -51,6 +53,8 @@ FLAT, HEAVY = 2.1, 4.5
 
 
 def table(record: Record, p: float) -> Any:
+    groups = len(record.bounds) - 1
+    refuse_too_large(record.channel_sets, groups, Cost.CHECK, "groups", FEWER_GROUPS)
     outputs = [Output(channels, results(record, channels, p)) for channels in record.channel_sets]
     return record.table(outputs, Steps(pd.Index(checks.TESTS, dtype=object, name="test")), {"p": p})
 

@@ -12,6 +12,7 @@ import pandas as pd
 from ..errors import choice, listed, probability, warn
 from ..estimation.request import lags
 from ..kernels import acf
+from ..kernels.memory import Cost
 from ..kernels.rows import Array
 from ..kernels.stability import allan, noise, psd
 from ..readings import chunked
@@ -21,10 +22,10 @@ from ..readings.container import Output, Steps
 from ..readings.groups import Grouping
 from ..readings.own_rates import by_rate
 from ..readings.record import Record
+from ..readings.size_limits import refuse_too_large
 from ..units import NONE, Units
 
 MOST_TERMS = 2 * 10**10  # taus × readings, for one channel: about a minute's work
-MOST_CELLS = 2 * 10**8  # of one field of a table
 SAME_STEP = 1e-6  # lags of two grids that differ by a smaller share are one row
 
 
@@ -77,16 +78,8 @@ def check_record(record: Record, what: str, fewest: int) -> None:
 
 
 def _steps(record: Record, name: str, values: Array, units: Units | None = None) -> Steps:
-    cells = (
-        len(values)
-        * (len(record.bounds) - 1)
-        * sum(channels.count for channels in record.channel_sets)
-    )
-    if cells > MOST_CELLS and not record.lazy:
-        raise ValueError(
-            f"The table would have {cells:,.0f} rows in all, and the limit is {MOST_CELLS:,}. Ask "
-            f"for fewer values of {name}."
-        )
+    rows, cure = len(values) * (len(record.bounds) - 1), f"Ask for fewer values of {name}."
+    refuse_too_large(record.channel_sets, rows, Cost.OF_A_CURVE, "rows", cure)
     return Steps(
         pd.Index(values, dtype=float, name=name),
         record.stamps.units.difference if units is None else units,
@@ -191,7 +184,7 @@ def phase_factor(record: Record, channels: ChannelSet) -> float:
     return spread.factor(axis) if spread.measures("s") and axis.measures("s") else 1.0
 
 
-def _deviation_units(
+def deviation_units(
     record: Record, channels: ChannelSet, kind: str, data: str
 ) -> tuple[Units, float]:
     spread, axis = channels.units.difference, record.stamps.units
@@ -232,7 +225,7 @@ def allan_outputs(
     )
     outputs = []
     for channels in record.channel_sets:
-        units, factor = _deviation_units(record, channels, kind, data)
+        units, factor = deviation_units(record, channels, kind, data)
         fields = record.run(
             channels,
             allan.kernel(
@@ -309,7 +302,7 @@ def psd_outputs(
     )
     outputs = []
     for channels in record.channel_sets:
-        spread, factor = _deviation_units(record, channels, "adev", data)
+        spread, factor = deviation_units(record, channels, "adev", data)
         squared = spread.squared()
         units = (
             NONE

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays.core import UncertainArray
 from ..display.spans import describe_span
 from ..errors import warn
+from ..kernels.memory import Cost
 from ..kernels.rows import Array
 from ..kernels.totals.timeline import Timeline
 from ..readings import cells as cutting
@@ -23,6 +24,7 @@ from ..readings.grid import DAY, find
 from ..readings.groups import Grouping, Keyed, Windows
 from ..readings.keys_of_time import keys_at
 from ..readings.record import Record
+from ..readings.size_limits import FEWER_GROUPS, refuse_too_large
 from ..readings.time_axis import Stamps
 from .given_fills import given_for, warn_if_incomplete
 from .request import Request
@@ -68,6 +70,7 @@ def over_period(rows: Rows, grouping: Grouping, request: Request) -> tuple[Recor
             raise
         whole = None
     grouped = whole if whole and grouping.keyed is None else rows.arranged(grouping)
+    refuse_too_large(rows.channel_sets, len(grouped.bounds) - 1, Cost.TOTAL, "groups", FEWER_GROUPS)
     if grouping.keyed is None:
         if request.over_period:
             _warn_of_open_ends(grouped, rows.stamps)
@@ -109,11 +112,11 @@ def _of_windows(rows: Rows, windows: Windows, request: Request) -> Stream:
     if windows.on and not instants and len(kept) < len(cells.rows):
         index = record.stamps.at(cells.starts * record.stamps.per_unit).index
         starts, stops = windows.on(index)
-        refuse_large_windows(int((stops - starts).sum()), rows.channel_sets)
     else:
         place, kept = np.r_[kept, 0], np.arange(len(windows.starts))
         starts = place[windows.starts]
         stops = np.where(windows.stops > windows.starts, place[windows.stops - 1] + 1, starts)
+    refuse_large_windows(int((stops - starts).sum()), rows.channel_sets, Cost.ON_A_GRID)
     taken, bounds = windows._replace(starts=starts, stops=stops).rows()
     length = windows.seconds or (windows.size or 0) * step
     if windows.seconds and not instants:  # with both ends open, a window has a cell less

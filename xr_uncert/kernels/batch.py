@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from .memory import Cost, most_cells
 from .rows import Array
 from .threads import in_threads
 
@@ -22,8 +23,6 @@ Fields: TypeAlias = dict[str, Array]
 # Readings in one batch, or in one piece of a long series: tuned on the benchmarks, between the
 # cost of a NumPy call and the size of the processor's cache.
 CELLS = 2**17
-# The most grid points, readings and gaps together, that are laid out for one batch.
-MAX_GRID = 2**28
 
 
 @dataclass(frozen=True)
@@ -156,10 +155,10 @@ def scatter(values: Array, slots: Array, longest_gap: int | None, fill: float = 
     if longest_gap is not None:
         slots = np.minimum(np.diff(slots, axis=1, prepend=0), longest_gap + 1).cumsum(axis=1)
     size = int(slots[:, -1].max()) + 1
-    if size * len(values) > MAX_GRID:
+    if size * len(values) > (most := most_cells(Cost.ON_A_GRID, values.size)):
         raise ValueError(
             f"The readings and their gaps span {size * len(values):,} grid points, and the limit "
-            f"is {MAX_GRID:,}. Ask for fewer lags, or select one stretch of the record."
+            f"is {most:,}. Ask for fewer lags, or select one stretch of the record."
         )
     grid = np.full((len(values), size), fill)
     np.put_along_axis(grid, np.broadcast_to(slots, values.shape), values, axis=1)

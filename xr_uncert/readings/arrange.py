@@ -10,17 +10,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..display.spans import describe_span
+from ..errors import warn
+from ..kernels.memory import Cost
 from ..kernels.rows import Array
 from ..units import Units
-from . import grid
+from . import bursts, grid
 from .channels import ChannelSet, RowOrder
 from .container import Container
 from .grid import Grid
 from .groups import UNGROUPED, Binning, Bins, Grouping, Windows
 from .record import Record, rows_read
+from .size_limits import FEWER_GROUPS, refuse_too_large
 from .time_axis import Stamps
 
-MOST_IN_WINDOWS = 50_000_000
+# A grid whose step is further than this share from the declared interval does not bear it out.
+SAME_INTERVAL = 0.02
 
 
 class RepeatedStampsError(ValueError):
@@ -60,6 +65,9 @@ class Rows:
         elif grouping.binning:
             bounds, bins = self._bins(grouping.binning, stamps)
             labels = bins.labels
+        refuse_too_large(self.channel_sets, len(bounds) - 1, Cost.RESULT, "groups", FEWER_GROUPS)
+        if keyed is None:
+            self._check_interval(stamps, own_grid)
         # Sorting and leaving out empty rows do not change a channel's extremes.
         same = keyed is None and order.merged is None
         channel_sets = [
@@ -76,6 +84,17 @@ class Rows:
             order,
             bins=bins,
         )
+
+    def _check_interval(self, stamps: Stamps, found: Grid) -> None:
+        """Readings in only some of the rows, or in every n-th, may well have a slower rate."""
+        if not self.interval or len(stamps.ticks) < max(0.9 * len(self.stamps.ticks), 3):
+            return
+        times = found.step / self.interval
+        is_thinned = round(times) > 1 and (
+            found.months or abs(times - round(times)) <= SAME_INTERVAL
+        )
+        if not found.regular or not (is_thinned or abs(times - 1) <= SAME_INTERVAL):
+            _warn_of_unused_interval(self.interval, stamps, found)
 
     def _in_windows(self, windows: Windows) -> Record:
         """With the rows of each window in turn."""
@@ -126,13 +145,29 @@ class Rows:
         return np.where(inside, np.searchsorted(own.ticks, first), len(own.ticks)), bins
 
 
-def refuse_large_windows(rows: int, channel_sets: Sequence[ChannelSet]) -> None:
-    cells = rows * max(sum(x.count for x in channel_sets if not x.lazy), 1)
-    if cells > MOST_IN_WINDOWS:
-        raise ValueError(
-            f"The windows hold {cells:,} readings in all, and the limit is {MOST_IN_WINDOWS:,}. "
-            "Use resample() or coarsen() first, a shorter window, or pandas' step=."
-        )
+def check_new_interval(container: Container) -> None:
+    """Warn of stamps at a multiple of the interval. Later, `Rows` takes those as thinned out."""
+    stamps, interval = axis_of(container)
+    step = (grid.even_step(stamps.ticks) or 0) / stamps.per_unit
+    if interval and stamps.units.text and len(stamps.ticks) > 2 and step > 1.5 * interval:
+        _warn_of_unused_interval(interval, stamps, Grid(step))
+
+
+def _warn_of_unused_interval(interval: float, stamps: Stamps, found: Grid) -> None:
+    declared, step = (describe_span(x, stamps.units) for x in (interval, found.step))
+    have = f"a step of {step}" if found.regular else f"no grid, and a median step of {step}"
+    warn(
+        f"The declared interval of {declared} is not used: neither the stamps nor the number of "
+        f"rows bear it out. The stamps of {stamps.label} have {have}. Declare the right interval, "
+        "or mend the stamps."
+    )
+
+
+def refuse_large_windows(
+    rows: int, channel_sets: Sequence[ChannelSet], cost: Cost = Cost.IN_A_WINDOW
+) -> None:
+    cure = "Use resample() or coarsen() first, a shorter window, or pandas' step=."
+    refuse_too_large(channel_sets, rows, cost, "readings in windows", cure)
 
 
 def _binned(binning: Binning, stamps: Stamps) -> Bins:
@@ -166,7 +201,8 @@ def axis_of(container: Container) -> tuple[Stamps, float | None]:
         return replace(stamps, per_unit=1 / interval.size, units=Units.read(interval.units)), None
     if stamps.units.text is None:
         return stamps, interval.size
-    return stamps, interval.within(stamps.units, "the declared interval")
+    step = interval.within(stamps.units, "the declared interval")
+    return stamps if container.axis.duplicates else bursts.spread_out(stamps, step), step
 
 
 def _trimmed(channel_sets: Sequence[ChannelSet], size: int) -> slice | None:

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..kernels.batch import MAX_GRID
+from ..kernels.memory import Cost
 from ..kernels.rows import Array
 from .grid import APART, DAY, days_to_month_end
 from .record import Record
+from .size_limits import refuse_too_large
 
-MOST_CELLS = MAX_GRID // 8
 # Beyond so many cells, a period may have so many for each row. A stray stamp would give far more.
 FEW_CELLS, CELLS_PER_ROW = 4_000_000, 50
 
@@ -81,7 +81,7 @@ def of_readings(record: Record) -> Cells:
 
 def _checked(record: Record, count: Any) -> int:
     rows = len(record.times)
-    if count > max(min(max(FEW_CELLS, CELLS_PER_ROW * rows), MOST_CELLS), rows):
+    if count > max(FEW_CELLS, CELLS_PER_ROW * rows):
         before = int(np.diff(record.times).argmax())
         stray = record.stamps.index[before if 2 * before < rows else before + 1]
         raise ValueError(
@@ -89,6 +89,8 @@ def _checked(record: Record, count: Any) -> int:
             f"borders on {stray}. If that stamp is a stray one, drop its row. Otherwise select "
             "each stretch of the record on its own."
         )
+    cure = "Select each stretch of the record on its own, or fewer channels."
+    refuse_too_large(record.channel_sets, int(count), Cost.IN_A_PERIOD, "grid points", cure)
     return int(count)
 
 

@@ -21,6 +21,7 @@ from ..readings.channels import ChannelSet
 from ..readings.companions import Companions
 from ..readings.container import Container
 from ..readings.declared import Component, Declared
+from .common_axis import on_one_axis
 from .convert import convert
 from .operands import Opened, Operand
 from .writing import Stored, stored
@@ -43,7 +44,9 @@ def concat(parts: Iterable[Any]) -> Any:
     opened = [Opened.of(part) for part in parts]
     named = [list(x.by_name().values()) if x.container.one_name else x.by_name() for x in opened]
     linked = {name for x in opened for one in x.channel_sets for name in one.declared.columns}
-    whole = open_container(joining.joined(parts, linked))
+    whole = on_one_axis(
+        open_container(joining.joined(parts, linked)), [x.container for x in opened]
+    )
     spans = _spans(whole, [x.channel_sets[0].values.shape[-1] for x in opened])
     quantities, errors = {}, {}
     for i, name in enumerate(opened[0].by_name()):

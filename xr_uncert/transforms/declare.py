@@ -12,7 +12,7 @@ from ..adapters.memory import finished
 from ..adapters.read import open_container
 from ..errors import choice, listed
 from ..gum import source_keys
-from ..readings.arrange import axis_of
+from ..readings.arrange import axis_of, check_new_interval
 from ..readings.channels import ChannelSet
 from ..readings.container import Container
 from ..readings.declared import AMOUNT, DECLARATIONS, Amount, AxisDeclared, Component, Declared
@@ -53,6 +53,8 @@ def declare(data: Any, axis: Mapping[str, Any], options: dict[str, Any], shared:
             "good= lists values of a CF flag variable, and none is linked here. Declare it on the "
             "Dataset that holds the flags, or mask the readings with where()."
         )
+    if axis.get("interval") is not None and container.has_axis():
+        check_new_interval(container)
     if "u" in given:
         _check_u(open_container(copy))
     return finished(_with_codes_masked(copy) if {"missing", "good"} & given.keys() else copy)

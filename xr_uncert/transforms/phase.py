@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..adapters.read import read_rows
-from ..diagnostics.curves import _deviation_units
+from ..diagnostics.curves import deviation_units
 from ..kernels import circular
 from ..kernels.rows import Array
 from ..readings import chunked
@@ -50,7 +50,7 @@ def _frequencies(data: Any, dim: Hashable | None) -> Any:
     for channels in record.channel_sets:
         if channels.problem:
             continue
-        units, factor = _deviation_units(record, channels, "adev", "phase")
+        units, factor = deviation_units(record, channels, "adev", "phase")
         scale, in_pairs = factor / record.grid.step, channels.in_order(pairs)
         subtract = partial(_subtract, scale=scale, period=channels.amount("period"))
         values = chunked.on_series(in_pairs.values, subtract, (len(starts),))

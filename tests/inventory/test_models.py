@@ -391,3 +391,15 @@ def test_a_column_of_merged_estimates_is_one_error_for_each():
     assert inventory.total.budget()["contribution"].to_dict() == pytest.approx(
         {"ef of gas": 25, "ef of oil": 20}
     )
+
+
+def test_a_constant_with_units_turns_nitrogen_into_its_oxide():
+    soils = pd.DataFrame({"ef": xu.normal([1.0], u=0.3, units="%"), "n": 7000.0, "ratio": 44 / 28})
+    soils = soils.unc.declare(units={"n": "kg N", "ratio": "kg N2O/(kg N)"})
+    total = soils.unc.inventory(model=lambda n, ef, ratio: n * ef * ratio, units="t N2O").total
+    assert (total.value, total.u) == pytest.approx((0.11, 0.033))
+
+
+def test_a_model_of_text_is_refused():
+    with pytest.raises(ValueError, match="only numbers"):
+        fuels().unc.inventory(model=lambda fuel, ef: ef * (fuel == "gas"))

@@ -119,7 +119,13 @@ def _errors_of_products(
 
 def _parameter(table: Table, name: Any) -> Cells:
     """Read a column of a model, whose cells are in their own units or else in the declared ones."""
-    column = cells.read_cells(table.column(name, "model="))
+    given = table.column(name, "model=")
+    try:
+        column = cells.read_cells(given)
+    except ValueError as error:
+        raise ValueError(
+            f"{error} A model takes only numbers: merge what differs by label as a column."
+        ) from None
     if declared := table.units.get(name):
         column.units[pd.isna(column.units)] = declared
     return column

@@ -54,12 +54,12 @@ def figures(
         rows = np.flatnonzero(which)
         try:
             formula = _formula(function, inputs, rows)
-            scale, units[rows] = _as_mass(formula.result.units)
+            units[rows] = _as_mass(formula.result.units)
         except ValueError as error:
             raise ValueError(f"Rows {table.rows(which)}: {error}") from None
-        values[rows] = formula.result.values * scale
+        values[rows] = formula.result.values
         if formula.result.terms:
-            uses.append(Use.of(formula, rows).times(np.full(size, scale)))
+            uses.append(Use.of(formula, rows))
     if (failed := complete & ~np.isfinite(values)).any():
         raise ValueError(
             f"The model gives no finite result for rows {table.rows(failed)}. Check their inputs."
@@ -93,16 +93,16 @@ class _OneOutput:
             )[None]
 
 
-def _as_mass(units: Units) -> tuple[float, str | None]:
-    """Name a model's units as those of an emission, and give the number that goes with that."""
+def _as_mass(units: Units) -> str | None:
+    """Name a model's units as those of an emission."""
     if units.text is None:
-        return 1.0, None
+        return None
     try:
-        return 1.0, gases.read_mass(units.text).text
+        return gases.read_mass(units.text).text
     except ValueError:
         raise ValueError(
             f"The model gives {units.text}, which is no mass and no mass per time. Check the units "
-            "of its columns, and give its constants theirs, as pint quantities."
+            'of its columns, a count\'s too, as in "head". Make a constant with units a column.'
         ) from None
 
 

@@ -6,16 +6,18 @@ import math
 import numbers
 import re
 import sys
+import threading
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, cast
 
 from ..errors import listed, warn
 from . import udunits
 from .ambiguous import doubt_about, warn_if_ambiguous
 from .labels import Term, per_times, terms_of, text_of
 from .parsing import FRACTIONS, SUPERSCRIPTS, is_of_a_trade, parse
+from .run_together import spaced
 from .substances import mass_of
 
 _DECIBELS = re.compile(r"dB ?(\(\w\)|[A-Za-zµμ]{1,3})?(/m)?")
@@ -29,17 +31,32 @@ _GAUSSIAN = {
     "statmho": (1 / 8.987551787e11, "S"),
 }  # fmt: skip
 _ELECTRICAL = ("volt", "ampere", "ohm", "watt", "siemens")
+_LOADING = threading.RLock()
 
 
 def application_registry() -> Any:
+    """Give pint's shared registry, with all of its definitions loaded."""
     import pint
 
-    return pint.get_application_registry().get()
+    return _loaded(pint.get_application_registry().get())
+
+
+@lru_cache(maxsize=1)
+def _loaded(registry: Any) -> Any:
+    # pint loads the registry at its first use. Meanwhile other threads would find it half filled,
+    # and take the units that are yet to come for labels.
+    with _LOADING:
+        registry.Quantity(1.0, "")
+    return registry
 
 
 def is_quantity(value: object) -> bool:
-    pint = sys.modules.get("pint")
-    return pint is not None and isinstance(value, pint.Quantity)
+    return _is_of_pint(value, "Quantity")
+
+
+def _is_of_pint(value: object, kind: str) -> bool:
+    """Tell without importing pint, which another thread may be halfway through."""
+    return isinstance(value, getattr(sys.modules.get("pint"), kind, ()))
 
 
 @dataclass(frozen=True)
@@ -57,9 +74,8 @@ class Units:
             return units or NONE
         if isinstance(units, str):
             return _from_text(units.strip(), registry or application_registry())
-        pint = sys.modules.get("pint")
-        if pint is not None and isinstance(units, pint.Unit):
-            return cls.of(1 * units)
+        if _is_of_pint(units, "Unit"):
+            return cls.of(1 * cast(Any, units))
         if isinstance(units, numbers.Real) and not isinstance(units, bool):
             return cls.read(f"{units:g}", registry)
         raise ValueError(f'{units!r} are no units. Give a string such as "mV", or a pint unit.')
@@ -385,7 +401,7 @@ class Units:
                 r"(.*?)\s*(?:/|\bper\b)\s*([^\W\d]+)()$",
                 r"(.*?)[\s*.]([^\W\d]+)(?:\^|\*\*)?-1\b(.*)$",
             ):
-                parts = re.match(pattern, self.text.translate(SUPERSCRIPTS))
+                parts = re.match(pattern, spaced(self.text.translate(SUPERSCRIPTS)))
                 if parts and not self.fits_pint and self.like(parts[2]).measures("s"):
                     return self.like(parts[1] + parts[3]), self.like(parts[2])
         if self.fits_pint and time.measures("s"):

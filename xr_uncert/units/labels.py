@@ -13,6 +13,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from .parsing import MISREAD, NUMBER, POWER_OF_TEN, SUPERSCRIPTS, factors_of, in_single_words, parse
+from .run_together import spaced
 from .substances import COMMON_UNITS, TONNES, mass_first, names_a_substance, one_spelling
 
 _OVER = re.compile(
@@ -69,7 +70,7 @@ def terms_of(text: str, registry: Any) -> tuple[Term, ...]:
 
 def per_times(text: str, registry: Any) -> tuple[str, list[str]]:
     """Split off the times that the text ends by dividing by: "t N/a^2" is "t N", a and a."""
-    head = text.translate(SUPERSCRIPTS)
+    head = spaced(text.translate(SUPERSCRIPTS))
     times: list[str] = []
     while parts := _OVER.fullmatch(head) or _TO_MINUS.fullmatch(head):
         time = _unit(parts["time"], registry)

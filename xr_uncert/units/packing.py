@@ -9,12 +9,15 @@ from __future__ import annotations
 
 import io
 import pickle
+import threading
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from .algebra import Units, application_registry
 
 Powers = tuple[tuple[str, float], ...]  # a unit, as the names of its factors and their exponents
+# Two threads would each build a registry, and pint does not mix the quantities of two.
+_BUILDING = threading.Lock()
 
 
 class Packed(NamedTuple):
@@ -116,7 +119,8 @@ class _Unpacker(pickle.Unpickler):
     def registry(self) -> Any:
         """Choose the registry late: the module of a function may set the application's."""
         lines = _lacking(application_registry(), self.definitions)
-        return _registry_with(lines) if lines else application_registry()
+        with _BUILDING:
+            return _registry_with(lines) if lines else application_registry()
 
     def persistent_load(self, description: Any) -> Any:
         match description:

@@ -10,6 +10,7 @@ import math
 import re
 from typing import Any
 
+from .run_together import spaced
 from .substances import names_a_substance
 
 _SPELLINGS = {
@@ -62,6 +63,10 @@ MISREAD = {
     "pica", "picas", "printers_pica", "printers_picas", "printers_point",
     "printers_points", "boiler_horsepower", "boiler_horsepowers", "PM", "dBA", "dBV", "dBZ",
     "water", "conventional_water", "Hg", "mercury", "conventional_mercury", "pond", "ponds",
+    # As with "ms-1", the m is more likely a metre than a thousandth.
+    *(f"ms{sign}-2" for sign in ("", "^", "**")),
+    *(f"m{time}{sign}-1" for time in ("min", "h", "hr", "d", "day", "yr", "a")
+      for sign in ("", "^", "**")),
 }  # fmt: skip
 # The M of Mbbl is a thousand to some and a million to others.
 _NO_PREFIX = re.compile(r"(?!cmil)(da|[pnuµmcdhkMGT]+)(bbl|gal|mil|oz|cps|R)|(kilo|mega)barrels?")
@@ -92,7 +97,8 @@ def parse(text: str, registry: Any) -> tuple[Any, float]:
 
 
 def in_single_words(text: str) -> str:
-    """Write "degrees Celsius", "short ton" and the like as pint names them."""
+    """Write "degrees Celsius", "short ton" and the like as pint names them, and "Wm-2" apart."""
+    text = spaced(text)
     for pattern, name in _SPELLINGS.items():
         text = re.sub(rf"(?<![^\W\d])(?:{pattern})", name, text, flags=re.IGNORECASE)
     return text

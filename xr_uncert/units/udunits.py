@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from .parsing import NAMES, NUMBER, SCALES, plain_factors_of
+from .run_together import spaced
 
 # What pint and UDUNITS read alike. A year that the user wrote stays, though theirs is 11 min short.
 _COMMON = re.compile(
@@ -34,6 +35,7 @@ def spelled(text: str, registry: Any) -> str:
     """Of a text that can be parsed. One that UDUNITS reads rightly stays as it is."""
     if _WHOLE.fullmatch(text):
         return text
+    text = spaced(text)
     factors = plain_factors_of(text)
     words = re.findall(r"[^\W\d]+|[^\w\s.*/^()+-]", re.sub(NUMBER, " ", text))
     if all(map(_COMMON.fullmatch, [*words, *(name for name, _ in factors)])):

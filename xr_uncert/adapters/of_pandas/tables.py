@@ -166,7 +166,8 @@ def _product(groups: Labels | None, steps: Steps | None) -> pd.Index:
 
 def quantified(values: Array, units: Units) -> Any:
     pint_pandas = sys.modules.get("pint_pandas")
-    if pint_pandas is None or not units.fits_pint:
+    # Another thread may be halfway through importing it.
+    if pint_pandas is None or not hasattr(pint_pandas, "PintArray") or not units.fits_pint:
         return values
     return pint_pandas.PintArray(np.array(values, dtype=float), dtype=units.unit)
 

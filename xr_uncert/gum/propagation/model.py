@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import math
-import warnings
 from collections.abc import Callable, Collection, Hashable, Mapping
 from functools import partial, reduce
 from typing import Any
@@ -16,6 +15,7 @@ from ...kernels.rows import Array
 from ...units import Units, application_registry, is_quantity
 from ...units.packing import Packed, pack, unpack
 from ..state import Uncertain
+from . import own_warnings
 from .plain_numbers import Findings, watch
 from .result_units import (
     Conversion,
@@ -345,8 +345,7 @@ class Model:
         """The outputs as one array; NaN where the model cannot be evaluated."""
         self._check_unpickled()
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error", np.exceptions.ComplexWarning)
+            with own_warnings.complex_refused():
                 return np.array(list(self(values).values()))
         except Exception:  # whatever the user's code raises off its domain, or for complex numbers
             shape = np.broadcast_shapes(*map(np.shape, values.values()))

@@ -7,7 +7,6 @@ happen, the model runs once on `Watched` values, which know whether they are sti
 from __future__ import annotations
 
 import operator
-import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -16,6 +15,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ...units import Units, is_quantity
+from . import own_warnings
 from .result_units import implausible, is_fraction
 
 _SUMS = {np.add, np.subtract}
@@ -60,8 +60,7 @@ def watch(
         for name, x in arguments.items()
     }
     # The real evaluation reports whatever the user's code raises or warns of.
-    with suppress(Exception), warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with suppress(Exception), own_warnings.ignored(), np.errstate(all="ignore"):
         result = function(**watched)
         for key, x in result.items() if isinstance(result, Mapping) else [(None, result)]:
             if isinstance(x, Watched) and x.fraction is not None:

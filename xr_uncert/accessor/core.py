@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from os import PathLike
 from typing import Any, Literal, overload
 
 import pandas as pd
@@ -11,6 +10,7 @@ import xarray as xr
 
 from ..adapters import conversion, grouping, windows
 from ..adapters.read import is_table, names_as_list, open_container
+from ..display.saving import Target
 from ..estimation.models import correlated_means
 from ..estimation.request import Request
 from ..gum.estimate import Estimate
@@ -426,7 +426,7 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
 
     def report(
         self,
-        path: str | PathLike[str],
+        path: Target,
         *,
         title: str | None = None,
         dim: Hashable | None = None,

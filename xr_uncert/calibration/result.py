@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import replace
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from ..adapters.read import names_as_list
 from ..arrays.terms import Kind
 from ..arrays.variance import variance_of
 from ..display import page
+from ..display.saving import Target
 from ..errors import choice, listed
 from ..estimation.request import Request
 from ..estimation.results import estimate
@@ -128,7 +128,7 @@ class Fit:
 
         return draw(self._curve, self._points, ax)
 
-    def report(self, path: str | PathLike[str], *, title: str | None = None) -> None:
+    def report(self, path: Target, *, title: str | None = None) -> None:
         """Write the curve, its figure, its correlations and its method as one HTML file."""
         sections, heading = (
             wording.sections(self._curve, self.plot),

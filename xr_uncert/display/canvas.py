@@ -9,6 +9,7 @@ import numpy as np
 
 from ..kernels.rows import Array
 from ..units import Units
+from .saving import legible
 from .spans import SPANS
 
 try:
@@ -45,7 +46,8 @@ def drawn_on(several: list[Any]) -> Any:
 
 def literal(text: object, width: int = 0) -> str:
     """Text that matplotlib shows as typed, and does not take for mathematics."""
-    plain = str(text) if not width else textwrap.shorten(str(text), 2 * width, placeholder="…")
+    plain = legible(str(text))
+    plain = plain if not width else textwrap.shorten(plain, 2 * width, placeholder="…")
     return (textwrap.fill(plain, width) if width else plain).replace("$", r"\$")
 
 

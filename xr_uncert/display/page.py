@@ -10,18 +10,20 @@ import hashlib
 import importlib.util
 import io
 import numbers
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from html import escape
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .html import as_figure, bullets
+from .saving import Target, save_html
 from .versions import versions
 
 MOST_ROWS = 300
+_DRAWING = threading.RLock()  # pyplot keeps one list of figures for all threads
 _STYLE = """
 @page { size: A4; margin: 16mm }
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 54em;
@@ -55,16 +57,16 @@ img, tr, .result, .facts { break-inside: avoid }
 
 
 def write(
-    path: Any, title: str, sections: Mapping[str, str], fingerprints: Mapping[str, str]
+    path: Target, title: str, sections: Mapping[str, str], fingerprints: Mapping[str, str]
 ) -> None:
     made_with = ", ".join(f"{name} {number}" for name, number in versions().items())
     sections = {**sections, "Provenance": facts({**fingerprints, "Made with": made_with})}
-    Path(path).write_text(
+    save_html(
+        path,
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{escape(title)}</title><style>{_STYLE}</style></head>\n"
         f"<body><h1>{escape(title)}</h1>\n{part(sections, 'h2')}</body></html>\n",
-        encoding="utf-8",
     )
 
 
@@ -75,7 +77,7 @@ def part(sections: Mapping[str, str], level: str = "h3") -> str:
 
 
 def fingerprint(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
+    return hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:32]
 
 
 def paragraph(text: str) -> str:
@@ -137,12 +139,13 @@ def figure(draw: Callable[[], Any], description: str) -> str:
         return paragraph("For the figure, install matplotlib, which is the extra “plot”.")
     from .canvas import plt
 
-    with plt.ioff():
-        drawn, image = np.ravel(draw())[0].figure, io.BytesIO()
-    try:
-        drawn.savefig(image, format="png", dpi=130, metadata={"Software": None})
-    finally:
-        plt.close(drawn)
+    with _DRAWING:
+        with plt.ioff():
+            drawn, image = np.ravel(draw())[0].figure, io.BytesIO()
+        try:
+            drawn.savefig(image, format="png", dpi=130, metadata={"Software": None})
+        finally:
+            plt.close(drawn)
     return (
         f'<img alt="{escape(description)}" '
         f'src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'

@@ -6,13 +6,13 @@ import operator
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from os import PathLike
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from ..display import notation
+from ..display.saving import Target
 from ..errors import probability
 from ..kernels.estimators.statistics import STATISTICS
 from . import budget, coverage, other_terms, report, storage
@@ -273,9 +273,7 @@ class Estimate(Uncertain):
         """
         return report.plot(self._state, ax)
 
-    def report(
-        self, path: str | PathLike[str], *, title: str | None = None, k: float | None = None
-    ) -> None:
+    def report(self, path: Target, *, title: str | None = None, k: float | None = None) -> None:
         """Write the result, its budget and its method as one HTML file.
 
         With a coverage factor ``k``, such as 2, the result is stated with U = k·u.

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from ..display import page
+from ..display.saving import Target
 from ..errors import choice, warn
 from ..gum import sources
 from ..gum.estimate import Estimate, state_of
@@ -165,7 +165,7 @@ class Inventory:
                     ranked.insert(0, column.name, column.array[rows])
         return ranked.set_axis(sheet.table.index[rows])
 
-    def to_excel(self, path: str | PathLike[str], *, by: Hashable | list[Hashable] = None) -> None:
+    def to_excel(self, path: Target, *, by: Hashable | list[Hashable] = None) -> None:
         """Write a workbook to hand in. It needs the extra ``excel``.
 
         Its sheets are the Approach 1 worksheet, the general reporting table (Table 3.3), the key
@@ -237,7 +237,7 @@ class Inventory:
 
     def report(
         self,
-        path: str | PathLike[str],
+        path: Target,
         *,
         title: str | None = None,
         by: Hashable | list[Hashable] = None,

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import io
 import math
 import numbers
 import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+from ..display.saving import Target, legible, save
 from .inputs.names import text_of
 from .pages import AS_GIVEN, TEXT, Column, Page
 
 try:
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
     from openpyxl.utils import get_column_letter
 except ImportError as error:
@@ -31,13 +32,15 @@ _WRAPPED, _TOP = (
 )
 
 
-def write(path: Any, pages: Sequence[Page]) -> None:
+def write(path: Target, pages: Sequence[Page]) -> None:
     book = Workbook()
     book.remove(book.active)
     book.properties.creator = "xr_uncert"
     for page in pages:
         _fill(book.create_sheet(page.name), page)
-    book.save(path)
+    content = io.BytesIO()
+    book.save(content)
+    save(path, content.getvalue())
 
 
 def _fill(sheet: Any, page: Page) -> None:
@@ -94,7 +97,7 @@ def _put(sheet: Any, row: int, column: int, item: Any) -> Any:
     elif isinstance(item, numbers.Real):
         cell.value = float(item) if math.isfinite(item) else None
     elif text := text_of(item):
-        cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", text)
+        cell.value = legible(text)
         cell.data_type = "s"
         if text[0] in "=+-@":
             cell.quotePrefix = True

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...display.saving import legible
 from ...errors import listed
 from ...kernels.rows import Array
 from .table import Columns, Table, may_hold_text, only_counts
@@ -33,7 +34,7 @@ def text_of(label: Any) -> str:
         return ""
     if isinstance(label, float) and label.is_integer():
         return str(int(label))
-    return " ".join(str(label).removesuffix(" 00:00:00").split())
+    return " ".join(legible(str(label)).removesuffix(" 00:00:00").split())
 
 
 def row_names(frame: pd.DataFrame, columns: Columns | None, gas: Array | None = None) -> list[str]:

@@ -18,9 +18,11 @@ from ..readings.declared import Declared
 from ..readings.stored.metadata import KEY, Entry, reading_results
 from ..readings.stored.results import Evaluation
 from ..readings.time_axis import Stamps
+from . import cell_bounds
 from .memory import finished, remembered_by
 from .of_pandas.data import PandasData
 from .of_xarray import saved_witnesses
+from .of_xarray.axis import SIDES, bound_attrs
 from .of_xarray.data import XarrayData
 from .of_xarray.sources import listing
 from .read import open_container
@@ -64,6 +66,8 @@ def to_xarray(data: Any) -> Any:
                 container.column(name).to_numpy(), dims=[dim], attrs=attrs
             )
     coords, attrs = _coordinates(data, stamps, dim), _users_attrs(data)
+    if not container.metadata.is_a_table:
+        coords |= _bounds(container, stamps, dim)
     if not container.single and (clashes := [name for name in coords if name in variables]):
         raise ValueError(
             f"{listed(clashes)} names both a column and the index. Rename the index, with "
@@ -128,6 +132,28 @@ def _coordinates(data: Any, stamps: Stamps, dim: Hashable) -> dict[Hashable, Any
     return coords
 
 
+def _bounds(container: PandasData, stamps: Stamps, dim: Hashable) -> dict[Hashable, Any]:
+    """Make two coordinates of the sides of intervals or periods."""
+    if stamps.extent is None or not len(stamps.ticks):
+        return {}
+    attrs = bound_attrs(dim, closed_side(container))
+    sides = [_in_utc(side) for side in cell_bounds.sides(stamps)]
+    return {f"{dim}_{name}": (dim, x, attrs) for name, x in zip(SIDES, sides, strict=True)}
+
+
+def closed_side(container: PandasData) -> str | None:
+    """Find the side on which the intervals of the axis are closed, if it has intervals."""
+    data, column = container.data, container.axis_column()
+    if column is not None:
+        return getattr(data[column].dtype, "closed", None)
+    level = container.axis_name() if data.index.nlevels > 1 else 0
+    return getattr(data.index.get_level_values(level), "closed", None)
+
+
+def _in_utc(times: pd.Index) -> Any:
+    return np.asarray(times.tz_convert(None) if getattr(times, "tz", None) else times)
+
+
 def _flattened(table: xr.Dataset) -> xr.Dataset:
     """(column, field) columns under the names that a Dataset's own table would have."""
     pairs: list[Any] = list(table.data_vars)
@@ -182,6 +208,10 @@ def to_pandas(data: Any) -> Any:
         index = data.indexes.get(container.time, stamps.index)
     if container.axis.zone and isinstance(index, pd.DatetimeIndex) and index.tz is None:
         index = index.tz_localize("UTC").tz_convert(container.axis.zone)
+    if (intervals := container.intervals()) is not None:
+        index = intervals
+    else:
+        _warn_of_dropped_bounds(container, stamps)
     columns = {
         name: variable.to_numpy()
         for name, variable in container.variables.items()
@@ -220,6 +250,16 @@ def to_pandas(data: Any) -> Any:
         calendar=stamps.attrs.get("calendar"),
     )
     return PandasData(converted, axis=axis).rebuilt(quantified, entries)
+
+
+def _warn_of_dropped_bounds(container: XarrayData, stamps: Stamps) -> None:
+    cell_bounds.warn_if_left_behind(container, stamps)
+    if not cell_bounds.implied_by_stamps(stamps):
+        warn(
+            f"The index holds the stamps of {stamps.label} without their cell bounds, so bins and "
+            "totals will differ. Calculate before unc.to_pandas(), or give the result the index "
+            "pd.IntervalIndex.from_arrays(starts, ends)."
+        )
 
 
 def _series(container: XarrayData) -> Iterator[tuple[Hashable, ChannelSet, Entry]]:

@@ -11,17 +11,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..errors import warn
 from ..kernels.rows import Array
 from ..readings.groups import Bins, Grouping, Keyed, Labels
 from ..readings.time_axis import Stamps, axis_attrs
+from . import cell_bounds
 from .bins import ENDS, bins_of
 from .of_pandas.data import PANDAS_3
 from .of_xarray.data import XarrayData
+from .parse_times import read_stamps
 
 _PARTS_OF_TIME = {
     "year", "season", "quarter", "month", "week", "day", "dayofyear", "dayofweek", "weekday",
     "hour", "minute", "second",
 }  # fmt: skip
+# The names that xarray gives to other keys that are made from times.
+_OTHER_FORMS_OF_TIME = {"strftime", "floor", "ceil", "round", "date", "weekofyear"}
 
 
 def resample(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
@@ -59,16 +64,19 @@ def _xarray_resample(data: Any, args: tuple[Any, ...], options: dict[str, Any]) 
     if len(rules) != 1:
         raise ValueError('resample() takes one dimension and its rule, as in resample(time="1D").')
     ((dim, rule),) = rules.items()
-    coordinate = XarrayData(data, dim).coordinate()
+    container = XarrayData(data, dim)
+    coordinate = container.coordinate()
+    if container.lost_bounds():
+        cell_bounds.warn_if_left_behind(container, container.stamps())
     if isinstance(rule, xr.groupers.TimeResampler):
         rule, settings = (
             rule.freq,
             {key: getattr(rule, key) for key in ("closed", "label", "offset", "origin")},
         )
     elif isinstance(rule, xr.groupers.Resampler):
-        return Grouping(
-            dim, keyed=_by_xarray(data, coordinate.dims[0], lambda rows: rows.resample({dim: rule}))
-        )
+        moved = _at_middles(container, data, wall_clock=True)
+        keyed = _by_xarray(moved, container.time, lambda rows: rows.groupby({dim: rule}))
+        return Grouping(dim, keyed=keyed)
 
     def binning(stamps: Stamps) -> Bins:
         bins = bins_of(stamps, rule, settings)
@@ -95,31 +103,93 @@ def groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Groupi
 
 def _xarray_groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
     dim = options.pop("dim", None)
-    group = args[0] if args else options.get("group")
+    group = args[0] if args else options.pop("group", None)
     named = [*(group if isinstance(group, list | tuple | Mapping) else [group]), *options]
     keys = tuple(
         key.name if isinstance(key, xr.DataArray) else key
         for key in named
         if isinstance(key, str | xr.DataArray)
     )
-    time = XarrayData(data, dim).time
+    container = XarrayData(data, dim, keys)
+    time, axis = container.time, container.axis_name()
     if any(isinstance(key, xr.DataArray) and key.dims != (time,) for key in named):
         raise ValueError(f"A key must lie along the time dimension {time!r}, and no other.")
-    keyed = _by_xarray(
-        _at_middles(data, dim), time, lambda rows: rows.groupby(*args, **options), keys
-    )
+    groupers = {**(group if isinstance(group, Mapping) else {}), **options}
+    rules = {key: x for key, x in groupers.items() if isinstance(x, xr.groupers.TimeResampler)}
+    for key, rule in rules.items():
+        if key in data.coords or key in container.variables:
+            _check_bins(data[key].to_index(), rule.freq)
+    if axis in rules or any(_is_made_from(axis, key) for key in keys):
+        cell_bounds.warn_if_left_behind(container, container.stamps())
+    moved = _at_middles(container, data, wall_clock=not rules)
+    if isinstance(group, xr.DataArray):
+        group = _moved_key(group, container, moved)
+    keyed = _by_xarray(moved, time, lambda rows: rows.groupby(group, *args[1:], **options), keys)
     of_time = all(str(key).split(".")[0] == time or key in _PARTS_OF_TIME for key in keys)
     return Grouping(dim, keys, replace(keyed, of_time=of_time))
 
 
-def _at_middles(data: Any, dim: Hashable | None) -> Any:
-    """With each stamp in the middle of its bounds, so that "time.month" is the month it covers."""
-    container = XarrayData(data, dim)
+def _is_made_from(axis: Hashable, key: Hashable) -> bool:
+    return str(key).split(".")[0] == axis or key in _PARTS_OF_TIME or key in _OTHER_FORMS_OF_TIME
+
+
+def _at_middles(container: XarrayData, data: Any, wall_clock: bool) -> Any:
+    """Put each stamp in the middle of its bounds, so that "time.month" is the month it covers.
+
+    xarray finds no month or hour in times with a zone. ``wall_clock`` takes the zone off.
+    """
     stamps = container.stamps()
-    if stamps.extent is None or not stamps.dated or not len(stamps.ticks):
+    if not stamps.dated or not len(stamps.ticks):
         return data
-    middles = stamps.at((stamps.extent - stamps.ticks[0]).mean(axis=0)).index
-    return data.assign_coords({stamps.name: (container.time, middles)})
+    times = stamps.index
+    if stamps.extent is not None:
+        times = stamps.at((stamps.extent - stamps.ticks[0]).mean(axis=0)).index
+    if wall_clock and getattr(times, "tz", None):
+        times = times.tz_localize(None)
+    if times is stamps.index:
+        return data
+    return data.assign_coords({stamps.name: (container.time, times)})
+
+
+def _moved_key(key: xr.DataArray, container: XarrayData, moved: Any) -> xr.DataArray:
+    """Put a key on the stamps of `_at_middles`. ``time.dt.month`` is taken from those anew."""
+    stamps = container.stamps()
+    if not stamps.dated or (stamps.extent is None and not getattr(stamps.index, "tz", None)):
+        return key
+    axis, part = container.coordinate(), str(key.name)
+    try:
+        xr.align(key, axis, join="exact", copy=False)
+    except ValueError as error:
+        raise ValueError(
+            f"The key {key.name!r} has other times than the data. Use key.reindex_like(data)."
+        ) from error
+    if stamps.extent is not None and _is_made_from(stamps.name, key.name):
+        zoned = getattr(stamps.index, "tz", None)
+        clock = xr.DataArray(stamps.index.tz_localize(None) if zoned else stamps.index)
+        if part in _PARTS_OF_TIME and np.array_equal(key, getattr(clock.dt, part, ())):
+            key = getattr(moved[stamps.name].dt, part)
+        elif key.name != stamps.name and (stamps.ticks >= stamps.extent[1]).any():
+            warn(
+                f"The key {part!r} seems to be made from the stamps of {stamps.label}, which lie "
+                "at the ends of their cells, so readings may fall in the next group. Use "
+                f'resample(), or a key such as "{stamps.name}.month", which go by the bounds.'
+            )
+    return xr.DataArray(key.variable.to_base_variable(), name=key.name)
+
+
+def _check_bins(times: pd.Index, rule: Any) -> None:
+    """Refuse a rule that makes too many bins, before the library builds them."""
+    times = times.to_timestamp() if isinstance(times, pd.PeriodIndex) else times
+    are_times = isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex | xr.CFTimeIndex)
+    if are_times and len(present := times.dropna()):
+        ends = present[[present.argmin(), present.argmax()]]
+        bins_of(read_stamps(ends, times.name), rule, {})
+
+
+def _times_of(grouper: Any, rows: pd.DataFrame) -> pd.Index:
+    if grouper.key is not None:
+        return pd.Index(rows[grouper.key])
+    return rows.index.get_level_values(grouper.level or 0)
 
 
 def _pandas_groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
@@ -134,6 +204,11 @@ def _pandas_groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -
     rows = frame[list(dict.fromkeys(keys))].set_axis(list(dict.fromkeys(keys)), axis=1).copy()
     rows.attrs = {}
     rows[marker] = np.arange(len(rows), dtype=float)
+    for key in by:
+        if isinstance(key, pd.Grouper) and key.freq is not None:
+            if key.key is None and isinstance(rows.index, pd.IntervalIndex):
+                rows.index = rows.index.mid.rename(rows.index.name)
+            _check_bins(_times_of(key, rows), key.freq)
     options = {"observed": PANDAS_3, **options, "as_index": True}
     grouped = rows.groupby(*args, **options)[marker]
     first = grouped.min()
@@ -200,6 +275,8 @@ def _key_column(data: Any, key: Any) -> Hashable | None:
 def _by_xarray(
     data: Any, time: Hashable, group: Callable[[xr.DataArray], Any], keys: tuple[Hashable, ...] = ()
 ) -> Keyed:
+    if not data.sizes[time]:
+        raise ValueError(f"There is nothing to group: {time!r} is empty. Check the selection.")
     variables = {
         name: data[name] for name in keys if isinstance(data, xr.Dataset) and name in data.data_vars
     }

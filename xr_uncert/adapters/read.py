@@ -79,6 +79,7 @@ def read_rows(
             "There are no readings: no column or variable holds numbers along the time axis. If "
             "this was read from a file, check sep=, decimal= and the header."
         )
+    _refuse_no_channels(channel_sets)
     _refuse_a_row_of_units(channel_sets)
     batch = source_keys.fresh()
     for i, channels in enumerate(channel_sets):
@@ -107,6 +108,16 @@ def warn_if_unstated(channel_sets: Iterable[ChannelSet]) -> None:
             "none of its own. Calculate on unc.track(), where errors follow every verb. If it is "
             f"exact, say so with declare({cure})."
         )
+
+
+def _refuse_no_channels(channel_sets: Sequence[ChannelSet]) -> None:
+    for channels in channel_sets:
+        sizes = zip(channels.dims, channels.values.shape, strict=False)
+        if empty := [dim for dim, size in sizes if not size]:
+            raise ValueError(
+                f"There are no channels: the dimension {empty[0]!r} has the length 0. Check the "
+                "selection."
+            )
 
 
 def _refuse_a_row_of_units(channel_sets: Sequence[ChannelSet]) -> None:

@@ -15,6 +15,8 @@ from ...kernels.rows import Array
 from ...readings.arrange import RepeatedStampsError
 from ...readings.stored.metadata import Metadata
 from ...readings.time_axis import Stamps
+from .. import cell_bounds
+from ..conversion import closed_side
 from ..of_pandas.data import PandasData
 
 # An array with more cells than this must not be nearly empty.
@@ -45,7 +47,8 @@ def axis_from(labels: pd.Index, dim: Hashable) -> xr.Variable:
         return xr.Variable([dim], labels.to_flat_index().to_numpy(), {LEVELS: list(labels.names)})
     if isinstance(labels, pd.CategoricalIndex):
         labels = labels.astype(labels.categories.dtype)
-    return xr.IndexVariable([dim], labels.astype(object) if labels.dtype.kind in "OU" else labels)
+    as_objects = labels.dtype.kind in "OU" and not isinstance(labels, pd.IntervalIndex)
+    return xr.IndexVariable([dim], labels.astype(object) if as_objects else labels)
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,8 @@ class Layout:
         stamps = container.stamps()
         attrs = {}
         if stamps.kind != "rows" and stamps.name != channel:
-            (places, times), attrs = _distinct(stamps), dict(stamps.attrs)
+            closed = None if stamps.extent is None else closed_side(container)
+            (places, times), attrs = _distinct(stamps, closed), dict(stamps.attrs)
         elif has_levels:
             rest = data.index.droplevel(channel)
             places, times = pd.factorize(rest, sort=True, use_na_sentinel=False)
@@ -175,12 +179,20 @@ def unnamed_axis(labels: pd.Index) -> str:
     return "time" if labels.dtype.kind in "mM" else "index"
 
 
-def _distinct(stamps: Stamps) -> tuple[Array, pd.Index]:
-    """Give each row the place of its stamp among the sorted stamps."""
+def _distinct(stamps: Stamps, closed: str | None) -> tuple[Array, pd.Index]:
+    """Give each row the place of its stamp among the sorted stamps, or intervals if ``closed``."""
     places, ticks = pd.factorize(stamps.ticks, sort=True, use_na_sentinel=False)
     rows = np.zeros(len(ticks), dtype=int)
     rows[places] = np.arange(len(places))
-    return places, stamps.index[rows].rename(stamps.name)
+    if closed is None or stamps.extent is None:
+        return places, stamps.index[rows].rename(stamps.name)
+    if (stamps.extent[:, rows[places]] != stamps.extent).any():
+        raise ValueError(
+            f"Some intervals in {stamps.label} have the same middle and different lengths, so the "
+            "channels have no common axis. Leave channel= out, and use unc.groupby()."
+        )
+    sides = cell_bounds.sides(stamps.take(rows))
+    return places, pd.IntervalIndex.from_arrays(*sides, closed, stamps.name)
 
 
 def _occurrences(codes: Array) -> Array:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ...errors import listed
@@ -16,9 +18,11 @@ from ...readings.time_axis import Stamps, counted_rows
 from ...units import Units, is_quantity
 from ..parse_dates import order_of
 from ..parse_times import in_one_column, is_time, read_stamps, with_extent
+from . import layouts
 from .stored import RESULTS
 
-_SIDES = ("start", "end")
+SIDES = ("start", "end")
+CLOSED = "interval_closed"  # the attribute of bounds that came from an IntervalIndex
 
 
 class XarrayAxis(ABC):
@@ -28,6 +32,7 @@ class XarrayAxis(ABC):
     dim: Hashable | None
     variables: dict[Hashable, xr.DataArray]
     names: list[Hashable]
+    keys: Collection[Hashable]
     one_name: bool
     axis: AxisDeclared
 
@@ -46,11 +51,43 @@ class XarrayAxis(ABC):
 
     def coordinate(self) -> xr.DataArray:
         """The axis: a dimension, or a variable along one."""
+        return self.data[self._axis_name]
+
+    @cached_property
+    def _axis_name(self) -> Hashable:
+        layouts.refuse_unknown_sizes(self.data)
+        found = self._find()
+        if found.ndim > 1 or self._only_counts_rows(found):
+            layouts.refuse_times_of_each_channel(self._possible_times(), found.dims[-1])
+        every = self.data.coords if isinstance(self.data, xr.DataArray) else self.data
+        layouts.refuse_ragged(every.variables, found.dims[0], self.keys)
+        return found.name
+
+    def _only_counts_rows(self, found: xr.DataArray) -> bool:
+        if self.axis.interval or self.axis.time_units or "units" in found.attrs:
+            return False
+        if found.dtype.kind not in "iu" or not found.size:
+            return False
+        numbers = found.to_numpy()
+        return bool(numbers[0] in (0, 1) and (np.diff(numbers) == 1).all())
+
+    def _possible_times(self) -> dict[Hashable, xr.Variable]:
+        """List the coordinates, and the variables that are called time."""
+        called = {
+            name: x.variable
+            for name, x in self.variables.items()
+            if not self.one_name and _is_called_time(x, by_units=False)
+        }
+        return {**self.data.coords.variables, **called}
+
+    def _find(self) -> xr.DataArray:
         for name in (self.dim, self.axis.time):
             if name is not None and (named := self._along(name)) is not None:
                 return named
         dims = list(self.data.dims)
         if self.dim is not None:
+            asked = {name: x for name, x in self._possible_times().items() if name == self.dim}
+            layouts.refuse_times_of_each_channel(asked)
             raise ValueError(
                 f"There is no dimension or 1-D coordinate {self.dim!r}; the dimensions are "
                 f"{listed(dims)}."
@@ -63,6 +100,7 @@ class XarrayAxis(ABC):
                     f"The time axis is ambiguous: {listed(candidates)} all look like time. Choose "
                     "one with dim= or declare(time=...)."
                 )
+        layouts.refuse_times_of_each_channel(self._possible_times())
         raise ValueError(
             f"No dimension looks like time (there are {listed(dims) or 'none'}). Name it with "
             "dim= or declare(time=...)."
@@ -71,7 +109,7 @@ class XarrayAxis(ABC):
     def _candidates(self, dims: list[Hashable]) -> Iterator[list[Hashable]]:
         """What may be the axis, the likeliest kind first."""
         data = self.data
-        yield [d for d in dims if data[d].dtype.kind != "m" and is_time(data[d].values)]
+        yield [d for d in dims if _holds_dates(data[d])]
         others = [
             name
             for name, coordinate in data.coords.items()
@@ -84,10 +122,12 @@ class XarrayAxis(ABC):
         if not self.one_name and len(dims) == 1:
             others += [n for n, v in self.variables.items() if v.ndim and v.dtype.kind == "M"]
         yield [name for name in others if is_time(data[name].variable)]
+        yield [name for name in others if " since " in str(data[name].attrs.get("units"))]
         yield called_time
         yield dims if len(dims) == 1 else []
 
     def has_axis(self) -> bool:
+        layouts.refuse_unknown_sizes(self.data)
         try:
             self.coordinate()
         except ValueError:
@@ -115,8 +155,8 @@ class XarrayAxis(ABC):
             values, units = values.magnitude, Units.of(values)
         index = (
             self.data.indexes[name]
-            if name in self.data.dims and name in self.data.coords and not isinstance(units, Units)
-            else np.asarray(values)
+            if name in self.data.dims and name in self.data.indexes and not isinstance(units, Units)
+            else _with_its_zone(coordinate, values)
         )
         named = name in (self.dim, self.axis.time) and name not in self.data.dims
         order, calendar = self.axis.date_order, coordinate.attrs.get("calendar", self.axis.calendar)
@@ -169,25 +209,55 @@ class XarrayAxis(ABC):
         ):
             both = both.variable.transpose(*coordinate.dims, ...)
             return [both[:, 0], both[:, 1]]
-        sides = [self.companion(f"{coordinate.name}_{side}") for side in _SIDES]
+        sides = [self.companion(f"{coordinate.name}_{side}") for side in SIDES]
         marked = all(side is not None and "bound_of" in side.attrs for side in sides)
         return [side.variable for side in sides if side is not None] if marked else []
+
+    def intervals(self) -> pd.IntervalIndex | None:
+        """Give the IntervalIndex that the axis is, or that `to_xarray` made it from."""
+        coordinate = self.coordinate()
+        if isinstance(index := self.data.indexes.get(coordinate.name), pd.IntervalIndex):
+            return index
+        bounds = self._bounds(coordinate)
+        if not bounds or CLOSED not in bounds[0].attrs:
+            return None
+        sides = [pd.Index(side.to_numpy()) for side in bounds]
+        if self.axis.zone:
+            sides = [side.tz_localize("UTC").tz_convert(self.axis.zone) for side in sides]
+        return pd.IntervalIndex.from_arrays(*sides, bounds[0].attrs[CLOSED], coordinate.name)
 
     def _bound_coords(self) -> dict[str, xr.Variable]:
         coordinate = self.coordinate()
         return {
             f"{coordinate.name}_{side}": xr.Variable(
-                bound.dims, bound.data, {"bound_of": str(coordinate.name)}
+                bound.dims, bound.data, bound_attrs(coordinate.name, bound.attrs.get(CLOSED))
             )
-            for side, bound in zip(_SIDES, self._bounds(coordinate), strict=False)
+            for side, bound in zip(SIDES, self._bounds(coordinate), strict=False)
         }
 
 
-def _is_called_time(coordinate: xr.DataArray) -> bool:
+def bound_attrs(axis: Hashable, closed: str | None) -> dict[str, str]:
+    """Give the attributes of a coordinate that holds one side of the cells."""
+    return {"bound_of": str(axis)} | ({CLOSED: closed} if closed else {})
+
+
+def _with_its_zone(coordinate: xr.DataArray, values: Any) -> Any:
+    return coordinate.to_index() if getattr(coordinate.dtype, "tz", None) else np.asarray(values)
+
+
+def _holds_dates(coordinate: xr.DataArray) -> bool:
+    if coordinate.ndim > 1 or coordinate.dtype.kind in "mM":
+        return coordinate.dtype.kind == "M"
+    if coordinate.dtype.kind == "O" and isinstance(x := coordinate.to_index(), pd.IntervalIndex):
+        return x.left.dtype.kind == "M"
+    return is_time(coordinate.values)
+
+
+def _is_called_time(coordinate: xr.DataArray, by_units: bool = True) -> bool:
     attrs = coordinate.attrs
-    units = attrs.get("units")
+    units = attrs.get("units") if by_units else None
     return (
-        coordinate.dtype.kind == "m"
+        (by_units and coordinate.dtype.kind == "m")
         or str(coordinate.name).lower() in ("time", "t", "times", "timestamp", "datetime", "date")
         or attrs.get("axis") == "T"
         or attrs.get("standard_name") == "time"

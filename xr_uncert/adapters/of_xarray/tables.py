@@ -88,7 +88,8 @@ def _with_bounds(axis: xr.Variable, edges: pd.Index) -> dict[Hashable, xr.Variab
     (name,), axis = axis.dims, axis.copy(deep=False)
     values = np.asarray(edges.tz_convert(None) if getattr(edges, "tz", None) else edges)
     if values.dtype.kind == "M" == axis.dtype.kind:
-        values = values.astype(axis.dtype)
+        # Bounds have two dimensions, and so no zone. Those of an axis with one are in UTC.
+        values = values.astype(axis.dtype.base)
     encoding: dict[str, Any] = {"_FillValue": None}
     if values.dtype.kind in "MO":
         fine = values.dtype.kind == "M" and (values != values.astype("M8[s]")).any()

@@ -83,6 +83,9 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
     ) -> Data:
         """A copy of the data that knows what its readings are.
 
+        On xarray the copy is shallow, as that of ``assign_attrs`` is: it shares its numbers with
+        the original, so call ``.copy()`` before you write into either.
+
         Declarations stay in ``attrs`` through slices, ``groupby``, ``resample`` and files. Like any
         units attribute they cannot see ``* 1000`` or ``.sum()``: use `track`. Each
         option replaces what was declared under it before. ``units``, ``missing``, ``period``,

@@ -27,7 +27,7 @@ from ..readings import chunked
 from ..readings.arrange import Rows
 from ..readings.channels import ChannelSet
 from ..readings.errors import OWN_U, sample_of
-from ..readings.groups import Grouping
+from ..readings.groups import UNGROUPED, Grouping
 from ..readings.record import Record
 from ..readings.stored.results import Procedure
 from ..readings.time_axis import JULIAN_YEAR
@@ -39,6 +39,7 @@ from .own_errors import is_in_the_scatter, replaces_the_scatter, rounding_term, 
 from .request import Request, settings
 from .split_columns import warn_if_split
 from .totals import Stream
+from .unseen_errors import warn_if_above_the_scatter
 
 _IN_UNITS = ("value", "u_a", "offset", "rounding")  # the fields in the units of the result
 
@@ -58,6 +59,9 @@ def rows_for(data: Any, dim: Hashable | None, grouping: Grouping, request: Reque
     rows = read_rows(data, dim, grouping)
     warn_if_unstated(rows.channel_sets)
     warn_if_split(rows, grouping)
+    for channels in rows.channel_sets:
+        is_computed = rows.container.single and grouping is UNGROUPED
+        warn_if_above_the_scatter(channels, request, may_compute=is_computed)
     sampled = [x.sampled(sample_of(x, rows.stamps, rows.batch)) for x in rows.channel_sets]
     if request.limit:
         sampled = [counting.counted(channels, request.limit) for channels in sampled]

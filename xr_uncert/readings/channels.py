@@ -102,6 +102,7 @@ class ChannelSet:
     # By the key of a component: its error in each reading, where the file has a form of its own.
     scales: Mapping[str, Any] = field(default_factory=dict)
     is_tracked: bool = False  # its terms came with its array, and are all of its errors
+    u_is_total: bool = False  # the u of each reading is CF's, which may have a systematic part
     holds_estimates: bool = False  # in its cells
     beside: Companions = NO_COMPANIONS
     # The errors of the readings as they came, and which of those rows the values now have. Errors

@@ -29,7 +29,7 @@ from ...tracked.duck import EstimateGrid
 from ...units import Units, is_quantity
 from ..parse_numbers import are_the_same, as_numbers, magnitudes, masked
 from ..uncertain_cells import are_uncertain, with_cells, with_content
-from . import building, marks, saved_witnesses, stored, tables
+from . import building, marks, obsarray, packing, quality_flags, saved_witnesses, stored, tables
 from .axis import XarrayAxis
 from .decoding import content_in, decoded
 from .sources import linked_to, listing, on_the_cells_of, remembering, sibling
@@ -44,7 +44,7 @@ _STALE = (
 )  # fmt: skip
 
 
-_OF_PLAIN_NUMBERS = ("units", "units_metadata", "ancillary_variables", "unc_comps")
+_OF_PLAIN_NUMBERS = ("units", "units_metadata", "ancillary_variables", "unc_comps", obsarray.RECORD)
 
 
 class XarrayData(XarrayAxis):
@@ -193,7 +193,7 @@ class XarrayData(XarrayAxis):
         (name,) = channels.names
         attrs = self.variables[name].attrs
         columns = linked_to(name, attrs, self.variables) if channels.declared.table else []
-        return [*channels.declared.columns, *columns, *marks.obsarray_names(attrs)]
+        return [*channels.declared.columns, *columns, *obsarray.component_names(attrs)]
 
     def tracked(self) -> dict[Hashable, Any]:
         return {name: x for name, variable in self.variables.items() if (x := content_in(variable))}
@@ -281,9 +281,10 @@ class XarrayData(XarrayAxis):
         return dataset[next(iter(named))].rename(first.values.name)
 
     def with_columns(self, quantities: Mapping[Hashable, Labelled]) -> Any:
-        if isinstance(self.data, xr.Dataset):
-            return building.with_columns(self.data, quantities, self.axis)
-        dataset = self.data.to_dataset(name="value")
+        data = obsarray.without_components(self.data, quantities)
+        if isinstance(data, xr.Dataset):
+            return building.with_columns(data, quantities, self.axis)
+        dataset = data.to_dataset(name="value")
         (one,) = quantities.values()
         return building.with_columns(dataset, {"value": one}, self.axis)["value"].rename(
             self.data.name
@@ -326,7 +327,7 @@ class XarrayData(XarrayAxis):
                     str({**variable.encoding, **variable.attrs}.get(attribute, "")).split()
                 )
             ancillary.update(linked_to(name, variable.attrs, self.data.variables))
-            ancillary.update(marks.obsarray_names(variable.attrs))
+            ancillary.update(obsarray.component_names(variable.attrs))
             if name in self.variables:
                 ancillary.update(self._metadata[name].entry(name).declared.columns)
             if marks.is_flag(name, variable.attrs, self.variables):
@@ -393,26 +394,26 @@ class XarrayData(XarrayAxis):
     def _with_marks(self, channels: ChannelSet, time: Hashable) -> ChannelSet:
         """With the valid range, the flags and the uncertainties that the file links to them."""
         variable, declared = self.variables[channels.names[0]], channels.declared
-        values = marks.within_range(channels.values, variable, channels.label())
+        values = packing.without_default_fills(channels.values, variable, channels.label())
+        values = packing.within_range(values, variable, channels.label())
         shaped = partial(self._shaped, channels=channels, time=time)
         for flag in marks.flags_of(variable, self.data):
-            marked = shaped(marks.marked(flag, declared.good))
+            marked = shaped(quality_flags.marked(flag, declared.good))
             if declared.good:
                 values = np.where(marked if channels.lazy else np.asarray(marked), np.nan, values)
             elif not isinstance(marked, np.ndarray) or marked.any():
                 earlier = channels.beside.flagged
                 flagged = np.maximum(0.0 if earlier is None else earlier, marked)
                 channels = channels.with_beside(flagged=flagged)
-        if not (declared.u or declared.table) and (
-            link := marks.standard_error(variable, self.data)
-        ):
+        link = None if declared.table else marks.standard_error(variable, self.data)
+        if link and not declared.u:
             declared = replace(declared, u=link._replace(units=channels.units.text))
-        channels = replace(channels, values=values, declared=declared)
-        return (
-            marks.with_obsarray(channels, variable, self.data, time, shaped)
-            if "unc_comps" in variable.attrs
-            else channels
-        )
+        is_total = bool(link and declared.u and declared.u.name == link.name)
+        channels = replace(channels, values=values, declared=declared, u_is_total=is_total)
+        if "unc_comps" not in variable.attrs:
+            return channels
+        labels = self.cell_labels(channels)
+        return obsarray.with_components(channels, variable, self.data, labels, shaped)
 
     def _shaped(self, other: xr.Variable, channels: ChannelSet, time: Hashable) -> Any:
         sizes = dict(zip((*channels.dims, time), channels.values.shape, strict=True))
@@ -455,8 +456,15 @@ class XarrayData(XarrayAxis):
             memory, moved = Memory.of(variable.attrs), any(name in x.names for x in changed)
             attrs = Metadata(self.axis, entry).into(attrs)
             variable.attrs = memory.into(attrs, witnesses={} if moved else memory.witnesses)
+        for name, variable in variables.items():
+            if "unc_comps" in variable.attrs:
+                variable.attrs[obsarray.RECORD] = obsarray.record_of(
+                    self.variables[name], self.data
+                )
         if isinstance(self.data, xr.DataArray):
-            return xr.DataArray(variables[self.data.name], coords=coords, name=self.data.name)
+            array = xr.DataArray(variables[self.data.name], coords=coords, name=self.data.name)
+            array.encoding = variables[self.data.name].encoding  # it says how the range is packed
+            return array
         rebuilt = xr.Dataset(
             {name: variables[name] for name in self.names if name in variables},
             coords,
@@ -480,7 +488,7 @@ class XarrayData(XarrayAxis):
         entry, link = self.entry(name), marks.standard_error(part, self.data)
         if link and not (entry.declared.u or entry.declared.table):
             entry = replace(entry, declared=replace(entry.declared, u=link))
-        linked = [*entry.declared.columns, *marks.obsarray_names(part.attrs)]
+        linked = [*entry.declared.columns, *obsarray.component_names(part.attrs)]
         linked += [flag.name for flag in marks.flags_of(part, self.data)]
         if entry.declared.table:
             part = self._remembered(name).assign_coords(part.coords)

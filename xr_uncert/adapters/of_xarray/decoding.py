@@ -1,11 +1,14 @@
-"""Undo what storage leaves on variables: packed values, and chunks that hold nothing."""
+"""Undo what storage leaves on variables: packed values, multiplied errors, and empty chunks."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import TypeVar
 
+import numpy as np
 import xarray as xr
 
+from ...errors import warn
 from ...tracked.base import EstimateArray
 from ...tracked.column import EstimateDtype
 from ...tracked.content import Content
@@ -13,6 +16,7 @@ from ...tracked.content import Content
 Data = TypeVar("Data", bound=xr.DataArray | xr.Dataset)
 
 _PACKING = {"scale_factor", "add_offset", "_Unsigned"}
+_MULTIPLIER = "standard_error_multiplier"
 
 
 def decoded(data: Data) -> Data:
@@ -26,7 +30,30 @@ def decoded(data: Data) -> Data:
         variable = _decoded(result.variable)
         result = xr.DataArray(variable, result.coords, name=result.name)
         result.encoding = variable.encoding
-    return result  # type: ignore[return-value]
+    return _with_standard_errors(result)  # type: ignore[return-value]
+
+
+def _with_standard_errors(data: xr.DataArray | xr.Dataset) -> xr.DataArray | xr.Dataset:
+    """Turn multiples of a standard error into one, so that no later step needs the attribute."""
+    coords = {k: _divided(k, x) for k, x in data.coords.variables.items() if _MULTIPLIER in x.attrs}
+    data = data.assign_coords(coords) if coords else data
+    if isinstance(data, xr.DataArray):
+        return data
+    errors = {k: _divided(k, x) for k, x in data.variables.items() if _MULTIPLIER in x.attrs}
+    return data.assign(errors) if errors else data
+
+
+def _divided(name: Hashable, errors: xr.Variable) -> xr.Variable:
+    try:
+        (multiplier,) = np.ravel(errors.attrs[_MULTIPLIER]).astype(float)
+    except (ValueError, TypeError):
+        multiplier = np.nan
+    if not 0 < multiplier < np.inf:
+        warn(f"The {_MULTIPLIER} of {name!r} is passed over. Give one positive number.")
+        return errors
+    stale = (_MULTIPLIER, "valid_range", "valid_min", "valid_max", "actual_range")
+    attrs = {key: x for key, x in errors.attrs.items() if key not in stale}
+    return xr.Variable(errors.dims, errors.data / multiplier, attrs)
 
 
 def _is_raw(variable: xr.Variable) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,59 +12,117 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pandas.api.indexers import BaseIndexer
 
 from ..kernels.rows import Array
+from ..readings.arrange import axis_of
 from ..readings.groups import Grouping, Labels, Windows
+from ..readings.time_axis import Stamps
+from ..units import Units
+from .of_pandas.data import PandasData
 from .of_xarray.data import XarrayData
 
 
 def rolling(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
     if isinstance(data, pd.Series | pd.DataFrame):
-        return _pandas_rolling(data, args, dict(options))
-    settings = {key: options[key] for key in ("center",) if key in options}
-    dim, size = _dimension_and_size("rolling", args, options, ("center", "min_periods"))
+        names = ("window", "min_periods", "center", "win_type", "on")
+        return _pandas_rolling(data, _by_name("rolling", names, args, options))
+    options = _by_name("rolling", ("dim", "min_periods", "center"), args, options)
+    fewest, center = options.pop("min_periods", None), options.pop("center", False)
+    dim, size = _dimension_and_size("rolling", options)
     rows = _row_numbers(data, dim)
-    windows = rows.rolling({dim: size}, min_periods=1, **settings)
-    fewest = options.get("min_periods") or size
+    fewest = rows.rolling({dim: size}, fewest).min_periods
+    windows = rows.rolling({dim: size}, 1, center)
     return _grouping(dim, Labels(rows), windows.min(), windows.max(), fewest, size=size)
 
 
-def _pandas_rolling(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
-    window = args[0] if args else options.pop("window", None)
-    fewest = args[1] if len(args) > 1 else options.pop("min_periods", None)
-    on, dim = options.pop("on", None), options.pop("dim", None)
-    if options.get("win_type") or len(args) > 2:
-        raise ValueError("rolling() takes a window, min_periods and keywords, and no win_type.")
-    index = data.index if on is None else pd.Index(data[on])
-    windows = pd.Series(np.arange(len(data), dtype=float), index).rolling(window, 1, **options)
-    first = windows.min()
-    if fewest is None:
-        fewest = int(window) if isinstance(window, numbers.Integral) else 1
+def _pandas_rolling(data: Any, options: dict[str, Any]) -> Grouping:
+    window, fewest, on, dim = (options.pop(x, None) for x in ("window", "min_periods", "on", "dim"))
+    if window is None or options.get("win_type"):
+        raise ValueError('rolling() takes a window, such as 6 or "1h", and no win_type.')
+    labels = Labels(data.index if on is None else pd.Index(data[on]))
+    index = labels.of
     whole: dict[str, Any] = {}
-    if isinstance(window, numbers.Integral):
+    if isinstance(window, BaseIndexer):
+        fewest = window.window_size if fewest is None else fewest
+        window = _WithMinPeriods(indexer=window, fewest=fewest)
+    elif isinstance(window, numbers.Integral):
+        fewest = int(window) if fewest is None else fewest
         whole = {"size": int(window)}
-    elif not isinstance(window, pd.api.indexers.BaseIndexer):
+    else:
+        fewest = 1 if fewest is None else fewest
         seconds = pd.tseries.frequencies.to_offset(window).nanos / 1e9
-        whole = {"seconds": seconds, "on": partial(_windows_on, window, options)}
-    grouping = _grouping(dim, Labels(first.index), first, windows.max(), fewest, **whole)
+        stamps = axis_of(PandasData(data, dim if on is None else on))[0]
+        unit = _seconds_in_a_number(stamps, window)
+        labels = Labels(stamps.index.rename(stamps.name))
+        if stamps.kind == "number":
+            labels = Labels(labels.of, stamps.units, stamps.epoch)
+        index = _as_times(stamps.index, unit)
+        if len(data):  # without rows there is no window to have a length
+            whole = {"seconds": seconds, "on": partial(_windows_on, window, options, unit)}
+    rows = pd.Series(np.arange(len(data), dtype=float), index)
+    rows.rolling(window, fewest, **options)  # pandas checks the arguments
+    windows = rows.rolling(window, 1, **options)
+    labels = labels._replace(of=labels.of[:: options.get("step")])
+    grouping = _grouping(dim, labels, windows.min(), windows.max(), fewest, **whole)
     return grouping if on is None else replace(grouping, dim=on, keys=(on,))
+
+
+class _WithMinPeriods(BaseIndexer):
+    """Gives the user's indexer their ``min_periods``, while every window's ends are asked for."""
+
+    indexer: BaseIndexer
+    fewest: int
+
+    def get_window_bounds(
+        self,
+        num_values: int = 0,
+        min_periods: int | None = None,
+        center: bool | None = None,
+        closed: str | None = None,
+        step: int | None = None,
+    ) -> Any:
+        return self.indexer.get_window_bounds(
+            num_values=num_values, min_periods=self.fewest, center=center, closed=closed, step=step
+        )
+
+
+def _seconds_in_a_number(stamps: Stamps, window: Any) -> float | None:
+    """Give the seconds that 1 stands for on an axis of numbers; None on an axis of times."""
+    if stamps.kind in ("datetime", "timedelta"):
+        return None
+    if stamps.kind != "cftime" and stamps.units.text:
+        with suppress(ValueError):
+            return stamps.units.factor(Units.read("s")) / stamps.per_unit
+    raise ValueError(
+        f"The window {window!r} is a time, and {stamps.label} holds no times that pandas can use. "
+        "Give a number of rows, or use declare(time=..., time_units=...)."
+    )
+
+
+def _as_times(index: pd.Index, unit: float | None) -> pd.Index:
+    """Turn numbers into times, without the noise of floats, which would move a window's edge."""
+    if unit is None:
+        return index
+    nanoseconds = index.to_numpy(float, na_value=np.nan) * unit * 1e9
+    noise = 4 * np.spacing(np.nanmax(np.abs(nanoseconds), initial=0))
+    tick = 10 ** np.ceil(np.log10(max(noise, 1)))
+    return pd.to_timedelta(np.round((nanoseconds - nanoseconds[:1]) / tick) * tick, "ns")
 
 
 def coarsen(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:
     names = ("boundary", "side", "coord_func")
-    settings = {key: options[key] for key in names if key in options}
+    options = _by_name("coarsen", ("dim", *names), args, options)
+    settings = {key: options.pop(key) for key in names if key in options}
     if isinstance(data, pd.Series | pd.DataFrame):
-        if (
-            len(args) != 1
-            or not isinstance(args[0], numbers.Integral)
-            or options.keys() - set(names[:2])
-        ):
+        size = options.pop("dim", None)
+        if not isinstance(size, numbers.Integral) or options or "coord_func" in settings:
             raise ValueError(
                 "coarsen() takes a number of rows, boundary= and side=, as in coarsen(6, "
                 'boundary="trim").'
             )
         windows = xr.DataArray(np.arange(len(data), dtype=float), dims="row").coarsen(
-            row=int(args[0]), **settings
+            row=int(size), **settings
         )
         first = windows.reduce(np.nanmin)
         return _grouping(
@@ -73,17 +132,29 @@ def coarsen(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Groupi
             windows.reduce(np.nanmax),
             1,
         )
-    dim, size = _dimension_and_size("coarsen", args, options, names)
-    windows = _row_numbers(data, dim).coarsen({dim: size}, **settings)
+    dim, length = _dimension_and_size("coarsen", options)
+    windows = _row_numbers(data, dim).coarsen({dim: length}, **settings)
     first = windows.reduce(np.nanmin)
     return _grouping(dim, Labels(first), first, windows.reduce(np.nanmax), 1)
 
 
-def _dimension_and_size(
-    method: str, args: tuple[Any, ...], options: Mapping[str, Any], others: Sequence[str]
-) -> tuple[Hashable, int]:
-    given = args[0] if args else options.get("dim") or {}
-    sizes = {key: x for key, x in options.items() if key not in (*others, "dim")}
+def _by_name(
+    method: str, names: Sequence[str], args: tuple[Any, ...], options: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Give all arguments as keywords. ``names`` are those that may come by position."""
+    if len(args) > len(names):
+        raise ValueError(
+            f"{method}() takes only {', '.join(names)} by position. Give the others by name."
+        )
+    named = dict(zip(names, args, strict=False))
+    if twice := [name for name in named if name in options]:
+        raise ValueError(f"{method}() got {twice[0]} both by position and by name. Give it once.")
+    return {**named, **options}
+
+
+def _dimension_and_size(method: str, options: Mapping[str, Any]) -> tuple[Hashable, int]:
+    given = options.get("dim") or {}
+    sizes = {key: x for key, x in options.items() if key != "dim"}
     if not isinstance(given, Mapping) or len(sizes := {**given, **sizes}) != 1:
         raise ValueError(f"{method}() takes one dimension and its window, as in {method}(time=6).")
     return next(iter(sizes.items()))
@@ -95,8 +166,11 @@ def _row_numbers(data: Any, dim: Hashable) -> xr.DataArray:
     return xr.DataArray(np.arange(size, dtype=float), coords, [dim])
 
 
-def _windows_on(window: Any, options: Mapping[str, Any], index: pd.Index) -> tuple[Array, Array]:
-    windows = pd.Series(np.arange(len(index), dtype=float), index).rolling(window, 1, **options)
+def _windows_on(
+    window: Any, options: Mapping[str, Any], unit: float | None, index: pd.Index
+) -> tuple[Array, Array]:
+    rows = pd.Series(np.arange(len(index), dtype=float), _as_times(index, unit))
+    windows = rows.rolling(window, 1, **options)
     return _ends(windows.min(), windows.max())
 
 

@@ -127,7 +127,7 @@ def test_other_spellings_of_numbers_are_read_or_named():
         pd.DataFrame({"a": ["(1.5)", "2.5-", "(3)", "(4)", "(5)"], "b": 1.0}).unc.mean()
 
 
-@pytest.mark.parametrize("names", [["year", "DOY", "hour"], ["Yr", "day", "month"]])
+@pytest.mark.parametrize("names", [["year", "week", "hour"], ["Yr", "day", "month"]])
 def test_names_that_contradict_the_order_of_the_parts_are_refused(names):
     frame = pd.DataFrame(dict(zip(names, (2026, 1, [1, 2, 3]), strict=True))).assign(v=1.0)
     with pytest.raises(ValueError, match="where the month belongs"):

@@ -29,6 +29,10 @@ _TIME_OF_DAY = re.compile(
     rf"\s*({_ZONE})?$"
 )
 CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?$")
+_END_OF_DAY = r"^([-\d]{8,10}[T ])24(?=(?::?00){0,2}(?:[.,]0+)?(?:$|[ Z+-]))"
+_LEAP_SECOND = r"^([-\d]{8,10}[T ]\d\d:?\d\d:?)60"
+_HHMM = re.compile(r"(?i)hh:?mm|h(ou)?r[ _/]?min(ute)?s?")
+_DAY_OF_YEAR = "day of the year"
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 _NAMES_OF_PARTS = {
     "year": r"y(ea)?r|y{2,4}",
@@ -37,7 +41,7 @@ _NAMES_OF_PARTS = {
     "hour": r"h(ou)?r|hh",
     "minute": r"min(ute)?",
     "second": r"sec(ond)?|ss",
-    "day of the year": r"doy|day[ _]?of[ _]?(the[ _])?year|(j|jul|julian|y|year)[ _]?day",
+    _DAY_OF_YEAR: r"doy|day[ _]?of[ _]?(the[ _])?year|(j|jul|julian|y|year)[ _]?day",
     "week": r"week|wk",
 }
 
@@ -85,13 +89,22 @@ def _from_iso(text: pd.Series, some: pd.Series) -> pd.DatetimeIndex:
         text = text.str.replace(r" ?(UTC|GMT)$", "Z", regex=True).str.replace(",", ".")
         text = text.str.replace(r" ?(UTC|GMT)", "", regex=True)
     times = pd.DatetimeIndex(pd.to_datetime(text, format="ISO8601", utc=zoned, errors="coerce"))
-    if (late := times.isna() & text.notna().to_numpy()).any() and not zoned:  # 24:00 ends a day
-        days = text[late].str.extract(r"^(.{10})[T ]24:00(?::00)?$")[0]
-        ends = pd.to_datetime(days, format="ISO8601", errors="coerce") + pd.Timedelta(1, "D")
-        times = pd.DatetimeIndex(pd.Series(times).fillna(ends))
+    if (unread := text[times.isna() & text.notna().to_numpy()]).size:
+        times = _with_overruns(text, unread, zoned)
     offsets = {value[-6:] for value in text.dropna()} if zoned else set()
     offsets = {x[0] if (x := re.search(r"[-+]\d\d:?\d\d$", end)) else "" for end in offsets}
     return times.tz_convert(offset) if len(offsets) == 1 and (offset := offsets.pop()) else times
+
+
+def _with_overruns(text: pd.Series, unread: pd.Series, zoned: bool) -> pd.DatetimeIndex:
+    """Read 24:00 as the next midnight, and a leap second as the second that follows it."""
+    mended, seconds = text.copy(), pd.Series(0, text.index)
+    for pattern, earlier, later_by in ((_END_OF_DAY, "00", 86400), (_LEAP_SECOND, "59", 1)):
+        found = unread[unread.str.match(pattern)]
+        mended[found.index] = found.str.replace(pattern, rf"\g<1>{earlier}", regex=True)
+        seconds[found.index] = later_by
+    times = pd.DatetimeIndex(pd.to_datetime(mended, format="ISO8601", utc=zoned, errors="coerce"))
+    return times + seconds.to_numpy().astype("m8[s]")
 
 
 def _fields(text: pd.Series) -> pd.DataFrame:
@@ -177,8 +190,12 @@ def with_clock(dates: pd.Index, clock: Any, names: Sequence[Hashable]) -> pd.Dat
     clock = pd.Index(np.asarray(clock))
     if clock.dtype.kind == "M":  # as spreadsheets hold a time of day
         clock = clock - clock.normalize()
-    elif clock.dtype.kind in "iuf" and clock.max() <= 24:
-        clock = pd.to_timedelta(clock, "h")
+    elif clock.dtype.kind in "iuf" and clock.max() <= 24 and not _HHMM.match(str(names[-1])):
+        # Ten minutes are written as 0.1667 h, which is 0.12 s more.
+        seconds = 3600 * clock.to_numpy(float)
+        minutes = 60 * np.round(seconds / 60)
+        on_minutes = not (np.abs(seconds - minutes) > 0.2).any()
+        clock = pd.to_timedelta(minutes, "s") if on_minutes else pd.to_timedelta(clock, "h")
     elif clock.dtype.kind in "iuf":
         clock = clock.map(lambda x: f"{x // 100:.0f}:{x % 100:02g}")
     if isinstance(clock, pd.TimedeltaIndex):
@@ -186,25 +203,62 @@ def with_clock(dates: pd.Index, clock: Any, names: Sequence[Hashable]) -> pd.Dat
     return _at_times_of_day(dates.normalize(), as_text(clock))
 
 
+def part_named(name: Hashable) -> str | None:
+    """Tell which part of a time a column's name stands for, if it is a usual one."""
+    for part, pattern in _NAMES_OF_PARTS.items():
+        if re.fullmatch(f"(?i)({pattern})s?", str(name).strip()):
+            return part
+    return None
+
+
+def are_numbered(names: Sequence[Hashable]) -> bool:
+    """Tell numbers from the year on from a date and a time of day."""
+    return len(names) > 2 or part_named(names[1]) == _DAY_OF_YEAR
+
+
 def from_numbers(columns: Sequence[Any], names: Sequence[Hashable]) -> pd.DatetimeIndex:
-    for name, expected in zip(names, _PARTS, strict=False):
-        for part, pattern in _NAMES_OF_PARTS.items():
-            if part != expected and re.fullmatch(f"(?i)({pattern})s?", str(name).strip()):
-                raise ValueError(
-                    f"time={list(names)!r} has the {part} where the {expected} belongs. Name the "
-                    "year, month, day, hour and so on in that order, or use pd.to_datetime."
-                )
+    """Read a year, a month and a day or a day of the year, and then any parts of the time."""
+    ordinal = part_named(names[1]) == _DAY_OF_YEAR
+    of_date = ("year", _DAY_OF_YEAR) if ordinal else _PARTS[:3]
+    expected = (*of_date, *_PARTS[3:])
+    for name, due in zip(names, expected, strict=False):
+        if (part := part_named(name)) not in (due, None):
+            raise ValueError(
+                f"time={list(names)!r} has the {part} where the {due} belongs. Name the year, "
+                "month, day, hour and so on in that order, or the year, 'DoY', hour and so on."
+            )
     parts = pd.DataFrame(
         {
-            part: pd.to_numeric(np.asarray(column), errors="coerce")
-            for part, column in zip(_PARTS, columns, strict=False)
+            part: pd.to_numeric(np.asarray(column), errors="coerce").astype(float)
+            for part, column in zip(expected, columns, strict=False)
         }
     )
-    complete = parts[parts.notna().all(axis=1)]
-    times = pd.to_datetime(complete, errors="coerce")
-    if len(columns) > len(_PARTS) or not len(complete) or times.isna().mean() > 0.1:
+    of_clock = [part for part in parts if part not in of_date]
+    times = _ordinal_dates(parts, whole=bool(of_clock)) if ordinal else _calendar_dates(parts)
+    written = parts[list(of_date)].notna().all(axis=1).to_numpy()
+    unread = not written.any() or times[written].isna().mean() > 0.1
+    if len(columns) > len(expected) or unread:
         raise ValueError(
-            f"time={list(names)!r} must hold the year, month, day, hour, minute and second, in "
-            "that order, and does not. Build the times with pd.to_datetime."
+            f"time={list(names)!r} must hold the {', '.join(expected[:-1])} and second, in that "
+            "order, and does not. Build the times with pd.to_datetime."
         )
-    return pd.DatetimeIndex(times.reindex(parts.index))
+    if len(of_clock) == 1:
+        return with_clock(times, columns[-1], names)
+    for part, most in zip(of_clock, (24, 60, 61), strict=False):
+        times += pd.to_timedelta(parts[part].where(parts[part].between(0, most)).to_numpy(), part)
+    return times
+
+
+def _calendar_dates(parts: pd.DataFrame) -> pd.DatetimeIndex:
+    complete = parts[list(_PARTS[:3])].dropna()
+    return pd.DatetimeIndex(pd.to_datetime(complete, errors="coerce").reindex(parts.index))
+
+
+def _ordinal_dates(parts: pd.DataFrame, whole: bool) -> pd.DatetimeIndex:
+    """Count 1 January as day 1. A year's last stamp may be on day 366 or 367, its next midnight."""
+    starts = _calendar_dates(parts.assign(month=1, day=1))
+    days = parts[_DAY_OF_YEAR].to_numpy() - 1
+    valid = (days >= 0) & (days <= 365 + starts.is_leap_year) & (parts["year"].to_numpy() >= 1000)
+    if whole:  # a fraction beside an hour would count the time of day twice
+        valid &= days == np.floor(days)
+    return starts + pd.to_timedelta(np.where(valid, days, np.nan), "D").round("ms")

@@ -55,6 +55,8 @@ def read_stamps(
         return with_extent(
             read_stamps(index.mid.rename(index.name), name, units), index.left, index.right
         )
+    if named and not len(index) and index.dtype.kind in "OU":  # a file with only a header
+        index = pd.DatetimeIndex([], name=index.name) if units is None else index.astype(float)
     index = _parsed(index, name, units, order)
     if isinstance(index, pd.PeriodIndex):
         starts = index.to_timestamp()
@@ -87,7 +89,9 @@ def read_stamps(
 
 def in_one_column(columns: Sequence[Any], names: Sequence[Hashable], order: str | None) -> pd.Index:
     """The times of a date and a time of day, or of numbers from the year on."""
-    if len(columns) > 2:
+    if not len(columns[0]):
+        return pd.DatetimeIndex([])
+    if parse_dates.are_numbered(names):
         return parse_dates.from_numbers(columns, names)
     dates = _parsed(pd.Index(columns[0]), names[0], None, order)
     return parse_dates.with_clock(dates, columns[1], names)
@@ -165,7 +169,9 @@ def _compact_dates(index: pd.Index) -> pd.Index:
         or (index % 1 > 0).any()
     ):
         return index
-    dates = pd.to_datetime(
-        index.astype("Int64").astype("string"), format=_COMPACT[digits], errors="coerce"
-    )
+    text = index.astype("Int64").astype("string")
+    dates = pd.to_datetime(text, format=_COMPACT[digits], errors="coerce")
+    if digits > 8 and (dates.isna() != index.isna()).any():  # 24:00, or a leap second
+        basic = text.where(text.str.len() == digits).str.replace(r"^(\d{8})", r"\1T", regex=True)
+        dates = parse_dates.from_text(parse_dates.as_text(basic), None, None).rename(index.name)
     return dates if (dates.isna() == index.isna()).all() else index

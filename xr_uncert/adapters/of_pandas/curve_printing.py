@@ -14,7 +14,7 @@ from ...errors import listed
 from ...kernels.rows import Array
 from ...readings.stored.metadata import Metadata
 from ...units import Units
-from .printing import AnyFrame, digits_are_chosen, plain, shown_rows
+from .printing import Printed, digits_are_chosen, plain, shown_rows
 
 # The axis of each curve, and the fields that tell it from other data along such an axis.
 _CURVES = {"tau": {"dev", "alpha_b1"}, "lag": {"white_band"}, "frequency": {"psd"}}
@@ -29,7 +29,7 @@ class _Made(NamedTuple):
     values: Array
 
 
-class Curve(pd.DataFrame, metaclass=AnyFrame):
+class Curve(Printed):
     """Only its print differs from a DataFrame's, and it is pickled as one."""
 
     _metadata = ["_made"]  # noqa: RUF012

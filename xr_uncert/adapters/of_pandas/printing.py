@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import pandas as pd
 from ...display import rounding
 from ...display.html import as_figure
 from ...display.spans import PRINTED_PER
+from ...kernels.rows import Array
 from ...readings.table_columns import SPREADS
 from .rates import per_suitable_time, rate_columns
 
@@ -27,16 +29,67 @@ class AnyFrame(type):
         return isinstance(instance, pd.DataFrame)
 
 
-class Table(pd.DataFrame, metaclass=AnyFrame):
+class Printed(pd.DataFrame, metaclass=AnyFrame):
+    """A DataFrame whose class is kept by what is derived from it."""
+
+    # pandas 2.2.0 and 2.2.1 hand their internals to a subclass, and then warn of just that. No
+    # public hook avoids it, so this does for those two releases what the later ones do.
+    if pd.__version__ in ("2.2.0", "2.2.1"):
+
+        def _constructor_from_mgr(self, mgr: Any, axes: Any) -> pd.DataFrame:
+            return self._constructor(pd.DataFrame._from_mgr(mgr, axes=axes))
+
+
+class _Results:
+    """The frames that a table's rows were made in. pandas compares metadata, and cannot frames."""
+
+    def __init__(self, frames: Iterable[pd.DataFrame] = ()) -> None:
+        self.frames = list({id(frame): frame for frame in frames}.values())
+
+    def hold(self, name: Hashable, values: Array, u: Array) -> bool:
+        """Tell whether each value and its u were made as a pair, under this name or another.
+
+        Pairs are known by value / u, which a conversion by a factor leaves as it is.
+        """
+        wanted = _ratios(values, u)
+        likely = ((frame, name) for frame in self.frames)
+        others = ((frame, own) for frame in self.frames for own in frame.columns)
+        for frame, own in chain(likely, others):
+            if not len(wanted):
+                break
+            if pair := _value_and_u(frame, own):
+                made, slack = np.sort(_ratios(*pair)), 1e-12 * np.abs(wanted)
+                above = made.searchsorted(wanted + slack, "right")
+                wanted = wanted[made.searchsorted(wanted - slack) == above]
+        return not len(wanted)
+
+
+def _ratios(values: Array, u: Array) -> Array:
+    with np.errstate(all="ignore"):
+        ratios = values / u
+    return ratios[np.isfinite(ratios)]
+
+
+class Table(Printed):
     """Only its print differs from a DataFrame's, and it is pickled as one."""
 
-    # Trends as they were made. Once the user has changed them, their units are not known.
-    _metadata = ["_trends"]  # noqa: RUF012
+    # Results and trends as they were made. Once the user has changed them, or calculated
+    # something else from them, their digits and units are not known.
+    _metadata = ["_trends", "_results"]  # noqa: RUF012
     _trends: pd.DataFrame | None = None
+    _results = _Results()
 
     @property
     def _constructor(self) -> type[Table]:
         return Table
+
+    def __finalize__(self, other: Any, method: str | None = None, **options: Any) -> Table:
+        super().__finalize__(other, method, **options)
+        if method in ("concat", "merge"):
+            parts = other.objs if method == "concat" else (other.left, other.right)
+            tables = (part for part in parts if type(part) is Table)
+            self._results = _Results(frame for x in tables for frame in x._results.frames)
+        return self
 
     def round(self, *args: Any, **options: Any) -> pd.DataFrame:
         """The digits that were asked for are the ones that print."""
@@ -44,11 +97,11 @@ class Table(pd.DataFrame, metaclass=AnyFrame):
 
     def __repr__(self) -> str:
         shown, note = per_suitable_time(plain(self), self._trends)
-        return "\n".join(filter(None, [repr(_as_shown(shown)), note]))
+        return "\n".join(filter(None, [repr(_as_shown(shown, self._results)), note]))
 
     def _repr_html_(self) -> str | None:
         shown, note = per_suitable_time(plain(self), self._trends)
-        text = _as_shown(shown)._repr_html_()
+        text = _as_shown(shown, self._results)._repr_html_()
         return f"{text}<p>{html.escape(note)}</p>" if text and note else text
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -84,6 +137,7 @@ def with_note(frame: pd.DataFrame, note: str) -> Noted:
 def as_table(frame: pd.DataFrame) -> Table:
     table = Table(frame, copy=False)
     table.attrs = frame.attrs
+    table._results = _Results([pd.DataFrame(frame, copy=False)])
     if PRINTED_PER in frame.attrs:
         table._trends = pd.DataFrame(frame[rate_columns(frame)], copy=True)
     return table
@@ -102,13 +156,13 @@ def sibling(value: Hashable, field: Hashable) -> Hashable:
     return field if value == "value" else f"{value}_{field}"
 
 
-def _as_shown(table: pd.DataFrame) -> pd.DataFrame:
+def _as_shown(table: pd.DataFrame, results: _Results) -> pd.DataFrame:
     """With text in the cells that pandas may show."""
     shown = pd.DataFrame(table).copy(deep=False)
     if digits_are_chosen():
         return shown
     rows = shown_rows(len(table))
-    for name, texts in _rounded(table, rows) if table.columns.is_unique else ():
+    for name, texts in _rounded(table, results, rows) if table.columns.is_unique else ():
         column = np.empty(len(table), dtype=object)
         width = len(str(name[-1] if isinstance(name, tuple) else name)) + 1  # as numbers get
         column[rows] = [text.rjust(width) for text in texts]
@@ -131,21 +185,33 @@ def _ends(size: int, most: int | None) -> np.ndarray[Any, Any]:
     return np.r_[:most, size - most : size]
 
 
-def _rounded(table: pd.DataFrame, rows: Any) -> Iterator[tuple[Hashable, list[str]]]:
+def _floats(table: pd.DataFrame, name: Hashable) -> Array | None:
+    is_plain = name in table.columns and getattr(table[name], "dtype", None) == np.dtype(float)
+    return table[name].to_numpy() if is_plain else None
+
+
+def _value_and_u(table: pd.DataFrame, name: Hashable) -> tuple[Array, Array] | None:
+    if isinstance(name, tuple) and name[-1] != "value":
+        return None
+    if (u := _floats(table, sibling(name, "u"))) is None or (x := _floats(table, name)) is None:
+        return None
+    return x, u
+
+
+def _rounded(
+    table: pd.DataFrame, results: _Results, rows: Any
+) -> Iterator[tuple[Hashable, list[str]]]:
     def numbers(name: Hashable) -> list[float] | None:
-        is_plain = name in table.columns and getattr(table[name], "dtype", None) == np.dtype(float)
-        return table[name].to_numpy()[rows].tolist() if is_plain else None
+        return None if (x := _floats(table, name)) is None else x[rows].tolist()
 
     most = pd.get_option("display.max_columns")
     for name in table.columns[_ends(table.shape[1], None if most is None else max(most, EDGE))]:
-        is_value = not isinstance(name, tuple) or name[-1] == "value"
-        if (
-            not is_value
-            or (u := numbers(sibling(name, "u"))) is None
-            or (x := numbers(name)) is None
-        ):
+        if not (pair := _value_and_u(table, name)):
             continue
-        yield name, list(map(rounding.in_a_column, x, u))
+        values, u = pair[0][rows], pair[1][rows]
+        if not results.hold(name, values, u):
+            continue
+        yield name, list(map(rounding.in_a_column, values.tolist(), u.tolist()))
         for field in (*SPREADS, *_COUNTS):
             if (x := numbers(sibling(name, field))) is not None:
                 texts = map(rounding.in_a_column, x, x) if field in SPREADS else map(as_figure, x)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays.core import UncertainArray
-from ...errors import listed
+from ...errors import listed, warn
 from ...gum import sources
 from ...gum.estimate import Estimate, state_of
 from ...gum.propagation.linear import inherited_flags, unwrapped
@@ -148,6 +148,8 @@ def read_cells(column: pd.Series, percent: bool = False) -> Cells:
                 "a comma or a point may mark thousands, read the file with thousands= or "
                 "decimal=."
             )
+        if decimal is None and not percent:
+            _warn_of_points([item for item in text if item], column.name)
     unusable = np.isinf(values)
     unusable[[i for i, estimate in estimates.items() if np.isnan(state_of(estimate).u)]] = True
     if array is not None:
@@ -196,6 +198,33 @@ def _decimal_mark(texts: list[str]) -> str | None:
             ) or (re.fullmatch(_THOUSANDS.format(other), text) and text.count(other) > 1):
                 proved.add(mark)
     return proved.pop() if len(proved) == 1 else "both" if proved else None
+
+
+def _warn_of_points(texts: list[str], name: Hashable) -> None:
+    """Warn of figures such as "4.100", unless one such as "4100" shows that none are grouped."""
+    doubtful = [text for text in texts if re.fullmatch(_THOUSANDS.format("."), text)]
+    if doubtful and not any(re.fullmatch(r"[-+]?\d{4,}", text) for text in texts):
+        first = doubtful[0]
+        warn(
+            f"{name!r} holds text such as {first!r}, which is read as {float(first):g}. If the "
+            'point marks thousands, remove it with .str.replace(".", ""). If it is a decimal '
+            f"point, write one figure with a further digit, as {first + '0'!r}."
+        )
+
+
+def has_decimal_commas(texts: list[str]) -> bool:
+    return _decimal_mark([_plain(text, percent=True) for text in texts if "," in text]) == ","
+
+
+def may_be_thousands(column: pd.Series) -> bool:
+    """Tell whether these floats are what pandas makes of whole numbers such as 4.100 and 540."""
+    if column.dtype not in (np.dtype(float), pd.Float64Dtype()):
+        return False
+    sizes = np.abs(column.dropna().to_numpy(float))
+    if not (sizes < 1000).all():
+        return False
+    split = sizes[sizes % 1 > 0]
+    return bool(len(split) and (split > 1).all() and (split.round(3) == split).all())
 
 
 def _number(text: str, decimal: str | None) -> float | None:

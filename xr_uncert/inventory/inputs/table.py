@@ -13,6 +13,7 @@ import pandas as pd
 
 from ...errors import listed, warn
 from ...kernels.rows import Array
+from .cells import has_decimal_commas, may_be_thousands
 
 
 class HasRows(Protocol):
@@ -125,7 +126,26 @@ class Table:
                 f"{argument} {name!r} is not in the table, which has "
                 f"{listed(self.frame.columns, 20)}."
             )
+        self._doubt_points(name)
         return self.frame[name]
+
+    @cached_property
+    def _with_decimal_commas(self) -> list[Hashable]:
+        """The columns of figures that are text because pandas expected decimal points."""
+        figures = self.columns.figures if self.columns else []
+        return [x.name for x in self.texts if x.name in figures and has_decimal_commas(x.labels)]
+
+    def _doubt_points(self, name: Hashable) -> None:
+        """Warn once where pandas may have taken the points of thousands for decimal points."""
+        column = self.frame[name]
+        if isinstance(column, pd.Series) and self._with_decimal_commas and may_be_thousands(column):
+            message = (
+                f"{self._with_decimal_commas[0]!r} has decimal commas, and {name!r} was read with "
+                "decimal points. If those mark thousands, read the file with "
+                'decimal="," and thousands=".".'
+            )
+            if message not in self.notes:
+                self.caution(message)
 
     def column_or_value(self, given: Any, argument: str) -> pd.Series:
         if isinstance(given, numbers.Real | np.bool_):

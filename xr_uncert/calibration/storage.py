@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import json_format
 from ..gum.storage import decode_source, encode_source, version_for
+from ..json_format import label, require, typed
 from ..kernels.fits.basis import Basis
 from ..kernels.fits.levels import UByLevel
 from ..kernels.flags import Flag
@@ -45,16 +46,20 @@ def loads(text: str) -> Curve:
         basis = Basis(
             low, high, tuple(map(int, kept["degrees"])), bool(kept.get("intercept", True))
         )
+        require(low and np.isfinite([*low, *high]).all(), "the range of x is not finite")
+        require(min(basis.degrees) >= 0, "a degree is negative")
+        require(sum(basis.degrees) <= len(content["coefficients"]), "coefficients are missing")
         shape = (basis.size,)
         errors = tuple(
             (decode_source(key, item), np.array(moves, float).reshape(shape))
             for key, item, moves in content["errors"]
         )
+        require(not any(np.isinf(moves).any() for _, moves in errors), "an error is infinite")
         sizes = {len(content["names"]) - 1, len(content["units"]) - 1, *map(len, basis[:3])}
         if len(sizes) > 1 or len(errors) < shape[0] or not np.less(low, high).all():
             raise ValueError("its parts do not match")
         return Curve(
-            tuple(content["names"]),
+            tuple(map(label, content["names"])),
             tuple(map(Units.read, content["units"])),
             basis,
             np.array(content["coefficients"], float).reshape(shape),
@@ -66,7 +71,7 @@ def loads(text: str) -> Curve:
 
 
 def _origins(items: dict[str, Any], count: int) -> dict[int, DateOrigin]:
-    origins = {int(j): DateOrigin(**item) for j, item in items.items()}
+    origins = {int(j): typed(DateOrigin(**item)) for j, item in items.items()}
     for j, origin in origins.items():
         if j not in range(count):
             raise ValueError("its dates belong to no x")
@@ -86,4 +91,6 @@ def _statistics(item: dict[str, Any]) -> Statistics:
     decoded: dict[str, Any] = {name: item[name] and float(item[name]) for name in numbers}
     decoded["quality"] = tuple(Flag[flag].name for flag in item["quality"])
     decoded["notes"] = tuple(map(str, item["notes"]))
-    return Statistics(**item | decoded)
+    statistics = typed(Statistics(**item | decoded))
+    require(not statistics.dof <= 0, "its dof are out of range")
+    return statistics

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -66,4 +67,6 @@ def written(state: State, reach: Reach, several: Sequence[Scale]) -> str:
 def is_symmetric(reach: Reach) -> bool:
     """Tell whether the interval's centre is the value, to the digits that are printed."""
     off_centre = abs(reach.low + reach.high) / 2
+    if not math.isfinite(reach.half_width):
+        return True
     return not off_centre or off_centre < 10.0 ** rounding.last_place(reach.half_width) / 2

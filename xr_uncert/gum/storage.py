@@ -9,9 +9,13 @@ from typing import Any
 import numpy as np
 
 from .. import json_format
+from ..json_format import label, require, typed
+from ..kernels.estimators.measurands import MEASURANDS
+from ..kernels.estimators.statistics import STATISTICS
 from ..kernels.flags import Flag
 from ..kernels.mean.type_a import Loss, Method
 from ..units import Units
+from . import source_keys
 from .readings import Circle, Readings, Sampling, Simulation, probabilities
 from .sources import Errors, Member, Source, combine
 from .state import LOST, Input, State
@@ -121,12 +125,16 @@ def decode(content: dict[str, Any]) -> State:
     )
     if float(content["u"]) < 0 or float(content["dof"]) <= 0 or not 0 < content["p"] < 1:
         raise ValueError("u, dof or p is out of range")
-    return State(
+    for row in map(typed, inputs):
+        require(not (row.u < 0 or row.dof <= 0), "the u or dof of an input is out of range")
+    require(not any(abs(r) > 1 + 1e-6 for r in stated.values()), "a correlation is out of range")
+    _check_ensembles([source.member for source in sources.values() if source.member])
+    state = State(
         value=float(content["value"]),
         u=float(content["u"]),
         dof=float(content["dof"]),
         units=Units.read(content["units"]),
-        name=content["name"],
+        name=label(content["name"]),
         errors=errors(content["terms"]),
         inputs=inputs,
         kind=str(content["kind"]),
@@ -138,6 +146,33 @@ def decode(content: dict[str, Any]) -> State:
         relative=bool(content["relative"]),
         recipe=LOST if content["nonlinear"] else None,
     )
+    if state.u > 0:  # otherwise nothing is calculated from the readings
+        for key, term in state.errors.terms.items():
+            if term and (member := sources[key].member):
+                _check_numbers(member)
+    return state
+
+
+def _check_ensembles(members: list[Member]) -> None:
+    """Refuse means that claim to be read together, and whose readings do not match."""
+    shapes: dict[str, object] = {}
+    for m in members:
+        shape = m.series.shape, m.covariance.shape, m.n
+        require(shapes.setdefault(m.ensemble, shape) == shape, "an ensemble does not match")
+
+
+def _check_numbers(m: Member) -> None:
+    kept, removed, inflation = m.loss
+    parts = [m.series, removed, inflation, 1.0 if kept is None else kept]
+    require(all(np.isfinite(x).all() for x in parts), "a mean's readings are not finite")
+    require(np.all(np.greater(inflation, 0)), "a mean's loss is out of range")
+
+
+def check_source(source: Source) -> Source:
+    """Refuse a decoded source that nothing could be calculated with."""
+    source_keys.family(typed(source).key)  # refuses a fit's key without its end
+    require(not source.dof <= 0, f"the dof of {source.name!r} are out of range")
+    return source
 
 
 def decode_source(key: str, item: dict[str, Any]) -> Source:
@@ -147,30 +182,44 @@ def decode_source(key: str, item: dict[str, Any]) -> Source:
         kept, removed, inflation = (
             None if part is None else np.array(part, float) for part in m["loss"]
         )
-        assert removed is not None and inflation is not None
+        if removed is None or inflation is None:
+            raise ValueError("a mean lacks its loss")
         member = Member(
             str(m["ensemble"]),
             int(m["position"]),
             np.array(m["series"], float),
             np.array(m["covariance"], float),
             int(m["n"]),
-            Method(name, max_lag, known and tuple(known), any(repeat)),
+            typed(Method(name, max_lag, known and tuple(known), any(repeat))),
             None if m["slots"] is None else np.array(m["slots"], int),
             Loss(kept, removed, inflation),
         )
+        _check_member(member)
     span = item.get("span")
-    return Source(
+    source = Source(
         key,
         str(item["name"]),
         float(item["dof"]),
         str(item["distribution"]),
         float(item.get("shape", 0)),
-        span and (str(span[0]), float(span[1]), float(span[2])),
+        (str(span[0]), float(span[1]), float(span[2])) if span else None,
         member,
         frozenset(map(str, item["origins"])) if "origins" in item else None,
         offset=float(item.get("offset", 0)),
         k=float(item.get("k", 0)),
     )
+    return check_source(source)
+
+
+def _check_member(m: Member) -> None:
+    require(m.series.ndim == m.covariance.ndim == 1, "a mean's readings are no list")
+    require(m.position in range(len(m.covariance)), "a mean is not in its ensemble")
+    require(0 < len(m.series) <= m.n < 2**63, "a mean's readings do not match their count")
+    require(m.slots is None or m.slots.shape == (1, len(m.series)), "a mean's times do not match")
+    kept, removed, inflation = m.loss
+    is_of_one_mean = np.size(removed) == np.size(inflation) == 1
+    is_a_row = kept is None or (kept.ndim == 2 and kept.size > 0)
+    require(is_of_one_mean and is_a_row, "a mean's loss does not match")
 
 
 def decode_curve(
@@ -179,6 +228,7 @@ def decode_curve(
     """A stored table, with its columns in order and its NaN back."""
     if not curve:
         return None
+    require(len({len(curve[name]) for name in names}) == 1, "the columns of a table do not match")
     return {
         name: [float(x) if isinstance(x, str) else x + 0 for x in curve[name]] for name in names
     }
@@ -200,7 +250,7 @@ def decode_sampling(item: list[Any] | None) -> Sampling | None:
     if not item:
         return None
     step, units, n, missing, jitter, regular, *steps = item
-    return Sampling(
+    sampling = Sampling(
         float(step),
         units,
         int(n),
@@ -209,6 +259,7 @@ def decode_sampling(item: list[Any] | None) -> Sampling | None:
         bool(regular),
         tuple(map(float, steps)),
     )
+    return typed(sampling)
 
 
 def encode_facts(facts: dict[str, str] | None, circle: Circle | None) -> dict[str, str] | None:
@@ -243,7 +294,11 @@ def _decode_readings(item: dict[str, Any]) -> Readings:
         "acf": decode_curve(item["acf"], ACF_COLUMNS),
         "allan": decode_curve(item["allan"], ALLAN_COLUMNS),
     }
-    return Readings(**item | decoded)
+    readings = typed(Readings(**item | decoded))
+    require(readings.statistic in STATISTICS, f"unknown statistic {readings.statistic!r}")
+    require(readings.of in MEASURANDS, f"unknown measurand {readings.of!r}")
+    require(0 <= readings.n < 2**63, "n is out of range")
+    return readings
 
 
 def _decode_simulation(item: dict[str, Any]) -> Simulation:

@@ -15,6 +15,8 @@ from ..arrays.bases.renewed import Renewal
 from ..gum import source_keys
 from ..gum.estimate import Estimate, state_of
 from ..gum.sources import Source
+from ..gum.storage import check_source
+from ..json_format import label, require, typed
 from ..units import Units, read_amount
 
 Item = TypeVar("Item")
@@ -236,18 +238,20 @@ def _encode_component(part: Component) -> dict[str, Any]:
 
 def _decode_component(item: dict[str, Any]) -> Component:
     sizes: dict[str, Any] = {name: float(item[name]) for name in ("u", "dof", "shape", "offset")}
-    if item.get("during"):
+    if item.get("during") is not None:
         sizes["during"] = tuple(map(float, item["during"]))
     if item.get("typical") is not None:
         sizes["typical"] = float(item["typical"])
     sizes |= {"units": _text(item["units"]), "per": tuple(item["per"])}
     sizes["mean_error"] = float(item.get("mean_error", 0))
     sizes["blends"] = tuple(map(str, item.get("blends", ())))
-    if item.get("renewed"):
+    if item.get("renewed") is not None:
         sizes["renewed"] = _decode_renewal(Renewal(**item["renewed"]))
-    if item.get("listed"):
+    if item.get("listed") is not None:
         sizes["listed"] = _decode_listed(Listed(**item["listed"]))
-    return Component(**item | sizes)
+    part = typed(Component(**item | sizes))
+    check_source(part.source)
+    return part
 
 
 def _decode_listed(item: Listed) -> Listed:
@@ -261,7 +265,9 @@ def _decode_renewal(renewal: Renewal) -> Renewal:
     periodic = renewal.unit in ("month", "second", "axis") and float(renewal.step) > 0
     if not periodic and renewal.unit != "label":
         raise ValueError(f"{renewal!r} is no renewal")
-    return renewal._replace(step=float(renewal.step), origin=float(renewal.origin))
+    step, origin = float(renewal.step), float(renewal.origin)
+    require(math.isfinite(step + origin), "the periods of a renewal are not finite")
+    return typed(renewal._replace(step=step, origin=origin))
 
 
 def _decode_cleaning(item: dict[str, Any]) -> Cleaning:
@@ -269,7 +275,8 @@ def _decode_cleaning(item: dict[str, Any]) -> Cleaning:
         name: tuple(map(float, item[name])) for name in ("periods", "ends", "coefficients")
     }
     lists |= {"degree": int(item["degree"]), "extent": float(item["extent"])}
-    return Cleaning(**item | lists)
+    require(0 <= lists["degree"] < 2**31, "the degree is out of range")
+    return typed(Cleaning(**item | lists))
 
 
 AMOUNT = Kind(
@@ -291,7 +298,7 @@ COMPONENTS = Kind(
 
 
 LINK = Kind(
-    lambda item: Link(item[0], _text(item[1])),
+    lambda item: Link(label(item[0]), _text(item[1])),
     parse=lambda given, option, who: Link(given),
     bind=lambda link, units: Link(link.name, link.units or units),
 )

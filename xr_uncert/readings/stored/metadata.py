@@ -100,13 +100,15 @@ def _decode(text: str) -> Metadata:
     if unknown := content.keys() - {"version", "axis", "own", "columns"}:
         raise ValueError(f"unknown keys {sorted(unknown)}")
     axis = dict(content.get("axis", {}))
-    for name in ("time", "of", "column", "time_parts"):
-        if isinstance(axis.get(name), list):
-            axis[name] = tuple(axis[name])
+    for name in ("time", "of", "column", "time_parts", "channel"):
+        axis[name] = json_format.label(axis.get(name))
     if "interval" in axis:
         axis["interval"] = AMOUNT.decode(axis["interval"])
+    declared = json_format.typed(AxisDeclared(**axis))
+    json_format.require(declared.duplicates in (None, "mean"), "unknown rule for duplicates")
+    json_format.require(sorted(declared.date_order or "dmy") == list("dmy"), "unknown date order")
     return Metadata(
-        AxisDeclared(**axis),
+        declared,
         Entry.decode(content["own"]) if "own" in content else None,
         {name: Entry.decode(item) for name, item in content.get("columns", {}).items()},
     )

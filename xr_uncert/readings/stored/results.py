@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from ...gum import storage
 from ...gum.readings import Circle, Sampling
 from ...gum.state import Input
+from ...json_format import require, typed
 from ...kernels.estimators.measurands import MEASURANDS, Measurand
 from ...kernels.estimators.statistics import STATISTICS, Statistic
 from ...kernels.totals.fills import Fill
@@ -139,12 +140,14 @@ class StoredResult:
             storage.decode_facts(content.get("facts")),
             storage.decode_circle(content.get("facts")),
         )
+        require(not (result.row.n < 0 or result.row.u < 0), "n or u is negative")
+        cleaning = content["cleaning"]
         return cls(
-            result,
+            typed(result),
             str(content["fingerprint"]),
             (float(ends[0]), float(ends[1])) if ends else None,
             storage.decode_sampling(content["sampling"]),
-            content["cleaning"],
+            None if cleaning is None else [x + 0 for x in cleaning],
             storage.decode_curve(content.get("acf"), storage.ACF_COLUMNS),
             storage.decode_curve(content.get("allan"), storage.ALLAN_COLUMNS),
         )
@@ -191,7 +194,8 @@ class Evaluation:
     @classmethod
     def decode(cls, content: Mapping[str, Any]) -> Evaluation:
         settings = StoredSettings(**content["settings"])
-        settings = settings._replace(step=float(settings.step))
+        settings = typed(settings._replace(step=float(settings.step)))
+        require(settings.of in MEASURANDS, f"unknown measurand {settings.of!r}")
         if "result" in content:
             return cls(settings, StoredResult.decode(content["result"]))
         return cls(settings, coordinate=str(content["coordinate"]), token=str(content["token"]))

@@ -34,6 +34,7 @@ def power():
 """
 UNITS = """
 import pint
+pint.set_application_registry(pint.LazyRegistry())  # another import may have loaded the first
 assert together(power, power, power, power) + [power()] == [0.92] * 5
 """
 EVERYTHING = """

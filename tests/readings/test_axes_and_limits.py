@@ -122,3 +122,8 @@ def test_an_interval_that_the_rows_do_not_bear_out_is_warned_of(interval):
     for record in in_bursts(4, 30, 1):
         with pytest.warns(UserWarning, match="declared interval .* is not used"):
             record.unc.declare(interval=interval).unc.mean()
+
+
+def test_the_spectrum_of_channels_without_rows_is_blank():
+    empty = xr.DataArray(np.zeros((0, 2)), {"time": pd.DatetimeIndex([])}, ["time", "channel"])
+    assert empty.chunk().unc.psd()["psd"].isnull().all()

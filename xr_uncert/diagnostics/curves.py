@@ -331,11 +331,7 @@ def _default_segment(record: Record, spare: int) -> int:
     )
     runs = []
     for channels in record.channel_sets:
-        read = (
-            np.ones((1, len(follows)), dtype=bool)
-            if channels.lazy
-            else (channels.values == channels.values).reshape(-1, len(follows))
-        )
+        read = np.ones((1, len(follows)), dtype=bool) if channels.lazy else ~np.isnan(channels.flat)
         starts = read & ~(follows & np.pad(read[:, :-1], ((0, 0), (1, 0))))
         runs.append(np.bincount(np.cumsum(starts[read])))
     lengths = np.sort(np.concatenate([[0], *runs]))

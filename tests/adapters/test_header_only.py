@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::xr_uncert.UncertaintyWarning")
 
 PLAIN = """mean median midrange std integral sum trend n_eff acf allan noise noise_model check floor
 resolution sampling evaluate estimates cov corr to_xarray to_pandas to_frame to_dataset track
-untrack anomaly plot""".split()  # noqa: SIM905
+untrack anomaly plot psd""".split()  # noqa: SIM905
 CALLS = [
     *map(methodcaller, PLAIN),
     lambda unc: unc.clean(trend=1),

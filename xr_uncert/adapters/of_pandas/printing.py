@@ -32,13 +32,6 @@ class AnyFrame(type):
 class Printed(pd.DataFrame, metaclass=AnyFrame):
     """A DataFrame whose class is kept by what is derived from it."""
 
-    # pandas 2.2.0 and 2.2.1 hand their internals to a subclass, and then warn of just that. No
-    # public hook avoids it, so this does for those two releases what the later ones do.
-    if pd.__version__ in ("2.2.0", "2.2.1"):
-
-        def _constructor_from_mgr(self, mgr: Any, axes: Any) -> pd.DataFrame:
-            return self._constructor(pd.DataFrame._from_mgr(mgr, axes=axes))
-
 
 class _Results:
     """The frames that a table's rows were made in. pandas compares metadata, and cannot frames."""

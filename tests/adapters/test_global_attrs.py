@@ -1,4 +1,6 @@
+import pandas as pd
 import pytest
+import xarray as xr
 
 from xr_uncert.adapters.of_xarray.global_attrs import of_a_table
 
@@ -29,3 +31,13 @@ def test_other_conventions_are_kept(stated, expected):
 def test_what_is_true_only_of_the_readings_is_dropped():
     assert set(of_a_table(ACDD, {"p": 0.95}, True)) == {"title", "p", "Conventions"}
     assert set(of_a_table(ACDD, {}, False)) == {"title", "time_coverage_start", "Conventions"}
+
+
+def test_a_daily_table_keeps_its_conventions_and_not_the_step_of_the_readings():
+    times = pd.date_range("2025-01-01", periods=4, freq="10min")
+    attrs = ACDD | {"Conventions": "CF-1.6, ACDD-1.3"}
+    data = xr.Dataset({"wind": ("time", [1.0, 2, 4, 3])}, {"time": times}, attrs)
+    table = data.unc.resample(time="1D").mean()
+    assert table.attrs["Conventions"] == "CF-1.11, ACDD-1.3"
+    assert table.attrs.keys() & ACDD.keys() == {"title"}
+    assert data.attrs == attrs

@@ -109,3 +109,11 @@ def test_selected_channels_keep_their_correlation(time, each, channel, expected,
     data = dataset(rng.normal(280, 1, (4, 3)), time=time, channel=channel)
     a, b = (mean_of(data.sel(channel=label)) for label in "ab")
     assert plain((a - b).u) == approx(expected * each)
+
+
+@pytest.mark.parametrize("whole", [True, False])
+@pytest.mark.parametrize(("form", "expected"), [("random", 0.5), ("systematic", 1)])
+def test_components_go_along_to_pandas(form, expected, whole, rng):
+    data = xu.unc(dataset(rng.normal(280, 1, 4), time=form))
+    series = data.to_pandas().unc["t"] if whole else data["t"].unc.to_pandas()
+    assert plain(series.unc.mean(of="period").u) == approx(expected)

@@ -127,3 +127,17 @@ def test_an_interval_that_the_rows_do_not_bear_out_is_warned_of(interval):
 def test_the_spectrum_of_channels_without_rows_is_blank():
     empty = xr.DataArray(np.zeros((0, 2)), {"time": pd.DatetimeIndex([])}, ["time", "channel"])
     assert empty.chunk().unc.psd()["psd"].isnull().all()
+
+
+def test_xarrays_windows_take_zones_and_auxiliary_times():
+    times = pd.date_range(START, periods=6, freq="h", tz="Europe/Berlin", name="time")
+    zoned = xr.DataArray(np.arange(6.0), {"time": times}, ["time"])
+    beside = xr.DataArray(np.arange(6.0), {"time": ("row", times.tz_convert(None))}, ["row"])
+    for data in (zoned, beside):
+        assert data.unc.coarsen(time=3).mean()["value"].values.tolist() == [1, 4]
+        assert data.unc.rolling(time=3).mean()["value"].values[2:].tolist() == [1, 2, 3, 4]
+    assert list(zoned.unc.coarsen(time=3).mean().indexes["time"]) == list(times[[1, 4]])
+    with pytest.raises(ValueError, match="number of rows"):
+        zoned.unc.rolling(time="5h")
+    with pytest.raises(ValueError, match="no rows"):
+        zoned[:0].unc.coarsen(time=2)

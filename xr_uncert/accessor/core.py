@@ -409,14 +409,16 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
 
     def to_pandas(self) -> Any:
         """A Series, or a DataFrame of channels, with the declarations and results."""
-        return tracking.in_other_library(conversion.to_pandas, self._data)
+        return tracking.in_other_library(
+            conversion.to_pandas, tracking.in_our_own_terms(self._data)
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """A DataFrame to save: it has the columns that the declarations name, such as each row's u.
 
         A Series only remembers those columns, and no file holds that memory.
         """
-        return conversion.to_frame(self._plain)
+        return conversion.to_frame(tracking.in_our_own_terms(self._plain))
 
     def to_dataset(self) -> xr.Dataset:
         """A Dataset to save, with the variables that the declarations name. See `to_frame`."""

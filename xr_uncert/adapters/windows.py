@@ -31,8 +31,8 @@ def rolling(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Groupi
     fewest, center = options.pop("min_periods", None), options.pop("center", False)
     dim, size = _dimension_and_size("rolling", options)
     rows = _row_numbers(data, dim)
-    fewest = rows.rolling({dim: size}, fewest).min_periods
-    windows = rows.rolling({dim: size}, 1, center)
+    fewest = rows.rolling({rows.dims[0]: size}, fewest).min_periods
+    windows = rows.rolling({rows.dims[0]: size}, 1, center)
     return _grouping(dim, Labels(rows), windows.min(), windows.max(), fewest, size=size)
 
 
@@ -133,8 +133,14 @@ def coarsen(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Groupi
             1,
         )
     dim, length = _dimension_and_size("coarsen", options)
-    windows = _row_numbers(data, dim).coarsen({dim: length}, **settings)
+    rows = _row_numbers(data, dim)
+    zone = getattr(rows.indexes.get(dim), "tz", None)
+    if zone:  # xarray cannot average such times
+        rows = rows.assign_coords({dim: rows.indexes[dim].tz_convert(None)})
+    windows = rows.coarsen({rows.dims[0]: length}, **settings)
     first = windows.reduce(np.nanmin)
+    if zone:
+        first = first.assign_coords({dim: first.indexes[dim].tz_localize("UTC").tz_convert(zone)})
     return _grouping(dim, Labels(first), first, windows.reduce(np.nanmax), 1)
 
 
@@ -157,13 +163,21 @@ def _dimension_and_size(method: str, options: Mapping[str, Any]) -> tuple[Hashab
     sizes = {key: x for key, x in options.items() if key != "dim"}
     if not isinstance(given, Mapping) or len(sizes := {**given, **sizes}) != 1:
         raise ValueError(f"{method}() takes one dimension and its window, as in {method}(time=6).")
-    return next(iter(sizes.items()))
+    ((dim, size),) = sizes.items()
+    if not isinstance(size, numbers.Integral):
+        raise ValueError(
+            f"In xarray, the window of {method}() is a number of rows, and not {size!r}. For a "
+            "length of time, use resample(), or convert the data with unc.to_pandas()."
+        )
+    return dim, int(size)
 
 
 def _row_numbers(data: Any, dim: Hashable) -> xr.DataArray:
-    size = XarrayData(data, dim).coordinate().size
+    coordinate = XarrayData(data, dim).coordinate()
+    if not coordinate.size:
+        raise ValueError(f"{dim!r} has no rows to lay windows over. Check the selection.")
     coords = {dim: data[dim].variable} if dim in data.coords else {}
-    return xr.DataArray(np.arange(size, dtype=float), coords, [dim])
+    return xr.DataArray(np.arange(coordinate.size, dtype=float), coords, coordinate.dims)
 
 
 def _windows_on(

@@ -242,6 +242,14 @@ def warn_if_replaced(data: Any, type_b: Any, u: Any) -> None:
             return
 
 
+def in_our_own_terms(data: Any) -> Any:
+    """Restate obsarray's components as declarations, since pandas has no place for its own."""
+    variables = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
+    if not any(isinstance(x, xr.DataArray) and "unc_comps" in x.attrs for x in variables):
+        return data
+    return untrack(track(data.compute()))
+
+
 def in_other_library(conversion: Callable[[Any], Any], data: Any) -> Any:
     """Convert the places of the tracked cells as plain numbers, and then put the cells there."""
     if not is_tracked(data):

@@ -29,7 +29,17 @@ from ...tracked.duck import EstimateGrid
 from ...units import Units, is_quantity
 from ..parse_numbers import are_the_same, as_numbers, magnitudes, masked
 from ..uncertain_cells import are_uncertain, with_cells, with_content
-from . import building, marks, obsarray, packing, quality_flags, saved_witnesses, stored, tables
+from . import (
+    building,
+    global_attrs,
+    marks,
+    obsarray,
+    packing,
+    quality_flags,
+    saved_witnesses,
+    stored,
+    tables,
+)
 from .axis import XarrayAxis
 from .decoding import content_in, decoded
 from .sources import linked_to, listing, on_the_cells_of, remembering, sibling
@@ -543,11 +553,8 @@ class XarrayData(XarrayAxis):
         table = tables.table(
             outputs, groups, steps, attrs, bare=one or self.one_name, axis=self.axis_name()
         )
-        table.attrs = {
-            **({} if self.one_name else self.data.attrs),
-            **attrs,
-            "Conventions": tables.CONVENTIONS,
-        }
+        source = {} if self.one_name else self.data.attrs
+        table.attrs = global_attrs.of_a_table(source, attrs, grouped=groups is not None)
         return remembering(table)
 
     def one_field(self, table: xr.Dataset, field: str) -> Any:

@@ -38,6 +38,8 @@ pint.set_application_registry(pint.LazyRegistry())  # another import may have lo
 assert together(power, power, power, power) + [power()] == [0.92] * 5
 """
 EVERYTHING = """
+assert "pint" not in sys.modules, "importing the package must not load the units"
+
 def noise():
     return pd.Series(np.random.default_rng(1).normal(size=200)).unc.declare(units="V")
 

@@ -22,7 +22,7 @@ from ..readings.declared import Declared
 from ..readings.time_axis import Stamps
 from ..transforms.operands import Opened, Operand
 from ..units import Units
-from .dates import DAYS, DateOrigin
+from .dates import DateOrigin
 
 
 class Times(NamedTuple):
@@ -112,7 +112,7 @@ def dates_of(container: Container, name: Hashable) -> Times:
 
 
 def in_days(dates: Times, origin: DateOrigin, name: Hashable, readings: Operand) -> Operand:
-    return _beside(readings, origin.days(dates.stamps, name), DAYS, dates.dim)
+    return _beside(readings, origin.days(dates.stamps, name), Units.read("d"), dates.dim)
 
 
 def _beside(

@@ -14,10 +14,8 @@ import xarray as xr
 from ..adapters.parse_times import read_stamps
 from ..kernels.rows import Array
 from ..readings.time_axis import Stamps
-from ..units import Units
 
 DAY = 86400
-DAYS = Units.read("d")
 _EPOCH = "seconds since 1970-01-01"
 
 

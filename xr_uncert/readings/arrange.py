@@ -93,7 +93,11 @@ class Rows:
         is_thinned = round(times) > 1 and (
             found.months or abs(times - round(times)) <= SAME_INTERVAL
         )
-        if not found.regular or not (is_thinned or abs(times - 1) <= SAME_INTERVAL):
+        if found.regular and (is_thinned or abs(times - 1) <= SAME_INTERVAL):
+            return
+        # A scanner reads its channels in turn, so its rows come faster than any channel.
+        read = (x.flat[0] for x in self.channel_sets if x.count and not x.lazy)
+        if not any(np.isnan(values).mean() > 0.1 for values in read):
             _warn_of_unused_interval(self.interval, stamps, found)
 
     def _in_windows(self, windows: Windows) -> Record:

@@ -46,5 +46,5 @@ def read(attrs: Mapping[Any, Any]) -> Witness | None:
         )
         low, high = map(float, content["range"])
         return Witness(positions, values, (low, high), dict(content["at"])) if values.size else None
-    except (ValueError, TypeError, LookupError):
+    except (ArithmeticError, ValueError, TypeError, LookupError):
         return None

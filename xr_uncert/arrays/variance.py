@@ -33,6 +33,9 @@ from .shapes import Shape, ratio
 from .terms import CANCELLED, Kind, Term
 
 MOST_ENTRIES = 400_000_000  # in all the matrices of one calculation, which then takes a minute
+# A u_b below this share of u_a leaves u² as it is in floating point. It is what remains of an error
+# that has cancelled.
+ROUNDING_NOISE = 1e-7
 
 Parts = dict[Hashable, tuple[Basis, Loadings]]  # by the uid of the basis
 
@@ -63,6 +66,7 @@ def uncertainty(terms: Sequence[Term], apart: Sequence[Term] = ()) -> Uncertaint
         scattered = any(term.kind is Kind.TYPE_A for term in clan)
         (type_a if scattered else type_b).append(_of_clan(clan))
     u_a, u_b = (np.sqrt(sum(part.variance for part in parts)) for parts in (type_a, type_b))
+    u_b = np.where(u_b < ROUNDING_NOISE * u_a, 0.0, u_b)
     variance, inverse_dof, _ = combined([*type_a, *type_b])
     if len(type_a) == 1:  # with no error at all, as of equal readings, dof is still theirs
         inverse_dof = np.where(u_b > 0, inverse_dof, type_a[0].inverse_dof)

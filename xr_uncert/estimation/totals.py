@@ -63,6 +63,7 @@ def over_period(rows: Rows, grouping: Grouping, request: Request) -> tuple[Recor
     if is_ledger and not grouping.binning:  # its row numbers are no times, so absent ones no gaps
         numbers = np.unique(rows.stamps.ticks, return_inverse=True)[1]
         rows = replace(rows, stamps=replace(rows.stamps, ticks=numbers))
+    rows = replace(rows, in_streams=grouping.keyed is not None)
     try:
         whole = None if grouping.binning else rows.arranged()
     except RepeatedStampsError:

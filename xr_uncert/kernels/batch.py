@@ -108,7 +108,8 @@ class Batch:
     def beside(self, name: str) -> Array:
         """What goes with each reading under that name."""
         array = self.layout.beside[name]
-        return array[self.rows()] if array.ndim == 1 else array[self.channel[:, None], self.rows()]
+        own = array[self.rows()] if array.ndim == 1 else array[self.channel[:, None], self.rows()]
+        return own.astype(float, copy=False)  # in single precision, no error would cancel
 
     def known_extremes(self) -> Array | None:
         return None if self.layout.extremes is None else self.layout.extremes[self.channel]

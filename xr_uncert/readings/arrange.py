@@ -41,6 +41,7 @@ class Rows:
     stamps: Stamps
     interval: float | None  # as declared, in the units of the stamps
     batch: str = ""  # tells the channels of this reading of the data from those of any other
+    in_streams: bool = False  # groups may take turns, so the rows come faster than the interval
 
     def arranged(self, grouping: Grouping = UNGROUPED, keep_empty: bool = False) -> Record:
         """``keep_empty`` keeps the rows that have a stamp and no reading."""
@@ -66,7 +67,7 @@ class Rows:
             bounds, bins = self._bins(grouping.binning, stamps)
             labels = bins.labels
         refuse_too_large(self.channel_sets, len(bounds) - 1, Cost.RESULT, "groups", FEWER_GROUPS)
-        if keyed is None:
+        if keyed is None and not self.in_streams:
             self._check_interval(stamps, own_grid)
         # Sorting and leaving out empty rows do not change a channel's extremes.
         same = keyed is None and order.merged is None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from itertools import chain
 from typing import Any
 
@@ -15,6 +15,7 @@ from ...display.html import as_figure
 from ...display.spans import PRINTED_PER
 from ...kernels.rows import Array
 from ...readings.table_columns import SPREADS
+from . import brief
 from .rates import per_suitable_time, rate_columns
 
 _COUNTS = ("k", "dof", "n_eff")
@@ -89,13 +90,22 @@ class Table(Printed):
         return plain(super().round(*args, **options))
 
     def __repr__(self) -> str:
-        shown, note = per_suitable_time(plain(self), self._trends)
-        return "\n".join(filter(None, [repr(_as_shown(shown, self._results)), note]))
+        text, notes = self._printed(repr, brief.as_text)
+        return "\n".join([text, *notes])
 
     def _repr_html_(self) -> str | None:
-        shown, note = per_suitable_time(plain(self), self._trends)
-        text = _as_shown(shown, self._results)._repr_html_()
-        return f"{text}<p>{html.escape(note)}</p>" if text and note else text
+        text, notes = self._printed(pd.DataFrame._repr_html_, brief.as_html)
+        return text and text + "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+
+    def _printed(
+        self, whole: Callable[..., Any], in_brief: Callable[..., str]
+    ) -> tuple[Any, list[str]]:
+        """Let pandas write the rounded table. The second result has the notes that go below it."""
+        scaled, on_units = per_suitable_time(plain(self), self._trends)
+        shown, notes = _as_shown(scaled, self._results), [on_units] if on_units else []
+        if (found := brief.in_brief(shown, self.attrs, with_units=not on_units)) is None:
+            return whole(shown), notes
+        return in_brief(found[0]), [found[1], *notes]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return pd.DataFrame, (), plain(self).__getstate__()

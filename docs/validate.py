@@ -424,9 +424,8 @@ def noise_coefficients():
     | all three, filtered | 1, 0.1, 0.002 | 97 (100) | 98 (74) | 98 (14) |
     | all three, with hum and drift | 1, 0.2, 0.003 | 93 (100) | 96 (100) | 99 (4) |
 
-    For a million readings, `noise_model` took 2 to 4 times as long as `allan`, on two shared cores
-    of an AMD EPYC. For real sensors, the rows below give the ratio of the model to the Allan
-    deviation that is furthest from 1, among 60 taus in the range that the model claims.
+    The rows below are for real sensors. The model is divided by the Allan deviation at 60 values
+    of τ within the model's `taus`, and each row gives the ratio that is furthest from 1.
     """
     for name in (
         "gyroscope_deg_per_s", "accelerometer_g", "nanovoltmeter_2_nV", "voltmeter_short_uV",

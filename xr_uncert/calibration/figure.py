@@ -36,7 +36,7 @@ def _curve(curve: Curve, points: Array | None, ax: Any) -> None:
     if points is not None:
         y = basis.at(curve.coefficients, [points[1], *others]) + points[0]
         many = len(y) > 100
-        label = "points" + ", at the middle of the other x" * bool(others)
+        label = "points, at the middle of the other x" if others else "points"
         ax.plot(
             _on_the_axis(curve, points[1]),
             y,

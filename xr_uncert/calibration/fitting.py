@@ -234,9 +234,9 @@ def _quality(misfit: Array, columns: list[Array]) -> tuple[float, tuple[str, ...
     with np.errstate(all="ignore"):
         fields = plain_fields(Batch.of(misfit[None]), Settings(resolution=0.0, turn=0.0))
         codes = [screening.fill_value(screening.extremes(x[None])) for x in columns]
-    bits = int(fields["flags"][0]) & _OF_THE_RESIDUALS | Flag.fill_value * (
-        not np.isnan(codes).all()
-    )
+    bits = int(fields["flags"][0]) & _OF_THE_RESIDUALS
+    if not np.isnan(codes).all():
+        bits |= int(Flag.fill_value)
     return float(np.fmin(np.fmax(fields["n_eff"][0], 1), len(misfit))), flags.words(bits)
 
 

@@ -81,8 +81,10 @@ def lines(curve: Curve) -> list[str]:
     states = curve.plain_coefficients(form.about)
     each = [*map(_coefficient, states, form.places), *_correlation_lines(form)]
     dof = rounding.degrees_of_freedom(found.dof)
-    declared = ", with Type B" * (len(curve.errors) > len(states))
-    counted = f"n = {found.n}" + f", {found.left_out} rows left out" * bool(found.left_out)
+    declared = ", with Type B" if len(curve.errors) > len(states) else ""
+    counted = f"n = {found.n}"
+    if found.left_out:
+        counted += f", {found.left_out} rows left out"
     if math.isfinite(found.s):
         counted += f", s = {rounding.two_digits(found.s, curve.units[0].spread_symbol)}"
     if found.chi2 is not None:
@@ -109,9 +111,10 @@ def advice(curve: Curve) -> list[str]:
     if found.n < 50:
         texts = texts | {"short": "with under 50 points, the residuals are taken as independent."}
     flags = [flag for flag in texts if flag in found.quality]
-    return [f"{flag}: {texts[flag]}" for flag in flags[:1]] + [f"Also {', '.join(flags[1:])}."] * (
-        len(flags) > 1
-    )
+    advised = [f"{flag}: {texts[flag]}" for flag in flags[:1]]
+    if len(flags) > 1:
+        advised.append(f"Also {', '.join(flags[1:])}.")
+    return advised
 
 
 def table(curve: Curve) -> pd.DataFrame:

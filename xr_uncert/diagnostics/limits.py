@@ -213,8 +213,7 @@ def resolution_of(record: Record) -> Any:
         if np.isnan(q)
         else f"q = {q:.4g} {units.spread_symbol}".rstrip() + f", s/q = {ratio:.3g}"
     )
-    text = (
-        f"{step}, {levels} level{'s' * (levels != 1)}: resolution "
-        f"{'limits' if limits else 'does not limit'} the mean."
-    )
+    noun = "level" if levels == 1 else "levels"
+    verdict = "limits" if limits else "does not limit"
+    text = f"{step}, {levels} {noun}: resolution {verdict} the mean."
     return Resolution(units.attach(q), ratio, levels, limits, text)

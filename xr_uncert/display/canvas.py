@@ -87,9 +87,11 @@ def finish(
         and a.get_label() != "_nolegend_"
     ]
     if legend and shown:
+        labels = [a.get_label() for a in shown]
         ax.legend(
             shown,
-            [" " * a.get_label().startswith("_") + a.get_label() for a in shown],
+            # Matplotlib hides a label that starts with an underscore.
+            [f" {label}" if label.startswith("_") else label for label in labels],
             fontsize="small",
             edgecolor="none",
             framealpha=0.85,

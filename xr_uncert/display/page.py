@@ -118,13 +118,11 @@ def table(frame: pd.DataFrame, aligned: Sequence[str] = ()) -> str:
         heads.append(f"<th{attribute}>{escape(str(name))}</th>")
         cells.append([f"<td{attribute}>{escape(text)}</td>" for text in texts])
     rows = "".join(f"<tr>{''.join(row)}</tr>" for row in zip(*cells, strict=True))
-    more = paragraph(f"{len(frame) - len(shown):,} further rows are not shown.") * (
-        len(frame) > len(shown)
-    )
-    return (
-        "<div "
-        f'class="wide"><table><thead><tr>{"".join(heads)}</tr></thead><tbody>{rows}</tbody></table></div>{more}'
-    )
+    more = ""
+    if len(frame) > len(shown):
+        more = paragraph(f"{len(frame) - len(shown):,} further rows are not shown.")
+    head = f"<thead><tr>{''.join(heads)}</tr></thead>"
+    return f'<div class="wide"><table>{head}<tbody>{rows}</tbody></table></div>{more}'
 
 
 def _cell(item: Any, exact: bool) -> str:

@@ -48,12 +48,7 @@ def for_every_flag(readings: Readings) -> dict[str, Advice]:
             "the readings look like angles that cross the end of the circle",
             f"A plain mean of those is wrong: use declare(period={facts.get('turn', 360)}).",
         ),
-        "constant": Advice(
-            "all readings are equal",
-            "Check that the sensor is not stuck."
-            + " Give its step with declare(resolution=...)."
-            * (STATISTICS[readings.statistic].is_level and not readings.u_b),
-        ),
+        "constant": Advice("all readings are equal", _for_constant(readings)),
         "unseen": Advice(
             "the same hours of every day are missing",
             "The record cannot tell what happened then, so put in what you know of those hours.",
@@ -92,6 +87,13 @@ def for_every_flag(readings: Readings) -> dict[str, Advice]:
     }
 
 
+def _for_constant(readings: Readings) -> str:
+    cure = "Check that the sensor is not stuck."
+    if STATISTICS[readings.statistic].is_level and not readings.u_b:
+        cure += " Give its step with declare(resolution=...)."
+    return cure
+
+
 def _fallback(readings: Readings, observed: bool) -> Advice:
     if observed:
         return Advice(
@@ -113,9 +115,9 @@ def _for_drift(readings: Readings) -> str:
         return "It does so about the line, so the slope may not hold beyond this record."
     if options := (readings.facts or {}).get("period"):
         return f"So u may be too small. For just this period, use {options}."
-    return "So u may be too small." + " Remove a known drift with clean(trend=1)." * (
-        "cleaned" not in readings.quality
-    )
+    if "cleaned" in readings.quality:
+        return "So u may be too small."
+    return "So u may be too small. Remove a known drift with clean(trend=1)."
 
 
 def _periodic(readings: Readings) -> Advice:
@@ -166,7 +168,7 @@ def _short(readings: Readings) -> Advice:
         finding = "only 1 value" if readings.n == 1 else f"only {readings.n} values"
         return Advice(finding, _for_few_values(readings))
     if readings.n < FEWEST_READINGS:
-        finding = f"only {readings.n} reading{'s' * (readings.n != 1)}"
+        finding = "only 1 reading" if readings.n == 1 else f"only {readings.n} readings"
         return Advice(
             finding,
             f"Their correlation cannot be told well. Record for longer: {FEWEST_READINGS} readings "
@@ -175,9 +177,11 @@ def _short(readings: Readings) -> Advice:
     if own := STATISTICS[readings.statistic].short_advice:
         return Advice(own, "So u is poorly known. Record for longer.")
     count = f"{readings.n_eff:.2g}"
-    finding = f"worth only {count} independent reading{'s' * (count != '1')}"
-    helps = "drift" not in readings.quality or readings.n < SHOWS_DRIFT
-    return Advice(finding, "So u is poorly known." + " Record for longer." * helps)
+    noun = "reading" if count == "1" else "readings"
+    cure = "So u is poorly known."
+    if "drift" not in readings.quality or readings.n < SHOWS_DRIFT:
+        cure += " Record for longer."
+    return Advice(f"worth only {count} independent {noun}", cure)
 
 
 def _gaps(readings: Readings, observed: bool) -> Advice:

@@ -122,8 +122,9 @@ def _crosses_a_bound(state: State) -> bool:
 def _coverage_of(k: float, dof: float) -> str:
     """With the probability, if that is clearly less than a reader would take k to mean."""
     actual, usual = 2 * scipy.special.stdtr([min(dof, 1e20), 1e20], k) - 1
-    short = f", p = {100 * actual:.0f} %, dof = {rounding.degrees_of_freedom(dof)}"
-    return f"k = {k:g}" + short * bool(actual < usual - 0.05)
+    if actual < usual - 0.05:
+        return f"k = {k:g}, p = {100 * actual:.0f} %, dof = {rounding.degrees_of_freedom(dof)}"
+    return f"k = {k:g}"
 
 
 def _as_observed(value: float, readings: Readings) -> str:
@@ -231,7 +232,9 @@ def flag_lines(state: State, whole: bool = False) -> list[str]:
     flags = list(advice(state.readings).items()) if state.readings else []
     lines = [f"{flag}: {text}" for flag, text in (flags if whole else flags[:1])]
     others = "; ".join(f"{flag} ({text.finding})" for flag, text in flags[len(lines) :])
-    return lines + [f"Also {others}."] * bool(others)
+    if others:
+        lines.append(f"Also {others}.")
+    return lines
 
 
 def method(state: State, k: float | None = None) -> str:

@@ -219,11 +219,12 @@ def _when_large(percent: float, total: float) -> list[str]:
     wider = worksheet.corrected(percent)
     low, high = worksheet.lognormal_bounds(wider)
     low, high = (low, high) if total > 0 else (-high, -low)
-    start = f"Corrected for its size, the half-width is ±{wider:.0f} %. " * (wider != percent)
-    end = " Above 230 % no correction is known: use monte_carlo()." * (percent > 230)
-    return [
-        f"{start}As a lognormal range, the total lies within {low:+.0f} % and {high:+.0f} %.{end}"
-    ]
+    text = f"As a lognormal range, the total lies within {low:+.0f} % and {high:+.0f} %."
+    if wider != percent:
+        text = f"Corrected for its size, the half-width is ±{wider:.0f} %. {text}"
+    if percent > 230:
+        text += " Above 230 % no correction is known: use monte_carlo()."
+    return [text]
 
 
 def text(figures: Figures) -> str:

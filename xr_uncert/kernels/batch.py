@@ -245,7 +245,7 @@ def for_each_batch(
     """Call ``action`` on batches that together hold every series of finite readings."""
     sizes = (usable_readings(values, layout.bounds) if counts is None else counts).ravel()
     if len(sizes) == 1:
-        plan = [np.flatnonzero(sizes > 0)] * int(sizes[0] > 0)
+        plan = [np.flatnonzero(sizes > 0)] if sizes[0] > 0 else []
     else:  # group by group, since the channels of a group lie on the same rows
         order = np.arange(len(sizes)).reshape(len(values), -1).T.ravel()
         lengths = np.repeat(np.diff(layout.bounds), len(values))

@@ -24,7 +24,8 @@ def check_count(draws: int, most: int) -> int:
 
 
 def show_progress(done: int, most: int, last: bool) -> None:
-    print(f"\rMonte Carlo: {done:,} draws of at most {most:,}", end="\n" * last, file=sys.stderr)
+    end = "\n" if last else ""
+    print(f"\rMonte Carlo: {done:,} draws of at most {most:,}", end=end, file=sys.stderr)
 
 
 class Sampler:

@@ -24,7 +24,8 @@ def categories_of(table: Table, columns: Columns, year: Array) -> Array:
     """A number for each row's category, in the order of their first rows."""
     if columns.category is not None:
         named = columns.category if isinstance(columns.category, list) else [columns.category]
-        named = [*named, *[columns.gas] * table.has(columns.gas)]
+        if table.has(columns.gas):
+            named = [*named, columns.gas]
         labels = [Text.of(table.column(name, "category="), name) for name in named]
     else:
         labels = _labels(table, columns, year)

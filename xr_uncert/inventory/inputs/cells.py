@@ -235,7 +235,7 @@ def _number(text: str, decimal: str | None) -> float | None:
             whole = whole.replace(other, "")
         if other in whole:
             return None
-        text = whole + "." * bool(mark) + fraction
+        text = f"{whole}.{fraction}" if mark else whole
     return float(text) if _NUMBER.match(text) else None
 
 

@@ -14,7 +14,7 @@ _HOSTS = ("pandas", "xarray", "numpy")
 
 
 class UncertaintyWarning(UserWarning):
-    """Something probably corrupts the answer, or an input was changed to get one."""
+    """Warns that a result is probably wrong, or that an input was changed to get a result."""
 
 
 def warn(message: str) -> None:
@@ -28,7 +28,7 @@ def warn(message: str) -> None:
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:
-    """Names for a message: quoted, and cut short if they are many."""
+    """Quote names for a message, and cut the list short if it is long."""
     items = [repr(name.item() if hasattr(name, "item") else name) for name in names]
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + more
@@ -43,5 +43,5 @@ def choice(argument: str, value: object, allowed: Iterable[str]) -> str:
 
 def probability(p: float) -> float:
     if isinstance(p, str) or not 0 < p < 1:
-        raise ValueError(f"p={p!r} is no coverage probability. Give a fraction, such as 0.95.")
+        raise ValueError(f"p={p!r} is not a coverage probability. Give a fraction, such as 0.95.")
     return float(p)

@@ -119,7 +119,8 @@ def test_tables_of_several_channels_are_matched_by_channel(kind, rng):
     first, second = (
         binned(as_kind(x, kind), "100s").mean() for x in (frame, 3 * frame[["b", "a"]])
     )
-    with pytest.warns(xu.UncertaintyWarning, match="evaluated apart"):  # one is thrice the other
+    # One is thrice the other.
+    with pytest.warns(xu.UncertaintyWarning, match="evaluated separately over the same times"):
         ratio = xu.propagate(lambda x, y: y / x, {"x": first, "y": second})
     assert np.asarray(ratio.unc["b"]["value"] if kind == "pandas" else ratio["b"]) == approx(3)
     assert np.ravel(ratio.unc.mean()["value" if kind == "pandas" else "a"]) == approx(3)

@@ -89,11 +89,11 @@ def test_text_gives_the_uncertainty_in_other_terms(value, u, options, text):
     ("value", "options", "message"),
     [
         ("1 V", {"units": "m"}, "Cannot convert"),
-        ("1 V", {"relative": "mV"}, "no fraction"),
-        ("1 V", {"relative": "widgets"}, "no fraction"),
+        ("1 V", {"relative": "mV"}, "not a fraction"),
+        ("1 V", {"relative": "widgets"}, "not a fraction"),
         ("0 V", {"relative": "%"}, "value of 0"),
         ("20 degC", {"relative": "%"}, "arbitrary zero"),
-        ("1 V", {"k": "2"}, "no coverage factor"),
+        ("1 V", {"k": "2"}, "not a coverage factor"),
     ],
 )
 def test_text_refuses_terms_that_do_not_fit(value, options, message):
@@ -156,7 +156,7 @@ def test_a_report_shows_a_lambda_alone_and_no_model_that_it_cannot_know(reported
     assert "<pre>lambda y: 3 * y</pre>" in reported(xu.propagate(second, {"y": x}))
     for other in (x, x * x, np.exp(x), xu.propagate(eval("lambda x: x"), {"x": x})):
         assert "<pre>" not in reported(other)
-    with pytest.raises(ValueError, match="no coverage factor"):
+    with pytest.raises(ValueError, match="not a coverage factor"):
         reported(x, k=0)
 
 

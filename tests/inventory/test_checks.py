@@ -101,7 +101,7 @@ def test_ends_that_may_be_signed_distances_are_warned_of():
 
 
 def test_units_declared_for_a_whole_table_do_not_reach_its_per_cent_in_silence():
-    with warns("named as per cent"):
+    with warns("name that suggests per cent"):
         found = declared("kt", e=[500], ad_pct=5).unc.inventory(emissions="e", ad="ad_pct", ef=0)
     assert "ad= has absolute units" in repr(found)
 

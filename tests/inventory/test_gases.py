@@ -80,11 +80,11 @@ def test_own_potentials_reach_a_blend_unless_it_has_its_own():
 @pytest.mark.parametrize(
     ("gas", "gwp", "message"),
     [
-        ("R-1234yf", "AR6", "no potential"),
-        ("R-502", "SAR", "no potential"),  # which has none for CFC-115
+        ("R-1234yf", "AR6", "no global warming potential"),
+        ("R-502", "SAR", "no global warming potential"),  # which has none for CFC-115
         ("CH4", {"extends": "AR7"}, "AR6"),
         ("CH4", {"base": "AR6"}, "extends"),
-        ("CH4", {"R-32": 1, "HFC-32": 2}, "one gas"),
+        ("CH4", {"R-32": 1, "HFC-32": 2}, "the same gas"),
     ],
 )
 def test_unknown_potentials_are_refused(gas, gwp, message):

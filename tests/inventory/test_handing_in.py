@@ -171,7 +171,7 @@ def test_the_year_may_come_first_or_alone(sites, long):
     wide = two_years(sites, emissions=["2015", "2025"], base=None).by(["site", "year"])
     assert wide["emissions"].tolist() == [1700, 2040, 2800, 2610]
     assert two_years(sites).by(["site", "year"])["emissions"].tolist() == [1700, 2040, 2800, 2610]
-    with pytest.raises(ValueError, match="each column once"):
+    with pytest.raises(ValueError, match="name each only once"):
         simulated.by(["year", "year"])
 
 

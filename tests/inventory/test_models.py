@@ -331,7 +331,7 @@ def test_a_model_that_has_changed_is_not_simulated():
     [
         ({"model": lambda amount, factor: amount}, "needs 'factor'"),
         ({"model": lambda ef: {"CO2": ef, "CH4": ef}}, "one emission"),
-        ({"model": burnt, "activity": "amount"}, "takes the place"),
+        ({"model": burnt, "activity": "amount"}, "model= cannot be used with"),
         ({"model": lambda ef, amount: ef / (amount - 100)}, "no finite result"),
     ],
 )

@@ -232,7 +232,7 @@ def test_years_as_text_go_in_the_order_of_time(years, dtype):
 
 def test_text_that_names_no_year_keeps_the_order_of_the_rows():
     table = pd.DataFrame({"name": "A", "year": ["FY90", "FY00", "FY20"], "e": [100, 80, 50]})
-    with pytest.warns(UserWarning, match="order of time"):
+    with pytest.warns(UserWarning, match="which year comes first"):
         assert table.unc.inventory(year="year", **PLAIN).by_year["trend_percent"].iloc[
             -1
         ] == approx(-50)

@@ -78,7 +78,7 @@ def test_a_report_states_its_coverage_factor(tmp_path):
 
 
 def test_wrong_options_are_refused(clock, tmp_path):
-    with pytest.raises(ValueError, match="no coverage factor"):
+    with pytest.raises(ValueError, match="not a coverage factor"):
         page_of(clock, tmp_path, k=-2)
     with pytest.raises(ValueError, match="data='time' is not known"):
         clock.unc.plot(data="time")

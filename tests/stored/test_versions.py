@@ -94,7 +94,7 @@ def test_channel_dimensions_tell_that_rows_were_evaluated_over_the_same_times(fo
     table = xr.load_dataset(folder / "channel_dimensions.nc")
     assert table["value"].attrs["channel_dimensions"] == "station"
     assert table["u"].values == approx(1 / 4**0.5)
-    with warns("evaluated apart"):
+    with warns("evaluated separately over the same times"):
         table.unc.sum("station")
 
 

@@ -66,7 +66,7 @@ LATER = {
 @pytest.mark.parametrize("step", NONLINEAR)
 def test_a_nonlinear_step_makes_a_simulation_warn(step):
     result = NONLINEAR[step](cells(), cells())
-    with pytest.warns(xu.UncertaintyWarning, match="its linear form is drawn"):
+    with pytest.warns(xu.UncertaintyWarning, match="the draws use its linear approximation"):
         simulated(result.iloc[0])
 
 
@@ -80,7 +80,7 @@ def test_a_linear_step_does_not(step):
 @pytest.mark.parametrize("step", LATER)
 def test_the_mark_rides_along(step):
     result = LATER[step](cells() * cells())
-    with pytest.warns(xu.UncertaintyWarning, match="its linear form is drawn"):
+    with pytest.warns(xu.UncertaintyWarning, match="the draws use its linear approximation"):
         simulated(result.iloc[0])
 
 

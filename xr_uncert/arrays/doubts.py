@@ -37,7 +37,7 @@ HARMLESS = 0.25  # the logarithm of a factor on the variance: 13 % in u
 class Doubt(enum.Enum):
     GROUPS = sources.SAME_GROUPS
     CHANNELS = (
-        "The Type A parts of these channels were evaluated apart over the same times, and are "
+        "The Type A parts of these channels were evaluated separately over the same times, and are "
         "taken as independent, though their readings may be correlated. Combine the channels "
         "first, with unc.across() or unc.derive(), and take the statistic of that."
     )
@@ -47,15 +47,15 @@ class Doubt(enum.Enum):
         "take the statistic of that."
     )
     STORED = (
-        "A result from a file or a lazy graph no longer knows which readings it rests on. It meets "
-        "another that may rest on the same ones, and their errors are taken as independent. Run "
-        "the whole chain on readings in memory, after load(), or combine them first with "
-        "unc.derive()."
+        "A result from a file or a lazy graph no longer knows which readings it rests on. It is "
+        "combined here with a result that may rest on the same readings, but their errors are "
+        "taken as independent. Run the whole chain on readings in memory, after load(), or combine "
+        "them first with unc.derive()."
     )
     ENTANGLED = (
-        "These rows have errors in common, as moving windows and anomalies do, and a file or a "
-        "lazy graph does not keep how. u may be too small or too large. Run the whole chain on "
-        "readings in memory, after load()."
+        "These rows have errors in common, as moving windows and anomalies do, but a file or a "
+        "lazy graph does not keep their correlations. u may be too small or too large. Run the "
+        "whole chain on readings in memory, after load()."
     )
 
 

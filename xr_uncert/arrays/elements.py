@@ -117,7 +117,7 @@ def _elementary(given: Sequence[tuple[Basis, Loadings]]) -> Parts:
         except TooManyEntriesError as error:
             raise ValueError(
                 f"These cells rest on {error.entries:,} errors of single readings, which is too "
-                "many to follow. Resample the readings first."
+                "many to track. Resample the readings first."
             ) from None
     return parts
 

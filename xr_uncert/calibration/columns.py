@@ -75,7 +75,9 @@ def read_columns(
             seconds = np.where(stamps.absent(), np.nan, stamps.positions())
             columns[name] = _beside(first, seconds, stamps.units, times[name].dim)
         elif origins is not None and name not in origins:
-            raise ValueError(f"{name!r} holds dates, and the fit had numbers there. Give numbers.")
+            raise ValueError(
+                f"{name!r} holds dates, but the curve was fitted to numbers. Give numbers."
+            )
         else:
             if name not in used:
                 is_series = first.values.shape == stamps.ticks.shape
@@ -123,8 +125,8 @@ def _beside(
     if dim is not None:
         if dim not in template.dims:
             raise ValueError(
-                f"The times lie along {dim!r}, and the readings along {listed(template.dims)}. "
-                "Name times that go with the readings."
+                f"The times lie along {dim!r}, and the readings along {listed(template.dims)}. Use "
+                "times that lie along a dimension of the readings."
             )
         numbers = numbers.reshape([-1 if own == dim else 1 for own in template.dims])
     values = np.broadcast_to(numbers, template.shape)

@@ -76,7 +76,10 @@ class DateOrigin(NamedTuple):
         """Give a Timestamp, or a date of cftime, to the microsecond."""
         microseconds = self.seconds * 10**6 + round(days * DAY * 1e6)
         if abs(microseconds) > 2**62:
-            raise ValueError(f"{days:.3g} days after {self.text()} is beyond any calendar.")
+            raise ValueError(
+                f"{days:.3g} days after {self.text()} is outside the range of dates that can be "
+                "represented."
+            )
         if self.calendar:
             import cftime
 

@@ -106,7 +106,7 @@ def _are_correlated(solution: Solution, y: Array, s: float, chi2: float | None) 
 def _basis(points: Points, xs: list[Array], degree: Any, intercept: bool) -> Basis:
     if points.origins and not intercept:
         raise ValueError(
-            f"intercept=False puts the curve through x = 0, and the dates of "
+            "intercept=False puts the curve through x = 0, and the dates of "
             f"{listed(points.origins)} have no zero. Subtract the date at which y is 0, and fit "
             "against that duration."
         )
@@ -148,7 +148,10 @@ def _solved(
         )
     try:
         if u_y is None:
-            unused = f"The u of {listed(uncertain)} counts only in the scatter, since y has none."
+            unused = (
+                f"The u of {listed(uncertain)} is not used to weight the points, because y has no "
+                "u. It counts only through the scatter. Give y a u to use both."
+            )
             solution = least_squares.solve(basis.design(xs), y, intercept=basis.intercept)
             return solution, None, [unused] if uncertain else []
         if not uncertain:
@@ -162,7 +165,7 @@ def _solved(
         raise ValueError(_why_dependent(points, basis, xs, error.args[0])) from None
     except least_squares.NotSettledError:
         raise ValueError(
-            "The fit with u on both axes does not settle, because the u of x are as large as its "
+            "The fit with u on both axes does not converge, because the u of x are as large as its "
             "range. Calibrate over a wider range, or lower the degree."
         ) from None
 
@@ -172,7 +175,7 @@ def _why_dependent(points: Points, basis: Basis, xs: list[Array], term: int) -> 
     name = points.names[j + 1]
     if (levels := len(np.unique(xs[j]))) <= power or not j:
         return (
-            f"{name!r} has {levels} distinct values, which cannot fix a polynomial of degree "
+            f"{name!r} has {levels} distinct values, which is too few for a polynomial of degree "
             f"{basis.degrees[j]}. Lower the degree."
         )
     return (

@@ -103,7 +103,7 @@ def read_points(data: Any, y: Hashable, xs: Sequence[Hashable]) -> Points:
         raise ValueError("fit() needs x and y side by side. Call it on a DataFrame or a Dataset.")
     names = [y, *xs]
     if not xs or len(set(names)) < len(names):
-        raise ValueError(f"x= and y= must name different columns, and name {listed(names)}.")
+        raise ValueError(f"x= and y= must name different columns, but they name {listed(names)}.")
     opened, columns, origins = read_columns(data, names, load=True)
     if y in origins:
         raise ValueError(f"y={y!r} holds dates. Give them as x, and find a date with invert().")

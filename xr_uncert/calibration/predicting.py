@@ -67,7 +67,7 @@ def _x_as_state(curve: Curve, j: int, given: Any) -> State:
         return as_state(origin.days(origin.read([given], name), name)[0], units, name)
     if isinstance(given, int | float | np.number) or (isinstance(given, str) and given.isdigit()):
         raise ValueError(
-            f"{name!r} holds dates, and {given!r} is none. Give a date such as "
+            f"{name!r} holds dates, and {given!r} is not a date. Give one such as "
             f'"{origin.text()}", or the time since then, such as "30 d".'
         )
     return as_state(given, units, name)

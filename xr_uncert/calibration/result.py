@@ -35,9 +35,10 @@ from .predicting import as_state, predicted
 
 
 class Fit:
-    """A calibration curve, y as a polynomial in one x or in several. It comes from ``unc.fit``.
+    """Holds a calibration curve from ``unc.fit``: y as a polynomial in one x or in several.
 
-    All that comes from one fit shares its errors, also after saving. Do not call the class itself.
+    All results from one fit share its errors, so they are correlated, even after saving. Do not
+    call the class itself.
     """
 
     def __init__(self, curve: Curve, residuals: Any = None, points: Array | None = None) -> None:
@@ -45,41 +46,44 @@ class Fit:
 
     @property
     def coefficients(self) -> tuple[Estimate, ...]:
-        """The constant if any, then the powers of each x in turn, as correlated Estimates."""
+        """Get the coefficients as correlated Estimates.
+
+        The constant comes first, if there is one. The rising powers of each x follow in turn.
+        """
         return tuple(map(Estimate, self._curve.plain_coefficients()))
 
     @property
     def residuals(self) -> Any:
-        """y less the curve, on the data's own axis. None after `from_json`."""
+        """Get y minus the curve, on the data's own axis. It is None after `from_json`."""
         return None if self._residuals is None else self._residuals.copy()
 
     @property
     def n(self) -> int:
-        """The number of points: the rows that have y and every x."""
+        """Get the number of points, which are the rows that have y and every x."""
         return self._curve.statistics.n
 
     @property
     def s(self) -> Any:
-        """The standard deviation of the residuals."""
+        """Get the standard deviation of the residuals."""
         return self._curve.units[0].difference.attach(self._curve.statistics.s)
 
     @property
     def dof(self) -> float:
-        """The degrees of freedom that the coefficients share, Type B aside."""
+        """Get the degrees of freedom of the coefficients, not counting Type B."""
         return self._curve.statistics.dof
 
     @property
     def chi2(self) -> float | None:
-        """The sum of the squared residuals, each over its stated u. None where no u was stated."""
+        """Get χ² = Σ(residual/u)², or None if the points have no stated u."""
         return self._curve.statistics.chi2
 
     @property
     def quality(self) -> tuple[str, ...]:
-        """The flags of the residuals. Printing explains each."""
+        """Get the quality flags of the residuals. Print the Fit to see what they mean."""
         return self._curve.statistics.quality
 
     def predict(self, x: Any) -> Any:
-        """Give the curve at x, without the scatter of a new reading.
+        """Evaluate the curve at x. Its u does not include the scatter of a new reading.
 
         ``x`` is a number in the calibration's units, an amount such as "2 V", a date, or an
         Estimate. For several x, give a list in their order, or a dict or a row of a table, by name.
@@ -89,17 +93,18 @@ class Fit:
         return predicted(self._curve, x)
 
     def invert(self, y: Any) -> Estimate:
-        """The x at which the curve has the value y.
+        """Find the x at which the curve has the value y.
 
-        An Estimate brings its own u. One reading, or a list or series of a sample's repeated
-        readings, is taken to scatter as the calibration's points did at that level, or by their
-        declared u if that is larger. Where x is a date, so are the result's value and interval.
+        ``y`` is an Estimate, one reading, or a list or series of repeated readings of one sample.
+        An Estimate keeps its own u. Plain readings are assumed to scatter as the calibration's
+        points did at that level, or by their declared u if that is larger. If x is a date, the
+        result's value and interval are dates too.
         """
         curve = self._curve
         if len(curve.names) > 2:
             raise ValueError(
-                f"invert() needs a curve in one x, and this has {listed(curve.names[1:])}. Fit the "
-                "other way round."
+                f"invert() needs a curve in one x, and this has {listed(curve.names[1:])}. Make a "
+                "fit with the wanted quantity as y, and use predict()."
             )
         units, name = curve.units[0], curve.names[0]
         if isinstance(unwrapped(y), Estimate):
@@ -112,7 +117,7 @@ class Fit:
         return FoundDate(x, curve.origins[0]) if curve.origins else Estimate(x)
 
     def apply(self, data: Any) -> Any:
-        """Corrected readings, which carry the curve's uncertainty as Type B.
+        """Correct readings with the curve. The result carries the curve's uncertainty as Type B.
 
         ``data`` is a series of x, or a DataFrame or Dataset with each x under its name. The result
         is a Series or a DataArray. A table gives a table, and lazy data stays lazy.
@@ -142,7 +147,10 @@ class Fit:
         )
 
     def to_json(self) -> str:
-        """Text that `from_json` reads back, with the fit's identity and without its points."""
+        """Write the fit as JSON text, which `from_json` reads back.
+
+        The text keeps the correlations with other results of this fit, but not the points.
+        """
         return storage.dumps(self._curve)
 
     @classmethod

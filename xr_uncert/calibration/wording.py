@@ -19,9 +19,13 @@ from .digits import Printed, printed
 MOST_LISTED = 4  # coefficients, whose correlations the plain text lists
 _FLAGS = {
     "fill_value": "some points look like a code for missing data. Use declare(missing=...).",
-    "drift": "the residuals wander, so the curve may not hold later. Look at plot(), and add what "
-    "it depends on to x.",
-    "periodic": "the residuals have a cycle. Add what follows it, such as temperature, to x.",
+    "drift": (
+        "the residuals wander, so the curve may not hold later. Look at plot(), and add to x any "
+        "other quantity that y depends on."
+    ),
+    "periodic": (
+        "the residuals have a cycle. Add to x a quantity with the same cycle, such as temperature."
+    ),
     "short": "few of the residuals are independent, so u is poorly known.",
 }
 

@@ -28,8 +28,10 @@ _ADVICE = {
         'The level wanders, so u may be too small. Ask for of="repeat" or of="period", or remove '
         "a known drift with clean(trend=1)."
     ),
-    "stationary_variance": "The scatter changes through the record. Evaluate its parts apart, or "
-    "weigh them with mean(weights=...).",
+    "stationary_variance": (
+        "The scatter changes through the record. Evaluate its parts separately, or weight them "
+        "with mean(weights=...)."
+    ),
     "periodic": (
         'A cycle of about {} stands out. Average whole cycles, or use clean(harmonics="auto").'
     ),
@@ -45,7 +47,7 @@ _ESTIMATORS = {
     "mean": "The mean suits this distribution.",
     "median": "The tails are heavy, so median() is the better estimate of the centre.",
     "midrange": (
-        "The distribution is flat, so midrange() is the better estimate if its edges are hard."
+        "The distribution is flat, so midrange() is the better estimate if its edges are sharp."
     ),
 }
 # Halfway from the normal distribution to the uniform one (1.8) and to Laplace's (6).

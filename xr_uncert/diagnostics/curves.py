@@ -157,8 +157,8 @@ def _factors(
     if len(factors) * min(record.span, 3 * record.count) > MOST_TERMS:
         raise ValueError(
             f"{len(factors):,} taus of {record.count:,} readings would not finish: the limit is "
-            f'{MOST_TERMS:.0e} for their product. Use taus="octave" or "decade", or list those '
-            "that you need."
+            f'{MOST_TERMS:.0e} for taus times readings. Use taus="octave" or "decade", or list '
+            "those that you need."
         )
     return (factors if len(factors) else np.array([1])), named
 
@@ -243,8 +243,8 @@ def allan_outputs(
     )
     if named and record.single and not supported.any():
         raise ValueError(
-            f"The gaps in {record.channel_sets[0].label()} leave no term at tau = "
-            f"{tau[~supported][0]:g}. Ask for shorter taus."
+            f"The gaps in {record.channel_sets[0].label()} leave no usable pair of averages at tau "
+            f"= {tau[~supported][0]:g}. Ask for shorter taus."
         )
     return (outputs, steps) if named and not record.single else _only(outputs, steps, supported)
 

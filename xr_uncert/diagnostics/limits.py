@@ -33,7 +33,10 @@ def _along(size: float, axis: Units) -> Any:
 
 @dataclass(frozen=True, repr=False)
 class Floor:
-    """The best averaging time ``tau``, the deviation ``dev`` there, and whether it is a floor."""
+    """Holds the best averaging time ``tau`` and the Allan deviation ``dev`` there.
+
+    ``reached`` says whether the curve stops falling there, so that longer averaging does not help.
+    """
 
     tau: Any
     dev: Any
@@ -46,7 +49,11 @@ class Floor:
 
 @dataclass(frozen=True, repr=False)
 class Resolution:
-    """The step ``q`` of the readings, ``s_over_q``, their ``levels``, and whether q ``limits``."""
+    """Describes how coarsely the readings are rounded.
+
+    ``q`` is their step, ``s_over_q`` their standard deviation in steps, and ``levels`` the number
+    of distinct values. ``limits`` says whether rounding limits the uncertainty of the mean.
+    """
 
     q: Any
     s_over_q: float
@@ -179,14 +186,14 @@ def _why_never(
             "average down. Improve the calibration or the resolution"
         ),
         "resolution": (
-            "its rounding does not average down, because too little noise dithers it. Use a "
-            "finer range, or declare(resolution=...)"
+            "its rounding does not average down, because the noise is too small to move the "
+            "readings between steps. Use a finer range, or declare(resolution=...)"
         ),
         "floor": (
             f"its Allan deviation has a floor of {rounding.two_digits(best['dev'][0], symbol)} at "
             f"tau = {describe_span(best['tau'][0], axis)}. Its mean may show a smaller u, but "
-            "would not repeat to that. Remove the drift, or interleave a reference and use "
-            "cycles()"
+            "repeated means would differ by more. Remove the drift, or interleave a reference and "
+            "use cycles()"
         ),
     }
     return f"Averaging {channels.label()} will never reach u = {u}: {causes[reason]}."

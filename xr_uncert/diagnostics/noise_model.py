@@ -45,7 +45,7 @@ class AllanCurve:
 
 @dataclass(frozen=True, repr=False)
 class NoiseModel:
-    """The Estimates N, B and K in the Allan variance N²/τ + (2·ln 2/π)·B² + K²·τ/3.
+    """Holds the Estimates N, B and K in the Allan variance N²/τ + (2·ln 2/π)·B² + K²·τ/3.
 
     They are ``white``, ``flicker`` and ``random_walk``. For a gyroscope these are the angle random
     walk, the bias instability and the rate random walk.
@@ -62,14 +62,14 @@ class NoiseModel:
 
     @property
     def taus(self) -> tuple[Any, Any] | None:
-        """The first and last tau between which the model is within 20 % of the Allan curve."""
+        """Get the first and last tau between which the model is within 20 % of the Allan curve."""
         if self._taus is None:
             return None
         return self._curve.axis.attach(self._taus[0]), self._curve.axis.attach(self._taus[1])
 
     @property
     def limits(self) -> dict[str, Any]:
-        """The 95 % upper limit of each term that the record cannot show, by its name."""
+        """Get the 95 % upper limit of each term that is too small to detect, by its name."""
         return {
             name: state.units.attach(limit)
             for name, state, limit in zip(TERMS, self._states(), self._limits, strict=True)
@@ -181,7 +181,9 @@ def _model(fit: dict[str, Array], curve: AllanCurve, allan: Output, p: float) ->
         )
     if drift := fit["drift"][0]:
         rate = f"{drift:.2g} {_times(curve.units, curve.axis, -1).spread_symbol}".rstrip()
-        notes.append(f"A linear drift of {rate} is in the Allan curve, and not in these terms.")
+        notes.append(
+            f"A linear drift of {rate} is included in the Allan curve, but not in these terms."
+        )
     if curve.axis.text is None:
         notes.append("The axis has no units. For coefficients per second, declare(interval=...).")
     upper = tuple(None if math.isnan(limit) else limit for limit in fit["limit"].tolist())

@@ -90,8 +90,8 @@ def code(text: str) -> str:
 
 def result(heading: str, aside: str, lines: Sequence[str]) -> str:
     return (
-        "<div "
-        f'class="result"><b>{escape(heading)}</b><div>{escape(aside)}</div>{bullets(lines)}</div>'
+        f'<div class="result"><b>{escape(heading)}</b>'
+        f"<div>{escape(aside)}</div>{bullets(lines)}</div>"
     )
 
 

@@ -41,7 +41,7 @@ def for_every_flag(readings: Readings) -> dict[str, Advice]:
         "fill_value": Advice(
             f"{code} looks like a code for missing data"
             if code
-            else "some readings are codes, or infinite",
+            else "some readings are infinite, or look like codes for missing data",
             f"Use declare(missing={code or '...'}).",
         ),
         "wraps": Advice(
@@ -51,21 +51,23 @@ def for_every_flag(readings: Readings) -> dict[str, Advice]:
         "constant": Advice("all readings are equal", _for_constant(readings)),
         "unseen": Advice(
             "the same hours of every day are missing",
-            "The record cannot tell what happened then, so put in what you know of those hours.",
+            "No reading shows what happens in those hours. Fill them in from what you know.",
         ),
         "flagged": Advice(
-            "the file's own flags mark some readings", "Say which count, with declare(good=[0])."
+            "the file's own flags mark some readings",
+            "Say which flag values are good, as in declare(good=[0]).",
         ),
         "coarse": Advice(
             f"the readings are rounded {f'to {step}' if step else 'coarsely'}",
-            f"That limits this result and is not in u: use declare(resolution={step or '...'}).",
+            "u leaves out this rounding error, which matters here. Use "
+            f"declare(resolution={step or '...'}).",
         ),
         "step": Advice(
             f"the history steps by {facts['jump']} at {facts['jump_at']}"
             if "jump" in facts
             else "the history has a step",
-            "It widens u, and may bias the drift. If you know its cause, correct for it or "
-            "forecast from the readings since then. No forecast can foresee another.",
+            "The step widens u and may bias the drift. If you know its cause, correct for it or "
+            "use only the readings since then. u does not cover a future step.",
         ),
         "fallback": _fallback(readings, observed),
         "drift": Advice("the level wanders", _for_drift(readings)),
@@ -74,7 +76,7 @@ def for_every_flag(readings: Readings) -> dict[str, Advice]:
         "irregular": Advice("the times lie on no grid", _for_irregular(readings)),
         "gaps": _gaps(readings, observed),
         "partial": Advice(
-            "the record covers only a part of this bin", "min_coverage= leaves such bins out."
+            "the record covers only a part of this bin", "Use min_coverage= to leave such bins out."
         ),
         "separate": Advice(
             "several Type A parts count as independent",
@@ -82,7 +84,8 @@ def for_every_flag(readings: Readings) -> dict[str, Advice]:
             "derive().",
         ),
         "cleaned": Advice(
-            "clean() changed the readings", "u allows for its fit, and not for what it removed."
+            "clean() changed the readings",
+            "u includes the error of its fit, but not the variation that it removed.",
         ),
     }
 
@@ -98,21 +101,21 @@ def _fallback(readings: Readings, observed: bool) -> Advice:
     if observed:
         return Advice(
             "the error of filling comes from a model",
-            "Too little of the record is complete to measure it, and under a cycle it may be "
-            "larger.",
+            "Too little of the record is complete to measure that error. If the readings have a "
+            "cycle, u may be too small.",
         )
     if readings.statistic == "midrange":
-        return Advice("the edges are soft", "mean() suits such readings better.")
+        return Advice("the distribution has no sharp edges", "mean() suits such readings better.")
     if readings.method == "auto":
         return Advice("the directions cancel", "They have no mean direction.")
-    return Advice("the method gave no answer, so s/√n stands in", "Use the default method.")
+    return Advice("the method gave no answer, so u is s/√n", "Use the default method.")
 
 
 def _for_drift(readings: Readings) -> str:
     if MEASURANDS[readings.of].is_repeat:
         return "u allows for that, and a longer record may repeat no better."
     if STATISTICS[readings.statistic].axis_power < 0:
-        return "It does so about the line, so the slope may not hold beyond this record."
+        return "It wanders about the fitted line, so the slope may not hold beyond this record."
     if options := (readings.facts or {}).get("period"):
         return f"So u may be too small. For just this period, use {options}."
     if "cleaned" in readings.quality:
@@ -151,12 +154,15 @@ def _for_few_values(readings: Readings) -> str:
         return "There is no scatter to check its u against."
     if readings.birge is not None and (readings.facts or {}).get("rests_on") == "scatter":
         return (
-            'u comes from their scatter, which gives more than their own u. of="period" keeps to '
-            "their own u."
+            "They scatter more than their own u predict, so u comes from their scatter. To use "
+            'only their own u, give of="period".'
         )
     if readings.birge is not None:
-        return "u comes from their own u, which so few can hardly check. Declare any shared error."
-    cure = "So few show their scatter and their correlation poorly."
+        return (
+            "u comes from their own u, and they are too few to check it. Declare any error that "
+            "they share."
+        )
+    cure = "That is too few to estimate their scatter and correlation well."
     is_plain_mean = readings.statistic == "mean" and readings.of == "process"
     if is_plain_mean and (readings.facts or {}).get("values") == "own u" and not readings.circle:
         cure += ' To use their own u, give weights="inverse_variance".'
@@ -171,8 +177,8 @@ def _short(readings: Readings) -> Advice:
         finding = "only 1 reading" if readings.n == 1 else f"only {readings.n} readings"
         return Advice(
             finding,
-            f"Their correlation cannot be told well. Record for longer: {FEWEST_READINGS} readings "
-            "at least.",
+            f"That is too few to estimate their correlation. Record for longer: {FEWEST_READINGS} "
+            "readings at least.",
         )
     if own := STATISTICS[readings.statistic].short_advice:
         return Advice(own, "So u is poorly known. Record for longer.")
@@ -188,12 +194,10 @@ def _gaps(readings: Readings, observed: bool) -> Advice:
     facts = readings.facts or {}
     finding = facts.get("missing", "readings are missing")
     if not observed:
-        return Advice(
-            finding, "The result holds if the reason has nothing to do with their values."
-        )
+        return Advice(finding, "The result holds if the gaps are unrelated to the values.")
     if "stated" in facts:
         return Advice(finding, "They count as the value that you stated, with no error.")
-    cure = "u has the error of filling their time."
+    cure = "u includes the error of filling the gaps."
     if "days" in facts:
-        cure += ' Under a daily cycle, fill="cycle" errs less.'
+        cure += ' For a daily cycle, fill="cycle" is more accurate.'
     return Advice(finding, cure)

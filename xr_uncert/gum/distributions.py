@@ -65,7 +65,7 @@ def normal(
     id: str | None = None,
     relative: bool = False,
 ) -> Estimate:
-    """A normal distribution, from ``u``, or from a certificate's ``expanded`` and ``k``.
+    """Make a normal Estimate, from ``u`` or from a certificate's ``expanded`` and ``k``.
 
     Examples
     --------
@@ -79,7 +79,7 @@ def normal(
             "factor k=."
         )
     if k is not None and not 0 < k < math.inf:
-        raise ValueError(f"{name or 'normal()'!r} has k={k!r}. A coverage factor is positive.")
+        raise ValueError(f"{name or 'normal()'!r} has k={k!r}. A coverage factor must be positive.")
     width = {"u": u} if expanded is None else {"expanded": expanded}
     return _stated("normal", value, width, k or 1, _Options(units, name, dof, id, relative))
 
@@ -95,7 +95,9 @@ def rectangular(
     id: str | None = None,
     relative: bool = False,
 ) -> Estimate:
-    """Any value within ±``half_width`` is as likely as another: u = a/√3 (GUM 4.3.7).
+    """Make an Estimate that is equally likely anywhere within ±``half_width``.
+
+    For the half-width a, u = a/√3 (GUM 4.3.7).
 
     Examples
     --------
@@ -122,10 +124,10 @@ def triangular(
     id: str | None = None,
     relative: bool = False,
 ) -> Estimate:
-    """Values near the centre of ±``half_width`` are the likeliest.
+    """Make an Estimate that lies within ±``half_width``, and most likely near the centre.
 
-    u = a/√6 (GUM 4.3.9). Or give the limits ``lower`` and ``upper``, with ``value`` as the mode.
-    It stays the estimate, though it is then not the mean.
+    For the half-width a, u = a/√6 (GUM 4.3.9). For a skewed triangle, give the limits ``lower``
+    and ``upper`` instead. ``value`` is then the mode, not the mean, and remains the result's value.
 
     Examples
     --------
@@ -150,9 +152,9 @@ def arcsine(
     id: str | None = None,
     relative: bool = False,
 ) -> Estimate:
-    """A quantity that swings through ±``half_width``, as a thermostat's temperature does.
+    """Make an Estimate of a quantity that swings as a sine through ±``half_width``.
 
-    u = a/√2.
+    A thermostat's temperature is an example. For the half-width a, u = a/√2.
     """
     width = {"half_width": half_width}
     return _stated("arcsine", value, width, math.sqrt(2), _Options(units, name, dof, id, relative))
@@ -169,7 +171,7 @@ def student_t(
     id: str | None = None,
     relative: bool = False,
 ) -> Estimate:
-    """Student's t with scale ``u``, as s/√n is the scale for a mean.
+    """Make an Estimate that follows Student's t with the scale ``u``, such as s/√n for a mean.
 
     Its draws have the larger standard deviation u·√(dof/(dof − 2)).
     """
@@ -189,12 +191,13 @@ def lognormal(
     id: str | None = None,
     relative: bool = False,
 ) -> Estimate:
-    """A positive quantity with mean ``value`` and standard deviation ``u``.
+    """Make a lognormal Estimate: positive, with mean ``value`` and standard deviation ``u``.
 
     With ``relative=True`` and no value, it is a factor with mean 1 on the reading.
 
-    Or give ``lower`` and ``upper``, the ends of its central 95 %, which fix the distribution and
-    its u. ``value`` stays the estimate, though it is then not the mean.
+    Instead of ``u``, you can give ``lower`` and ``upper``, the ends of the central 95 % interval.
+    They fix the distribution and its u. ``value`` remains the result's value, but need not be the
+    mean.
 
     Examples
     --------
@@ -221,8 +224,8 @@ def _is_by_ends(
         raise ValueError(f"{who} needs either {argument}=, or both lower= and upper=.")
     if lower is not None and options.relative:
         raise ValueError(
-            f"{who} has ends, which are in the units of its value. Leave out relative=True, and "
-            "write them as in lower=0.5 * value."
+            f"{who} cannot take relative=True with lower= and upper=, which are in the units of "
+            "the value. Leave out relative=True, and write the ends as in lower=0.5 * value."
         )
     return lower is not None
 

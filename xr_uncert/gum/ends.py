@@ -24,7 +24,7 @@ def faults(distribution: str, value: Any, lower: Any, upper: Any) -> dict[str, A
     found = {
         "an infinite value": np.isinf(value),
         "an end that is infinite or missing": ~(np.isfinite(lower) & np.isfinite(upper)),
-        "a value that does not lie from lower to upper": (value < lower - slack)
+        "a value that is not between lower and upper": (value < lower - slack)
         | (value > upper + slack),
     }
     if distribution == "lognormal":

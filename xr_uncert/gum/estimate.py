@@ -42,7 +42,7 @@ def _operator(function: Callable[..., Any], reflected: bool = False) -> Callable
 
 
 class Estimate(Uncertain):
-    """A value with its standard uncertainty and degrees of freedom. It cannot be changed.
+    """Holds a value with its standard uncertainty and degrees of freedom. It cannot be changed.
 
     Estimates come from the ``.unc`` accessor, from `normal` and the other distributions, from
     `propagate`, and from ``+ - * / **`` and NumPy's elementary functions on other Estimates.
@@ -71,12 +71,12 @@ class Estimate(Uncertain):
 
     @property
     def value(self) -> Any:
-        """The estimate: a pint quantity where pint can hold the units, else a float."""
+        """Get the value: a pint quantity if pint knows the units, and otherwise a float."""
         return self._content.units.attach(self._content.value)
 
     @property
     def u(self) -> Any:
-        """The combined standard uncertainty."""
+        """Get the combined standard uncertainty."""
         content = content_of(self)
         if isinstance(content, Step) and content.needs_correlation_check:
             return self._spread(self._state.u)
@@ -84,52 +84,55 @@ class Estimate(Uncertain):
 
     @property
     def dof(self) -> float:
-        """The effective degrees of freedom of `u`."""
+        """Get the effective degrees of freedom of `u`."""
         return self._state.dof
 
     @property
     def units(self) -> Any:
-        """A pint unit, a label that pint cannot hold, or None."""
+        """Get the units: a pint unit, a plain label if pint does not know them, or None."""
         return self._state.units.public
 
     @property
     def name(self) -> Hashable | None:
-        """The name of the column, variable, input or output."""
+        """Get the name of the column, variable, input or output."""
         return self._state.name
 
     @property
     def n(self) -> int | None:
-        """The number of readings."""
+        """Get the number of readings."""
         readings = self._state.readings
         return readings.n if readings else None
 
     @property
     def n_eff(self) -> float | None:
-        """The number of independent readings that would be as good: s²/u_a²."""
+        """Get the effective number of readings, s²/u_a².
+
+        That many independent readings would give the same Type A uncertainty.
+        """
         readings = self._state.readings
         return readings.n_eff if readings else None
 
     @property
     def s(self) -> Any:
-        """The standard deviation of the readings."""
+        """Get the standard deviation of the readings."""
         readings = self._state.readings
         return readings and readings.units.difference.attach(readings.s)
 
     @property
     def u_a(self) -> Any:
-        """The Type A part of `u`."""
+        """Get the Type A part of `u`, which is evaluated from the readings themselves."""
         readings = self._state.readings
         return readings and self._spread(readings.u_a)
 
     @property
     def u_b(self) -> Any:
-        """The part of `u` that was declared: Type B, resolution and repeatability."""
+        """Get the part of `u` that was declared: Type B, resolution and repeatability."""
         readings = self._state.readings
         return readings and self._spread(readings.u_b)
 
     @property
     def birge(self) -> float | None:
-        """The Birge ratio √(χ²/(n − 1)) of a mean with ``weights="inverse_variance"``.
+        """Get the Birge ratio √(χ²/(n − 1)) of a mean with ``weights="inverse_variance"``.
 
         It is near 1 where the values scatter as their u predict, and NaN for a single value.
         """
@@ -138,7 +141,7 @@ class Estimate(Uncertain):
 
     @property
     def method(self) -> str | None:
-        """The method of the Type A evaluation, or of the propagation."""
+        """Get the name of the method of the Type A evaluation, or of the propagation."""
         state = self._state
         if state.readings:
             return state.readings.method
@@ -146,36 +149,42 @@ class Estimate(Uncertain):
 
     @property
     def quality(self) -> tuple[str, ...]:
-        """The flags of the readings, or of the means that went into it. Printing explains each."""
+        """Get the quality flags of the readings, or of the means that went into this result.
+
+        Print the Estimate to see what they mean.
+        """
         return self._state.quality
 
     @property
     def sampling(self) -> Sampling | None:
-        """The sampling that ``evaluate`` found."""
+        """Get the interval, gaps and jitter of the readings, for a result of ``evaluate``."""
         readings = self._state.readings
         return readings.sampling if readings else None
 
     @property
     def acf(self) -> pd.DataFrame | None:
-        """The first lags of the autocorrelation function, from ``evaluate``."""
+        """Get the first lags of the autocorrelation function, for a result of ``evaluate``."""
         readings = self._state.readings
         stored = readings and readings.acf
         return pd.DataFrame(stored).set_index("lag") if stored else None
 
     @property
     def allan(self) -> pd.DataFrame | None:
-        """The overlapping Allan deviation by octaves, from ``evaluate``."""
+        """Get the overlapping Allan deviation by octaves, for a result of ``evaluate``."""
         readings = self._state.readings
         stored = readings and readings.allan
         return pd.DataFrame(stored).set_index("tau") if stored else None
 
     @property
     def linear_valid(self) -> bool | None:
-        """After Monte Carlo: whether the linear result passes GUM Supplement 1, clause 8."""
+        """Tell whether the linear result agrees with Monte Carlo (GUM Supplement 1, clause 8).
+
+        It is None unless the Estimate came from Monte Carlo.
+        """
         return self._state.linear_valid
 
     def expanded(self, p: float | None = None, k: float | None = None) -> Any:
-        """The expanded uncertainty U = k·u, for a coverage probability or a given factor.
+        """Compute the expanded uncertainty U = k·u, for a coverage probability or a given k.
 
         ``p`` defaults to that of the call that made the estimate, 0.95 unless it was given there.
         After Monte Carlo, and for a single source that is bounded or skewed, U is half the width of
@@ -187,16 +196,17 @@ class Estimate(Uncertain):
         return self._spread(k * self._state.u)
 
     def interval(self, p: float | None = None, *, shortest: bool = False) -> tuple[Any, Any]:
-        """The ends of the coverage interval, whose `conformity` is ``p``.
+        """Compute the ends of the interval that holds the quantity with probability ``p``.
 
-        It has equal tails. ``shortest`` matters only after Monte Carlo, and for a single source
-        that is skewed or U-shaped.
+        By default it leaves equal probabilities on both sides. ``shortest=True`` gives the shortest
+        such interval, which differs only after Monte Carlo, or for a single source that is skewed
+        or U-shaped.
         """
         low, high = coverage.interval(self._state, p, shortest)
         return self._state.units.attach(low), self._state.units.attach(high)
 
     def conformity(self, *, lower: Any = None, upper: Any = None) -> float:
-        """The probability that the quantity lies within the limits (JCGM 106, 7.3 and 7.4).
+        """Compute the probability that the quantity lies within limits (JCGM 106, 7.3 and 7.4).
 
         It comes from Student's t, from the stated shape of a single source, or from the draws. A
         limit is a number in the estimate's units, or an amount such as "25 mg/L".
@@ -217,7 +227,7 @@ class Estimate(Uncertain):
         units: Any = None,
         relative: Any = None,
     ) -> str:
-        """The result in one line, with its expanded uncertainty for a probability or a given k.
+        """Format the result in one line, with its expanded uncertainty for a given p or k.
 
         ``units`` writes the uncertainty in other units, and ``relative`` as a fraction of the
         value, such as "%" or "uV/V". The value keeps its own units, which `to` changes.
@@ -244,7 +254,7 @@ class Estimate(Uncertain):
         return f"{line} (no uncertainty was declared)"
 
     def budget(self) -> pd.DataFrame:
-        """A row for each input.
+        """Tabulate the uncertainty budget, with a row for each input.
 
         ``contribution`` is ``|sensitivity|·u``, ``correlation`` is that of the input with the
         result, and ``share`` is in per cent of the variance. Shares sum to 100; that of an input
@@ -253,11 +263,11 @@ class Estimate(Uncertain):
         return budget.table(self._state)
 
     def to(self, units: Any) -> Estimate:
-        """The same estimate in other units."""
+        """Convert the estimate to other units."""
         return Estimate(self._state.to(units))
 
     def to_json(self) -> str:
-        """Text that `from_json` reads back, with the estimate's identity and correlations."""
+        """Write the estimate as JSON text, which `from_json` reads back with its correlations."""
         return storage.dumps(self._state)
 
     @classmethod
@@ -329,7 +339,7 @@ class Estimate(Uncertain):
 
     def __float__(self) -> NoReturn:
         raise TypeError(
-            "A float cannot hold the errors of an Estimate. Take its value, or unc.value of "
+            "A float cannot hold the errors of an Estimate. Use its .value, or unc.value of "
             "tracked data."
         )
 
@@ -337,8 +347,8 @@ class Estimate(Uncertain):
         if not isinstance(other, Estimate | int | float):
             return NotImplemented  # a tracked array compares by value
         raise TypeError(
-            "Estimates have no order. Compare their values, or unc.value of tracked data, or ask "
-            "conformity() how probable it is that a limit is kept."
+            "Estimates have no order, because they are uncertain. Compare their .value, or "
+            "unc.value of tracked data. For the probability of meeting a limit, use conformity()."
         )
 
     __le__ = __gt__ = __ge__ = __lt__
@@ -351,18 +361,18 @@ class Estimate(Uncertain):
 
 
 def state_of(estimate: Estimate) -> State:
-    """The one way in to an Estimate's content, for the rest of the package."""
+    """Give the rest of the package the content of an Estimate, with all arithmetic worked out."""
     return estimate._state
 
 
 def content_of(estimate: Estimate) -> State | Step:
-    """The same, but arithmetic that is not yet worked out stays so."""
+    """Give the content of an Estimate, without working out arithmetic that is still pending."""
     content = estimate._content
     return (content.state or content) if isinstance(content, Step) else content
 
 
 def correlation(estimates: Mapping[Any, Estimate] | Sequence[Estimate]) -> pd.DataFrame:
-    """The correlation matrix of estimates, labelled by their keys or names.
+    """Compute the correlation matrix of estimates, labelled by their keys or names.
 
     Examples
     --------

@@ -34,8 +34,8 @@ def _as_a_fraction(state: State, relative: Any) -> Scale:
     fraction = state.units.like(relative)
     if not fraction.is_ratio:
         raise ValueError(
-            f'relative={relative!r} is no fraction. Give one such as "%", "ppm" or "uV/V", or use '
-            "units= for an uncertainty in other units."
+            f'relative={relative!r} is not a fraction. Give one such as "%", "ppm" or "uV/V", or '
+            "use units= for an uncertainty in other units."
         )
     is_a_direction = state.readings and state.readings.circle
     if state.units.origin or state.units.is_decibels or is_a_direction:

@@ -15,7 +15,7 @@ from ..units import Units
 
 @dataclass(frozen=True, repr=False)
 class Sampling:
-    """When the readings were taken, as `sampling` found it.
+    """Describes when the readings were taken. ``unc.sampling()`` returns it.
 
     Attributes
     ----------
@@ -39,12 +39,12 @@ class Sampling:
 
     @property
     def interval(self) -> Any:
-        """The step of the grid as a pint quantity; with no grid, the median step."""
+        """Get the step of the grid as a pint quantity, or the median step if there is no grid."""
         return self._quantity(self._step)
 
     @property
     def intervals(self) -> tuple[Any, ...]:
-        """The interval of each rate that the record was logged at, in the order of time."""
+        """Get each interval that the record was logged at, in the order of time."""
         return tuple(map(self._quantity, self._steps or (self._step,)))
 
     def _quantity(self, size: float) -> Any:

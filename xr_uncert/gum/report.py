@@ -68,7 +68,7 @@ def checked_factor(k: float | None) -> float | None:
     """Refuse a stated coverage factor that is no positive number."""
     is_number = isinstance(k, numbers.Real) and not isinstance(k, bool)
     if k is not None and not (is_number and 0 < k < math.inf):
-        raise ValueError(f"k={k!r} is no coverage factor. Give a positive number, such as 2.")
+        raise ValueError(f"k={k!r} is not a coverage factor. Give a positive number, such as 2.")
     return k
 
 

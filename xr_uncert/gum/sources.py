@@ -25,9 +25,9 @@ ANY_ORIGIN = "*"
 SCATTER = "*scatter"
 SAME_GROUPS = (
     "These inventories have equal factors, or equal labels in ef_group or ad_group, and their "
-    "errors are taken as independent: a group ends with its inventory. To share a factor between "
-    'inventories, state it once as a tracked column, as in factors["ef"] = xu.normal(factors.ef, '
-    "u=...), and merge that into both tables."
+    "errors are taken as independent, because a group applies only within one inventory. To share "
+    'a factor between inventories, state it once as a tracked column, as in factors["ef"] = '
+    "xu.normal(factors.ef, u=...), and merge that into both tables."
 )
 
 

@@ -32,7 +32,10 @@ def table(whole: Sums, run: Simulation | None, by: Hashable | list[Hashable]) ->
     sheet, keys = whole.sheet, by if isinstance(by, list) else [by]
     dated = [is_the_year(sheet, key) for key in keys]
     if not keys or sum(dated) > 1 or any(keys.count(key) > 1 for key in keys):
-        raise ValueError(f"Subtotals by {by!r} cannot be made. Name each column once.")
+        raise ValueError(
+            f"Subtotals by {by!r} cannot be made. Give one or more columns, and name each only "
+            "once."
+        )
     labels = [_labels(sheet, key) for key, is_year in zip(keys, dated, strict=True) if not is_year]
     _warn_of_changed_labels(sheet, labels)
     codes = np.zeros(len(sheet.table), dtype=int)
@@ -127,9 +130,8 @@ def _warn_of_changed_labels(sheet: Sheet, labels: list[pd.Series]) -> None:
         if (moved := counted & (given != _plain(latest)[places.category])).any():
             rows = sheet.rows(np.unique(places.category[moved]))
             warn(
-                f"{latest.name!r} differs between the years of {rows}. Every year is counted "
-                "under the latest label. To count each under its own, add "
-                f"{latest.name!r} to category=."
+                f"{latest.name!r} differs between the years of {rows}. Every year is counted under "
+                f"the latest label. To count each under its own, add {latest.name!r} to category=."
             )
 
 

@@ -31,7 +31,7 @@ def factor_to(own: Units, units: Any) -> tuple[float, Units]:
     if want.gas != have.gas:
         raise ValueError(
             f"An inventory in {own.text!r} cannot be converted to {str(units)!r}, which is a mass "
-            "of something else. For CO2 equivalents, give gas= and gwp= to inventory()."
+            "of another substance. For CO2 equivalents, give gas= and gwp= to inventory()."
         )
     factor = have.kilograms / want.kilograms * have.a_year() / want.a_year()
     return factor, Units.read(want.as_written([have.written, want.written]))

@@ -49,8 +49,8 @@ def _mass(units: Any, gas: str | None) -> Mass:
         basis = gases.read_mass(of_row).gas
         if basis == CO2E and gas not in (None, "CO2", CO2E):
             raise ValueError(
-                f"{own!r} may be a mass of {gas} or of CO2e. Name the one that it is in its "
-                f"units; or for masses of each row's gas, leave CO2e out of units= and give gwp=."
+                f"{own!r} may be a mass of {gas} or of CO2e. Say which in its units. If each row "
+                "is a mass of its own gas, leave CO2e out of units= and give gwp=."
             )
         mass = mass._replace(gas=basis)
     if mass.gas and gas and mass.gas != CO2E and not gases.same_gas(mass.gas, gas):
@@ -152,7 +152,10 @@ def _check_addable(
     if unknown:
         cure = 'Give gwp="AR5", or units of CO2e if they are equivalents already'
         if report is not None:
-            cure = f"{report} has no potential for it: check the spelling, or add it to gwp={{...}}"
+            cure = (
+                f"{report} has no global warming potential for it: check the spelling, or add it "
+                "to gwp={...}"
+            )
         if any(map(gases.is_pollutant, unknown)):
             cure = gases.NEVER_ADDED
         written = {mass.written or mass.gas for mass, _ in kinds if mass.gas in unknown}

@@ -135,8 +135,8 @@ def _of_model(table: Table, columns: Columns, stated: Array) -> Cells:
     """Run the model on the rows that have no emission of their own."""
     if {columns.activity, columns.factor} != {None} or columns.base is not None:
         raise ValueError(
-            "model= takes the place of activity= and factor=, and has no column for base=. For "
-            "several years, give each its own rows, and name their column with year=."
+            "model= cannot be used with activity=, factor= or a column in base=. For several "
+            "years, give each year its own rows, and name the column of years with year=."
         )
     assert columns.model is not None
     inputs = {str(name): _parameter(table, name) for name in columns.parameters}
@@ -161,7 +161,8 @@ def of_columns(table: Table, columns: Columns, names: Sequence[Any]) -> list[Cel
     """Columns of emissions, each in the units that its cells give."""
     if isinstance(columns.units, tuple | list) and not table.has(columns.units):
         raise ValueError(
-            "A pair of units belongs to activity= and factor=. For emissions=, give one."
+            "units= can be a pair only with activity= and factor=. With emissions=, give a single "
+            "unit."
         )
     stated = texts(table, columns.units)
     return [
@@ -178,14 +179,15 @@ def read_figures(table: Table, columns: Columns) -> list[Cells]:
         return [_of_model(table, columns, stated)]
     if columns.model is not None:
         raise ValueError(
-            "With model=, units= are those of its result. Declare those of its inputs."
+            "With model=, units= gives the units of the result. Give those of its input columns "
+            "with declare(units=...)."
         )
     if (columns.activity is None) != (columns.factor is None) or (
         columns.emissions is None and columns.activity is None
     ):
         raise ValueError(
-            "Name the column of emissions=, or those of both activity= and factor=, or give a "
-            "model= of columns."
+            "inventory() needs emissions. Name their column with emissions=, name columns with "
+            "both activity= and factor=, or give a function of columns as model=."
         )
     if columns.activity is None:
         return of_columns(
@@ -256,8 +258,9 @@ def _base_year(
     decades = decades[np.isfinite(decades)]
     if declared is None and np.count_nonzero(decades > 1) > len(decades) / 2:
         table.caution(
-            f"{columns.base!r} is far from the activity, and is taken as the base year's "
-            "emissions. Declare its units to say which it is."
+            f"{columns.base!r} differs greatly in size from the activity, so it is taken as the "
+            "base year's emissions. Declare its units to say whether it holds activity or "
+            "emissions."
         )
         units = np.where(pd.isna(stated), current.units, stated)
         return _figures(table, columns.base, "base", units)

@@ -101,8 +101,9 @@ def _as_mass(units: Units) -> str | None:
         return gases.read_mass(units.text).text
     except ValueError:
         raise ValueError(
-            f"The model gives {units.text}, which is no mass and no mass per time. Check the units "
-            'of its columns, a count\'s too, as in "head". Make a constant with units a column.'
+            f"The model gives {units.text}, which is neither a mass nor a mass per time. Check the "
+            'units of its columns, including counts such as "head". If a constant has units, put '
+            "it in a column."
         ) from None
 
 

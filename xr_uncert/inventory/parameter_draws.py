@@ -19,9 +19,9 @@ from .parameters import Parameters
 # Up to this relative u, the ends of a product differ from the linear ones by under 2 % of it.
 NEARLY_LINEAR = 0.1
 LINEAR_FORM_ONLY = (
-    "came from a nonlinear calculation that is no longer at hand, so only its linear form is "
-    "drawn, and the ends may be far off. Give inventory() the parameters as columns, and the "
-    "calculation as model=."
+    "came from a nonlinear calculation that is no longer available, so the draws use its linear "
+    "approximation, and the interval may be far off. Give inventory() the parameters as columns, "
+    "and the calculation as model=."
 )
 
 

@@ -45,7 +45,7 @@ def cautions(figures: Figures) -> list[str]:
     if math.isnan(figures.level_percent):
         sentences.append(
             "The net total is near zero, so a percentage of it means nothing. Quote the absolute "
-            "half-width, or sources and sinks apart."
+            "half-width, or sources and sinks separately."
         )
     if figures.trend_points is not None and math.isnan(figures.trend_points):
         sentences.append(

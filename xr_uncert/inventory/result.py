@@ -30,7 +30,7 @@ MOST_DRAWS = 10_000_000
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Inventory:
-    """The total and the trend of an inventory, with their uncertainties.
+    """Holds the total and the trend of an emission inventory, with their uncertainties.
 
     Attributes
     ----------
@@ -84,7 +84,9 @@ class Inventory:
 
     @property
     def table(self) -> pd.DataFrame:
-        """The worksheet, on the table's own index; after `monte_carlo`, its first-order form.
+        """Get the IPCC worksheet, on the index of the input table.
+
+        Its variances are first-order, even after `monte_carlo`.
 
         ``level_variance`` and ``trend_variance`` sum to the squares of the two half-widths.
         After `monte_carlo`, ``lower`` and ``upper`` are the simulated ends of each row's 95 %
@@ -98,7 +100,9 @@ class Inventory:
 
     @property
     def by_year(self) -> pd.DataFrame:
-        """Each year's ``total``, ``u``, ``level_percent``, ``trend_percent`` and ``trend_points``.
+        """Tabulate the total and the trend of each year, with their uncertainties.
+
+        The columns are ``total``, ``u``, ``level_percent``, ``trend_percent`` and ``trend_points``.
 
         Trends are from the base year. After `monte_carlo`, the ends of both 95 % intervals follow,
         as ``lower``, ``upper``, ``trend_lower`` and ``trend_upper``.
@@ -114,15 +118,15 @@ class Inventory:
 
     @property
     def left_out(self) -> pd.Series:
-        """Why each row that adds nothing, to one year or to both, was left out."""
+        """List the rows that add nothing to one year or to both, each with the reason."""
         return self._sums.sheet.left_out.copy()
 
     def by(self, column: Hashable | list[Hashable]) -> pd.DataFrame:
-        """Subtotals by a column or a list of them, each with its own uncertainty and trend.
+        """Compute subtotals by a column or a list of columns, each with its uncertainty and trend.
 
-        They are of the last year. With the year among the columns, as in ``["scope", "year"]``,
-        there is a row for each year. ``lower`` and ``upper`` are the ends of the 95 % interval.
-        A label without figures has NaN.
+        Subtotals are for the last year. To get a row for each year, include the year among the
+        columns, as in ``["scope", "year"]``. ``lower`` and ``upper`` are the ends of the 95 %
+        interval. A label without figures has NaN.
         """
         return by_label.table(self._sums, self._simulation, column)
 
@@ -145,11 +149,12 @@ class Inventory:
         )
 
     def key_categories(self, approach: Literal[1, 2] = 2) -> pd.DataFrame:
-        """The rows ranked by their part in the level and in the trend (IPCC, 4.3).
+        """Rank the rows by their contribution to the level and to the trend (IPCC, 4.3).
 
-        Each has a ``share`` in per cent, its ``cumulative`` sum, a ``rank``, and ``key``. Approach
-        2 weighs each row by its uncertainty, and those that make up the first 90 % are key.
-        Approach 1 does not weigh, and goes to 95 %.
+        Each row has a ``share`` in per cent, the ``cumulative`` share, a ``rank``, and ``key``,
+        which says whether it is a key category. Approach 2 weights each row by its uncertainty, and
+        the rows that make up the first 90 % are key. Approach 1 uses no such weights, and takes the
+        first 95 %.
         """
         if approach not in worksheet.KEY_THRESHOLDS:
             raise ValueError(f"approach={approach!r} is not known. Use 1 or 2.")
@@ -190,7 +195,7 @@ class Inventory:
         distribution: Hashable = "auto",
         progress: bool = False,
     ) -> Inventory:
-        """IPCC Approach 2: the same inventory with simulated, asymmetric intervals.
+        """Simulate the inventory (IPCC Approach 2), and return it with asymmetric intervals.
 
         ``total`` and ``trend`` keep their values; take their ends from ``interval()``. Tracked
         parameters are drawn from their own distributions, and a model is run on the draws.

@@ -217,7 +217,7 @@ def _errors(
         when = f" in {listed(layout.labels[missing.any(axis=1)])}" if layout.listed else ""
         raise ValueError(
             f"{name}= has no uncertainty for rows {layout.table.rows(missing.any(axis=0))}{when}. "
-            "State one, in per cent; write 0 only if it is included in the other."
+            "State one, in per cent; write 0 only if the other of ad= and ef= already includes it."
         )
     if np.isnan(upper).any():  # a year without a figure has the uncertainty of its neighbours
         blank = np.isnan(upper) & ~np.array([year.known for year in years])
@@ -320,6 +320,6 @@ def _warn_of_unknown_amounts(layout: Layout, totals: Array) -> None:
         others = listed(layout.labels[unknown.any(axis=1)]) if layout.listed else "the other"
         layout.table.caution(
             f"Rows {layout.table.rows(unknown.sum(axis=0) > 0)} have a figure for one year and an "
-            f"unknown amount for {others}. That adds nothing to its year, which biases the trend: "
-            "estimate it, or write NO if there was none."
+            f"unknown amount for {others}. The unknown amount counts as zero, which biases the "
+            "trend. Estimate it, or write NO if there was none."
         )

@@ -64,7 +64,7 @@ class _Factors:
         if (impossible := lognormal & (lower != upper) & (lower >= 1)).any():
             raise ValueError(
                 f"Rows {sheet.rows(rows[impossible])} are lognormal, and {error.name}= reaches "
-                "down to zero. Mend the range, or use a normal distribution."
+                "down to zero. Correct the range, or use a normal distribution."
             )
         # From one half-width, the mean is 1 (equations 3.5 and 3.6).
         with np.errstate(all="ignore"):
@@ -165,8 +165,8 @@ class _OwnErrors:
         if not np.isfinite(departures.sum()):
             raise ValueError(
                 f"Rows {self.sheet.rows(~np.isfinite(departures.sum(axis=1)))} have no finite "
-                "result for some draws of their parameters. State a parameter that must stay "
-                "positive or within limits with xu.lognormal() or xu.triangular()."
+                "result for some draws of their parameters. If a parameter must stay positive or "
+                "within limits, state it with xu.lognormal() or xu.triangular()."
             )
         return departures
 
@@ -208,7 +208,7 @@ class Simulation:
         if len(years.labels) * self.draws > MOST_BY_YEAR:
             raise ValueError(
                 f"{self.draws:,} draws of {len(years.labels)} years exceed the limit of "
-                f"{MOST_BY_YEAR:,} for their product. Take fewer draws."
+                f"{MOST_BY_YEAR:,} for draws times years. Use fewer draws."
             )
         member = scipy.sparse.csr_array(np.ones((1, len(self._rows))))
         kept = min(self.draws, max(MOST_BY_ROW // len(self._rows), 1000))

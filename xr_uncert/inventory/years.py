@@ -114,8 +114,8 @@ def _wide(table: Table, columns: Columns) -> Layout:
         or {columns.year, columns.activity, columns.factor} != {None}
     ):
         raise ValueError(
-            "A list in emissions= names each year's column once. It goes with neither year= nor "
-            "activity= and factor=, which are for a long table."
+            "A list in emissions= must name each year's column once. It cannot be used with year=, "
+            "activity= or factor=, which are for a long table."
         )
     named_gases.refuse_as_years(names)
     labels = pd.Index(names, name="year", tupleize_cols=False)
@@ -157,7 +157,7 @@ def _years(table: Table, name: Any) -> tuple[Array, pd.Index]:
     places, distinct = pd.factorize(column)
     if named_gases.are_several(distinct):
         raise ValueError(
-            f"year={name!r} holds the gases {listed(distinct)}, which are no years. Use "
+            f"year={name!r} holds the gases {listed(distinct)}, which are not years. Use "
             f"gas={name!r} to add them up."
         )
     is_text = any(isinstance(label, str) for label in distinct)
@@ -167,7 +167,7 @@ def _years(table: Table, name: Any) -> tuple[Array, pd.Index]:
         places, distinct = np.append(np.argsort(order), -1)[places], distinct[order]
     elif len(distinct) > 1:
         table.caution(
-            f"{name!r} does not tell the order of time, which is taken as that of the rows: "
+            f"{name!r} does not show which year comes first, so the order of the rows is used: "
             f"{listed(distinct)}. Give years as numbers, or as an ordered Categorical."
         )
     return places, pd.Index(distinct, name=name)
@@ -178,7 +178,7 @@ def _long(table: Table, columns: Columns) -> Layout:
     (figures,) = read_figures(table, columns._replace(base=None))
     if (undated := (year < 0) & ~np.isnan(figures.values)).any() or not len(labels):
         raise ValueError(
-            f"Rows {table.rows(undated)} have a figure and no year. Mend or drop them."
+            f"Rows {table.rows(undated)} have a figure and no year. Give them a year, or drop them."
         )
     if (year < 0).any():
         return _long(replace(table, frame=table.frame[year >= 0]), columns)

@@ -13,7 +13,7 @@ MOST_LAGS_BY_PRODUCT = 512
 
 
 def lagged_products(grid: Array, lags: int) -> Array:
-    """Σ x[t]·x[t+k] for k = 0 to ``lags``, for each row."""
+    """Compute Σ x[t]·x[t+k] for k = 0 to ``lags``: from (series, time) to (series, lags + 1)."""
     length = grid.shape[1]
     width = max(lags, 32)
     if len(grid) == 1 and lags <= MOST_LAGS_BY_PRODUCT and length > 256 * width:
@@ -36,28 +36,41 @@ def _by_matrix_product(x: Array, lags: int, width: int) -> Array:
 
 
 def count_pairs(slots: Array | None, n: int, lags: int) -> Array:
-    """How many pairs of readings lie each lag apart."""
+    """Count the pairs of readings that lie each lag apart, as (series, lags + 1).
+
+    ``slots`` are the readings' places on the grid, (series, reading). None means no gaps, and gives
+    the single row n − k.
+    """
     if slots is None:
         return np.maximum(n - np.arange(lags + 1.0), 0)[None]
     return np.rint(lagged_products(scatter(np.ones(slots.shape), slots, lags, 0.0), lags))
 
 
 def sums_and_pairs(deviations: Array, slots: Array | None, lags: int) -> tuple[Array, Array]:
+    """Compute Σ d[t]·d[t+k] and its number of pairs, for deviations d of (series, reading).
+
+    Both broadcast to (series, lags + 1). Gaps count as zeros in the sums.
+    """
     grid = deviations if slots is None else scatter(deviations, slots, lags, 0.0)
     return lagged_products(grid, lags), count_pairs(slots, deviations.shape[1], lags)
 
 
 def correlation(sums: Array, pairs: Array) -> Array:
-    """ISO 24185, formula 1. With gaps, each sum is divided by its pairs plus its lag, not by n.
+    """Compute r(k) = [S(k)/(P(k) + k)] / [S(0)/P(0)], as (series, lag).
 
-    That is n again for a complete record, and does not shrink r by the share that is missing.
+    S are the lagged sums, and P their numbers of pairs. Without gaps P(k) + k = n, which gives ISO
+    24185, formula 1. With gaps, dividing by n would shrink r by the share that is missing.
     """
     r = sums / (pairs + np.arange(pairs.shape[1])) / (sums[:, :1] / pairs[:, :1])
     return np.where(pairs > 0, np.clip(r, -1, 1), np.nan)
 
 
 def bands(r: Array, pairs: Array, p: float) -> tuple[Array, Array]:
-    """The half-widths for white noise and by Bartlett's formula (ISO 24185, formulae 2 to 5)."""
+    """Compute the half-widths within which r(k) is not significant, each as (series, lag).
+
+    For white noise it is z/√(P(k) + k), with P the pairs and z the normal quantile for ``p``.
+    Bartlett's is that times √(1 + 2·Σ r(j)²), over 0 < j < k (ISO 24185, formulae 2 to 5).
+    """
     z = 1.96 if p == 0.95 else scipy.special.ndtri((1 + p) / 2)
     white = np.where(pairs > 0, z / np.sqrt(pairs + np.arange(pairs.shape[1])), np.nan)
     earlier = np.zeros(r.shape)
@@ -76,6 +89,8 @@ def gap_slots(batch: Batch) -> Array | None:
 
 
 def kernel(lags: int, p: float) -> Kernel:
+    """Build the kernel that gives r, both bands and the pairs, each as (series, lags + 1)."""
+
     def table(batch: Batch) -> Fields:
         if batch.layout.slots is None and len(batch) == 1 and not batch.full:
             sums, pairs = _on_own_grid(batch.grid(), batch.n, lags)

@@ -15,12 +15,15 @@ EDGE = 16  # the readings on each side of a gap that fix the turns made within i
 
 
 def wrapped(angles: Array, period: float) -> Array:
-    """From minus half a turn to plus half a turn."""
+    """Wrap angles of any shape into half a turn about zero: (x + P/2) mod P − P/2."""
     return (angles + period / 2) % period - period / 2
 
 
 def resultant(values: Array, period: float, weights: Array | None = None) -> tuple[Array, Array]:
-    """The mean direction of each row, and the length of its mean vector; each as a column."""
+    """Compute the direction and the length of the mean of exp(2πi·x/period).
+
+    ``values`` and ``weights`` are (series, reading), and both results are (series, 1).
+    """
     vectors = np.exp(2j * np.pi / period * values)
     if weights is not None:
         vectors *= weights / weights.mean(axis=1, keepdims=True)
@@ -29,7 +32,11 @@ def resultant(values: Array, period: float, weights: Array | None = None) -> tup
 
 
 def linearised(values: Array, period: float, weights: Array | None = None) -> Array:
-    """A series whose mean is the mean direction, and errs as that does (the delta method)."""
+    """Linearise directions about their mean θ: θ + c·sin((x − θ)/c)/R, as (series, reading).
+
+    Here c = period/2π, and R is the length of the mean vector. The mean of the result is θ, and has
+    the same error to first order (the delta method).
+    """
     (direction, length), scale = resultant(values, period, weights), period / (2 * np.pi)
     return direction + scale * np.sin((values - direction) / scale) / np.maximum(length, 1e-12)
 

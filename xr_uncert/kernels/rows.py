@@ -24,7 +24,7 @@ def group_sums(values: Array, bounds: Array) -> Array:
 
 
 def dot(a: Array, b: Array) -> Array:
-    """Row-by-row inner products."""
+    """Compute Σ a·b along the last axis: from (..., n) to (...)."""
     length = a.shape[-1]
     if a.ndim == b.ndim == 1 and length <= UNTHREADED_DOT:
         return a @ b
@@ -61,14 +61,17 @@ def count_true(marked: Array) -> Array:
 
 
 def centred(values: Array) -> Array:
-    """Deviations from each row's mean, free of the rounding error of a large offset."""
+    """Compute x − mean(x) for (series, reading), without the rounding error of a large offset."""
     deviations = values - values[:, :1]
     deviations -= deviations.sum(axis=1, keepdims=True) / values.shape[1]
     return deviations
 
 
 def quantile(ordered: Array, probability: Array) -> Array:
-    """Of values sorted along the last axis. ``probability`` broadcasts with the other axes."""
+    """Interpolate at the rank probability·n − ½, in values sorted along their last axis.
+
+    ``ordered`` is (..., n), and ``probability`` broadcasts with its other axes.
+    """
     count = ordered.shape[-1]
     shape = np.broadcast_shapes(ordered.shape[:-1], probability.shape)
     position = np.broadcast_to(np.clip(probability * count - 0.5, 0, count - 1), shape)

@@ -42,7 +42,7 @@ def _rank_above_quantities(cls: type) -> None:
 
 
 class EstimateArray(Tracked):
-    """Numbers that hold their units and their errors, inside a Series or a DataArray.
+    """Holds numbers with their units and their errors, inside a Series or a DataArray.
 
     Get one with ``unc.track()``, or by giving a column to `normal` or another distribution. The
     class is for ``isinstance``: do not call it. A cell is an `Estimate`.

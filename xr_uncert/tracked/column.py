@@ -320,8 +320,8 @@ class EstimateColumn(EstimateArray, ExtensionArray):
     def _stripped(self, dtype: Any) -> Array:
         warn(
             "This turns tracked data into plain numbers, and drops its units and errors. Use the "
-            "verbs of .unc, such as unc.rolling() and unc.std(), or take the plain numbers on "
-            "purpose, with unc.value or unc.untrack()."
+            "methods of .unc, such as unc.rolling() and unc.std(), or ask for the plain numbers "
+            "with unc.value or unc.untrack()."
         )
         # Through pandas, which refuses to make an integer of NaN.
         return pd.Series(self.content.values).astype(dtype).to_numpy(copy=True)

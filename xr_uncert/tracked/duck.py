@@ -42,8 +42,8 @@ class EstimateGrid(EstimateArray):
 
     def _refuse_plain(self) -> NoReturn:
         raise TypeError(
-            "This needs plain numbers, and would drop the errors of tracked data. Take them on "
-            "purpose with unc.value, or with unc.untrack() for a file. To keep the errors, use "
+            "This needs plain numbers, and would drop the errors of tracked data. Get the plain "
+            "numbers with unc.value, or with unc.untrack() for a file. To keep the errors, use "
             "unc.to_pandas(), then pandas' interpolate(), ffill(), first() or last(), and then "
             "unc.to_xarray(). For rolling(), use xr.set_options(use_bottleneck=False)."
         )
@@ -53,7 +53,7 @@ class EstimateGrid(EstimateArray):
 
     def __dask_tokenize__(self) -> NoReturn:
         raise TypeError(
-            "Tracked data cannot be lazy. Call unc.untrack() before chunk(): the verbs of .unc "
+            "Tracked data cannot be lazy. Call unc.untrack() before chunk(): the methods of .unc "
             "then keep the errors on dask."
         )
 
@@ -72,8 +72,8 @@ class EstimateGrid(EstimateArray):
     def astype(self, dtype: Any, *args: Any, **options: Any) -> Self:
         if np.dtype(dtype).kind in "OSU":  # as xarray asks before it mixes numbers with text
             raise TypeError(
-                "Tracked data cannot become text or objects. To put an amount among its cells, "
-                "give a quantity or an Estimate. For plain numbers, use unc.value."
+                "Tracked data cannot become text or objects. To set a cell, give a quantity or an "
+                "Estimate. For plain numbers, use unc.value."
             )
         if np.dtype(dtype) != self.dtype:
             self._refuse_plain()

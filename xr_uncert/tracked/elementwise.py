@@ -62,8 +62,8 @@ def apply(ufunc: np.ufunc, operands: Sequence[Content]) -> Content | Array | Non
         return chosen(np.asarray(is_first), first, second).linearised()
     if ufunc in _ROUNDINGS:
         raise TypeError(
-            f"{ufunc.__name__} is flat between its steps, so it would lose the errors. Take the "
-            "plain numbers with unc.value first."
+            f"{ufunc.__name__} is a step function with a slope of zero, so it would lose the "
+            "errors. Take the plain numbers with unc.value first."
         )
     if ufunc not in PARTIALS:
         return None
@@ -150,8 +150,8 @@ def _rule(ufunc: np.ufunc, operands: Sequence[Content]) -> Rule:
         return rule._replace(scales=(1.0, scale))
     if units[0].text and not units[0].is_ratio:
         raise ValueError(
-            f"Powers of {units[0].text} have fixed units only under one exact exponent. Divide by "
-            "the units first."
+            f"Powers of {units[0].text} need a single exponent with no uncertainty, or the result "
+            "has no fixed units. Divide by the units first."
         )
     return _probed(np.power, units, registries, None)
 
@@ -172,7 +172,7 @@ def _probed(
 ) -> Rule:
     """``registries`` only keep apart the rules of equal units in different registries."""
     if ufunc.__name__ not in ELEMENTARY:
-        raise TypeError(f"{ufunc.__name__} takes no numbers with units. Divide by the units first.")
+        raise TypeError(f"{ufunc.__name__} needs numbers without units. Divide by the units first.")
     if ufunc in _POWER_LAWS or exponent is not None:
         given: list[Any] = [_stand_in(PROBE, own, str(i)) for i, own in enumerate(units)]
         plain = [PROBE] * len(units)

@@ -40,15 +40,15 @@ def content_of(thing: Any) -> Content:
         try:
             return exact(*read_amount(thing, "the number"))
         except ValueError:
-            raise TypeError(f'{thing!r} is no number. Write an amount as in "2.5 kW".') from None
+            raise TypeError(f'{thing!r} is not a number. Write an amount as in "2.5 kW".') from None
     if is_quantity(thing := getattr(thing, "quantity", thing)):
         return exact(thing.magnitude, Units.of(thing))
     if isinstance(thing, pd.api.extensions.ExtensionArray) and thing.dtype.kind in "biuf":
         return exact(thing.to_numpy(dtype=float, na_value=np.nan), NONE)
     if is_lazy(thing):
         raise ValueError(
-            "Tracked data cannot be combined with lazy data. Call load() on that, or call "
-            "unc.untrack() on this and stay lazy with unc.derive()."
+            "Tracked data cannot be combined with lazy data. Call load() on the lazy data. To stay "
+            "lazy, call unc.untrack() on the tracked data and use unc.derive()."
         )
     cells = np.asarray(thing)
     if cells.dtype.kind in "biuf":
@@ -100,7 +100,7 @@ def _value_and_errors(cell: Any) -> tuple[float, Units, Errors]:
     if cell is None or cell is pd.NA:
         return np.nan, NONE, Errors()
     if not isinstance(cell, numbers.Real):
-        raise TypeError(f"{cell!r} is no number, and cannot be a cell of tracked data.")
+        raise TypeError(f"{cell!r} is not a number, and cannot be a cell of tracked data.")
     return float(cell), NONE, Errors()
 
 
@@ -118,8 +118,9 @@ def conversion(values: Any, own: Units, units: Units, is_uncertain: bool) -> tup
     if not units.is_ratio:
         example = f"{values[telling].flat[0]:g}" if telling.any() else "2"
         raise ValueError(
-            f"Numbers without units cannot be compared with {units.text}, or put among them. Give "
-            f'the units, as in "{example} {units.text}", or use the plain numbers of unc.value.'
+            f"Numbers without units cannot be compared with {units.text}, or stored in data with "
+            f'those units. Give the units, as in "{example} {units.text}", or use the plain '
+            "numbers of unc.value."
         )
     if is_fraction(units) and (number := implausible(values, units)) is not None:
         warn_of_plain_number(number, units)

@@ -44,9 +44,9 @@ def warn_if_taken_apart(errors: Errors, parts: Sequence[Errors]) -> None:
     else:
         warn(
             f"{names} may rest on the same readings or sources, and are taken as independent: a "
-            "result that was saved, or that came from lazy data, does not know which those are. "
-            "Evaluate both from readings in memory, after load(), or state their correlation with "
-            "propagate(correlation=...)."
+            "result that was saved, or that came from lazy data, does not record which readings it "
+            "used. Evaluate both from readings in memory, after load(), or state their correlation "
+            "with propagate(correlation=...)."
         )
 
 
@@ -66,7 +66,7 @@ def check_together(errors: Errors, inputs: Mapping[str, State]) -> None:
 
 
 def repair_correlation(matrix: Any, *, decimals: int | None = None) -> Any:
-    """A valid correlation matrix in place of one that rounding has made impossible.
+    """Repair a correlation matrix that rounding has made impossible.
 
     Negative eigenvalues are raised to zero (Kessel and Kacker, section 3). The repair is accepted,
     with a warning, only if no element moves by more than one unit in the last stated decimal.
@@ -95,7 +95,9 @@ def repair_correlation(matrix: Any, *, decimals: int | None = None) -> Any:
 
 def _labelled(matrix: Any) -> tuple[list[Any], Array]:
     if np.ndim(matrix) != 2 or np.shape(matrix)[0] != np.shape(matrix)[1]:
-        raise ValueError(f"A correlation matrix is square, and this has shape {np.shape(matrix)}.")
+        raise ValueError(
+            f"A correlation matrix must be square, but this one has shape {np.shape(matrix)}."
+        )
     frame: Any = matrix.to_pandas() if isinstance(matrix, xr.DataArray) else pd.DataFrame(matrix)
     if set(frame.index) != set(frame.columns) or not frame.index.is_unique:
         raise ValueError(
@@ -110,7 +112,8 @@ def _check_elements(matrix: Array, labels: list[Any]) -> None:
         (~(np.abs(matrix) <= 1 + ROUNDING), "must lie between -1 and 1"),
         (
             np.diag(np.abs(np.diag(matrix) - 1) > ROUNDING),
-            "must be 1; divide a covariance by both u",
+            "must be 1. If this is a covariance matrix, divide each element by the u of its row "
+            "and of its column",
         ),
         (
             np.abs(matrix - matrix.T) > ROUNDING,

@@ -40,7 +40,8 @@ class Sampler:
         if self.linearised and not quiet:
             warn(
                 f"{listed(dict.fromkeys(self.linearised))} came from a nonlinear model that is no "
-                "longer at hand, so its linear form is drawn. Put the whole model in one call."
+                "longer available, so the draws use its linear approximation. Put the whole model "
+                "in one call."
             )
         merged = sources.combine((1.0, part) for part in parts)
         self.sources = merged.sources

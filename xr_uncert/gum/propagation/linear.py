@@ -44,7 +44,7 @@ def propagate_model(
     choice("method", method, METHODS)
     p = probability(p)
     if method == "linear" and draws is not None:
-        raise ValueError('draws= belongs to Monte Carlo. Add method="monte_carlo".')
+        raise ValueError('draws= applies only to Monte Carlo. Add method="monte_carlo".')
     uncertain, exact = split_inputs(inputs)
     if correlation is not None:
         uncertain = with_stated(uncertain, correlation)
@@ -202,8 +202,7 @@ def _warn_if_flat(model: Model, values: Values, u: Values, nominal: Array, slope
     if flat:
         warn(
             f"The sensitivity to {listed(flat)} is zero at the estimates, so the linear result "
-            "leaves out an uncertainty that acts in second order. Check it with "
-            'method="monte_carlo".'
+            'leaves out any second-order contribution. Check it with method="monte_carlo".'
         )
 
 

@@ -287,8 +287,9 @@ class Model:
             )
             if (np.abs(alone - together[(slice(None), *cell)]) > slack).any():
                 raise ValueError(
-                    f"The model gives other results on arrays of {listed(values)} than on single "
-                    "values. Give sums, means and norms axis=0, or write them out."
+                    f"The model gives different results on arrays of {listed(values)} than on "
+                    "single values. Pass axis=0 to any sum, mean or norm in it, or write those out "
+                    "term by term."
                 )
 
     def __call__(self, values: Values) -> dict[Hashable, Array]:
@@ -329,13 +330,14 @@ class Model:
         for key, result in results.items():
             if isinstance(getattr(result, "magnitude", result), Uncertain):
                 raise ValueError(
-                    "The model uses an Estimate that is none of its arguments. Pass it as an input."
+                    "The model uses an Estimate that is not one of its arguments. Pass it as an "
+                    "input."
                 )
             array = np.asarray(self._conversions[key](result))
             if array.dtype.kind not in ("biuf" if real else "biufc") or array.shape != shape:
                 raise ValueError(
-                    "The model must give one real number for each set of inputs, or a dict of "
-                    f"such; it gave {type(result).__name__} of shape {array.shape} for shape "
+                    "The model must give one real number for each set of inputs, or a dict of such "
+                    f"numbers. It gave {type(result).__name__} of shape {array.shape} for shape "
                     f"{shape}."
                 )
             magnitudes[key] = array if array.dtype.kind in "fc" else array.astype(float)

@@ -79,7 +79,7 @@ def _notes(sampler: Sampler) -> list[str]:
     if sampler.copula:
         notes.append(f"{listed(sampler.copula)}: correlated through a Gaussian copula.")
     if any(s.dof < math.inf and s.distribution != "student_t" for s in sampler.sources.values()):
-        notes.append("Of the inputs' dof, only those of student_t widen this interval.")
+        notes.append("Only the dof of student_t inputs widen this interval; other dof are ignored.")
     return notes
 
 

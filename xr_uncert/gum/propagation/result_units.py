@@ -171,8 +171,8 @@ def warn_of_plain_number(number: float, units: Units) -> None:
     amount = f"{number:.12g} {units.text}"
     warn(
         f"{number:.12g} has no units, so it counts as a pure number, and not as {amount}. In a "
-        f'model, make it an argument, and give inputs={{"limit": "{amount}"}}. Beside tracked '
-        f'data write "{amount}", and beside an Estimate xu.normal({number:.12g}, u=0, '
+        f'model, make it an argument, and give inputs={{"limit": "{amount}"}}. With tracked data, '
+        f'write "{amount}". With an Estimate, write xu.normal({number:.12g}, u=0, '
         f'units="{units.text}").'
     )
 
@@ -181,8 +181,8 @@ def warn_of_turns(inputs: Collection[Units]) -> None:
     rates = [units for units in inputs if units.measures("Hz")]
     if other := next((b for b in rates[1:] if rates[0].per_turn(b) != 1), None):
         warn(
-            f"The model has inputs in {rates[0].text} and in {other.text}, and pint takes a hertz "
-            'for a radian a second. Convert them to the same units first, with .to("Hz").'
+            f"The model has inputs in {rates[0].text} and in {other.text}, and pint treats 1 Hz as "
+            '1 rad/s. Convert them to the same units first, with .to("Hz").'
         )
 
 

@@ -112,9 +112,9 @@ def _by_order(table: Table, codes: Array, year: Array) -> Array:
     if (odd := (sizes.transform("min") != sizes.transform("max")).to_numpy()).any():
         repeated = odd & (groups.transform("size").to_numpy() > 1)
         raise ValueError(
-            f"Rows {table.rows(repeated)} have the same labels in one year, and not in every year. "
-            "Drop what is there twice, fill in the labels of merged cells, or name the columns "
-            "that make a category with category=."
+            f"Rows {table.rows(repeated)} have the same labels in one year, but not in every year, "
+            "so they cannot be matched between years. Drop any duplicates, fill in the labels of "
+            "merged cells, or name the columns that make a category with category=."
         )
     table.notes.append("Rows with the same labels are matched between the years by their order.")
     return pd.factorize(codes * len(codes) + groups.cumcount().to_numpy())[0]
@@ -133,8 +133,8 @@ def warn_of_years(table: Table, columns: Columns) -> None:
         if _YEAR.fullmatch(str(name)) or (labels and _recurs(joined(labels, len(year)), year)):
             table.caution(
                 f"{name!r} holds the years "
-                f"{listed(sorted(table.column(name, '').dropna().unique()), 3)}, and "
-                f"the rows of all are added up. Use year={name!r}, or select one year."
+                f"{listed(sorted(table.column(name, '').dropna().unique()), 3)}, and the rows of "
+                f"all are added up. Use year={name!r}, or select one year."
             )
             return
 

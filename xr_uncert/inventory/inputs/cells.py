@@ -158,7 +158,7 @@ def read_cells(column: pd.Series, percent: bool = False) -> Cells:
     if unusable.any():
         raise ValueError(
             f"{column.name!r} is infinite, or an Estimate without an uncertainty, in rows "
-            f"{listed(column.index[unusable])}. Mend them."
+            f"{listed(column.index[unusable])}. Correct those cells."
         )
     words[~np.isnan(values)] = ""
     return Cells(values, words, units, estimates, uses, column.name)

@@ -172,13 +172,13 @@ def _stated(own: Mapping[str, Any]) -> dict[str | None, float]:
     for gas, value in own.items():
         if isinstance(value, str) or value is None or not abs(value) < float("inf"):
             raise ValueError(
-                f"gwp= gives {value!r} for {gas!r}. Give a finite number. To add to another "
-                f'report than AR5, write gwp={{"{_EXTENDS}": "AR6", ...}}.'
+                f"gwp= gives {value!r} for {gas!r}. Give a finite number. To extend a report other "
+                f'than AR5, write gwp={{"{_EXTENDS}": "AR6", ...}}.'
             )
         if stated.setdefault(gas_name(gas), float(value)) != float(value):
             names = [name for name in own if gas_name(name) == gas_name(gas)]
             raise ValueError(
-                f"gwp= gives {listed(names)}, which are one gas, two values. Keep one."
+                f"gwp= gives {listed(names)} different values, but they are the same gas. Keep one."
             )
     return stated
 

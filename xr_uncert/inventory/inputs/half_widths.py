@@ -75,8 +75,9 @@ def _say_absolute(table: Table, names: list[Any], argument: str) -> None:
     for name in names:
         if absolute.PER_CENT.search(str(name).replace("_", " ")):
             table.caution(
-                f"{name!r} is named as per cent, and is read in its absolute units. If it is in "
-                f'per cent, say so with declare(units={{{name!r}: "%"}}).'
+                f"{name!r} has a name that suggests per cent, but it has absolute units and is "
+                f"read in those. If it is in per cent, say so with declare(units={{{name!r}: "
+                '"%"}).'
             )
 
 
@@ -85,7 +86,7 @@ def _as_fraction(table: Table, name: Any, side: _Stated, figures: Iterable[cells
     if (of_nothing := (figure == 0) & (side.values != 0)).any():
         raise ValueError(
             f"{name!r} gives an uncertainty to a figure of zero in rows {table.rows(of_nothing)}, "
-            "which no per cent can express. Write that figure as an Estimate, such as "
+            "which cannot be expressed in per cent. Write that figure as an Estimate, such as "
             "xu.normal(0, expanded=..., k=2)."
         )
     return side.values / np.where(figure == 0, np.nan, figure)

@@ -81,11 +81,11 @@ def warn_of_other_potentials(table: Table, columns: Columns) -> None:
     if asked is not None and set(reports) != {asked.split()[0]}:
         table.caution(
             f"The gwp_context is {found}, and gwp= is {asked}. Equivalents are not converted "
-            "again, so they keep their own potentials. Give those in gwp=, or start from the "
-            "masses of the gases."
+            "again, so they keep their own global warming potentials. Give the same ones in gwp=, "
+            "or start from the masses of the gases."
         )
     elif len(reports) > 1:
         table.caution(
-            f"The gwp_context is {found}, so the figures do not compare. Start from the masses of "
-            "the gases, and give gwp=."
+            f"The gwp_context is {found}, so the figures are not comparable. Start from the masses "
+            "of the gases, and give gwp=."
         )

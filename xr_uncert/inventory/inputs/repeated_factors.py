@@ -37,5 +37,5 @@ def warn_if_it_matters(table: Table, groups: Array, of_factor: Array, rest: floa
         f"Rows {table.rows(groups == largest)} have the same factor and uncertainty, and their "
         "errors count as independent. If equal factors are one factor, the total is "
         f"{shared / now:.2g} times as uncertain. Say which rows share one with ef_group= and "
-        'method="gum"; a label for each row says that none do.'
+        'method="gum". If none do, give each row its own label in ef_group=.'
     )

@@ -62,7 +62,7 @@ def called_total(table: Table, years: Sequence[Array], unstated: Array) -> Array
         table.caution(f"Rows {table.rows(totals)} look like a total of others, and are left out.")
     if (called & ~totals).any():
         table.caution(
-            f"Rows {table.rows(called & ~totals)} are called a total, and are counted as "
+            f"Rows {table.rows(called & ~totals)} are labelled as a total, but are counted as "
             "categories. Drop them if they sum other rows."
         )
     return totals
@@ -88,7 +88,7 @@ def warn_of_hidden(table: Table, years: Sequence[Array]) -> None:
     if like.any():
         table.caution(
             f"Rows {table.rows(like)} look like the total of the others, or of those under their "
-            "code, and are counted as categories. Drop them if they are."
+            "code, and are counted as categories. Drop them if they are totals."
         )
     if (above & ~like).any():
         table.caution(

@@ -141,8 +141,8 @@ class Table:
         if isinstance(column, pd.Series) and self._with_decimal_commas and may_be_thousands(column):
             message = (
                 f"{self._with_decimal_commas[0]!r} has decimal commas, and {name!r} was read with "
-                "decimal points. If those mark thousands, read the file with "
-                'decimal="," and thousands=".".'
+                'decimal points. If those mark thousands, read the file with decimal="," and '
+                'thousands=".".'
             )
             if message not in self.notes:
                 self.caution(message)

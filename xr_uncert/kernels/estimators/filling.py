@@ -43,7 +43,11 @@ class Period:
 def filling_u(
     errors: outages.FillingError, rates: Array, covered: Covered, fields: Fields, period: Period
 ) -> tuple[Array, Array, Array]:
-    """u and dof of each mean, and where too few donors were found for them."""
+    """Compute the u that filling gives each mean, √(variance of the total)/time.
+
+    Where donors are too few, a model of the noise or the readings' scatter stands in. Returns u,
+    its dof, and where u is doubtful, each as (channel, group).
+    """
     duration, has_gaps = fields["duration"], fields["has_gaps"]
     time = duration if period.fill.bridge else fields["observed"]
     variance = np.where(errors.variance == 0, 0, errors.variance / time**2)
@@ -73,7 +77,11 @@ def filling_u(
 def _by_the_model(
     rates: Array, covered: Covered, wanted: Array, period: Period
 ) -> tuple[Array, Array, Array]:
-    """The error of filling with the mean is a weighted sum of the cells, under the fitted noise."""
+    """Compute the error of filling with the mean, under the fitted noise: (channel, group).
+
+    That error is the sum of the cells with the weights seen·width/Σ(seen·width) − width/Σ width.
+    Returns its variance, its dof, and where the model may not hold.
+    """
     timeline, layout, settings = period.timeline, period.layout, period.settings
     inside = covered.inside[:, timeline.order]
     sizes = timeline.sums(covered.inside).astype(int)

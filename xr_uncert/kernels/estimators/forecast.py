@@ -78,6 +78,11 @@ class Mixture:
         return (WanderingLine(self.history, ratio) for ratio in self.ratios)
 
     def _weighed(self) -> _Weighed:
+        """Fit each ratio, and weigh it by exp(−D/2), as (ratio, series).
+
+        D = ln det + (n − 2)·ln(scale) + squares/scale, where the scale is squares/(n − 2), or the
+        mean stated variance if that is larger.
+        """
         found = [(x.squares, x.log_determinant, x.slope[:, 0]) for x in self._lines()]
         squares, log_determinant, slope = np.array(found).swapaxes(0, 1)
         free = squares / (self.n - 2)

@@ -37,7 +37,10 @@ def _pairs(batch: Batch) -> _Pairs:
 
 
 def _pearson(batch: Batch, settings: Settings) -> MeanFields:
-    """Compute r = mean(a·b), which errs as the mean of the scores a·b − r·(a² + b²)/2."""
+    """Compute r = mean(a·b), which errs as the mean of the scores a·b − r·(a² + b²)/2.
+
+    a and b are the standardised records, (series, reading). The fields are (series,).
+    """
     (a, b, r, _), n = _pairs(batch), batch.n
     scores = np.nan_to_num(a * b - r / 2 * (a * a + b * b))
     scores[1 - np.abs(r[:, 0]) < 1e-14] = 0  # on a straight line they are only rounding errors

@@ -27,7 +27,9 @@ _OF_A_PROCESS = int(Flag.short | Flag.drift | Flag.periodic | Flag.fallback)
 
 
 def of_period(values: Array, beside: Mapping[str, Array], period: Period) -> Array:
-    """From (channel, cell) to (channel, group, name, 1): NAMES.
+    """Compute each group's mean Σ width·value/Σ width over its cells, or its total.
+
+    ``values`` are (channel, cell), and the result is (channel, group, name, 1) for NAMES.
 
     The period runs from each channel's first reading to its last.
     """
@@ -122,6 +124,10 @@ def _of_the_readings(values: Array, period: Period) -> Fields:
 
 
 def _times(covered: Covered, beside: Mapping[str, Array], period: Period) -> Fields:
+    """Sum each group's duration and observed time, as (channel, group).
+
+    The share that is filled is 1 − observed/duration, plus what an earlier step had filled.
+    """
     timeline = period.timeline
     widths = timeline.widths * covered.share
     duration, observed = (timeline.sums(x * widths) for x in (covered.inside, covered.known))
@@ -136,7 +142,10 @@ def _times(covered: Covered, beside: Mapping[str, Array], period: Period) -> Fie
 def _means(
     rates: Array, covered: Covered, fields: Fields, period: Period, given: Array | None
 ) -> Fields:
-    """The mean over each group's time, with the error of filling, and the flags."""
+    """Fill the gaps, and compute Σ width·rate/time with the error of filling and the flags.
+
+    ``rates`` and ``given`` are (channel, cell), and the fields are (channel, group).
+    """
     timeline, gaps = period.timeline, covered.inside & ~covered.known
     duration, observed = fields["duration"], fields["observed"]
     errors = outages.FillingError(*np.zeros((5, *duration.shape)))

@@ -31,7 +31,11 @@ class Influence(NamedTuple):
 
 
 def influence(values: Array, beside: Mapping[str, Array], period: Period) -> Influence:
-    """``values`` are (channel, cell). ``before`` is None if each cell has a reading of its own."""
+    """Compute the weight of each cell in its group's result: width/Σ width for a mean.
+
+    For a total it is width/`time_per_reading`. ``values`` are (channel, cell). ``before`` is None
+    if each cell has a reading of its own.
+    """
     timeline, read = period.timeline, np.isfinite(values)
     if not beside and read.all():
         read, values = read[:1], values[:1]

@@ -22,7 +22,11 @@ FEWEST_POOLED_DOF = 2.0
 
 
 def pooled_means(values: Array, layout: Layout, settings: Settings) -> Array:
-    """Means of groups, where the short ones take their correlation from the whole record."""
+    """Average each group, where short groups take their correlation from the whole record.
+
+    The record's ACF is corrected to r + (1 − r)/n_eff, and `type_a.borrowed` gives the variance.
+    ``values`` are (channel, time), and the result is (channel, group, name, 1).
+    """
     whole = replace(layout, bounds=layout.bounds[[0, -1]])
     lags = int(min(_spans(layout).max(initial=1), max(values.shape[1] // 2, 1)))
     plain = MEAN.kernel(settings)
@@ -50,9 +54,11 @@ def pooled_means(values: Array, layout: Layout, settings: Settings) -> Array:
 
 
 def pooled_repeats(values: Array, layout: Layout, settings: Settings) -> Array:
-    """Means of groups, with the whole record's Allan deviation at their length as Type A.
+    """Average each group, with the whole record's Allan deviation σ at its length as Type A.
 
-    A group that is too long for that to be known keeps its own.
+    For n readings that span L grid points, u² = σ²(L) + σ²(1)·(1/n − 1/L). A group that is too long
+    for σ(L) to be known keeps its own Type A. ``values`` are (channel, time), and the result is
+    (channel, group, name, 1).
     """
     factors = _ladder(layout)
     table = allan.kernel(

@@ -22,11 +22,15 @@ def _value(ordered: Array, q: float) -> Array:
 
 
 def _below(batch: Batch, value: Array) -> Array:
+    """Compute sign(x − value)/2, as (series, reading): −½ below the value, and +½ above it."""
     return np.sign(batch.values - value[:, None]) / 2
 
 
 def _slope(ordered: Array, q: float, wanted: Array) -> Array:
-    """Find 1/density at q, from the quantiles at q ± reach."""
+    """Estimate 1/density at q as (Q(q + h) − Q(q − h))/2h, where Q gives quantiles: (series,).
+
+    ``ordered`` are sorted readings, (series, reading). h is ``wanted``, kept within limits.
+    """
     # Past the quartiles, the tails would set the width of a median.
     n, most = ordered.shape[1], min(0.25, q, 1 - q)
     reach = np.minimum(np.maximum(np.nan_to_num(wanted), 1 / n), max(most, min(1 / n, 0.25)))
@@ -34,7 +38,7 @@ def _slope(ordered: Array, q: float, wanted: Array) -> Array:
 
 
 def _quantile(batch: Batch, settings: Settings, q: float = 0.5) -> MeanFields:
-    """u is that of the share of readings below the quantile, over their density there."""
+    """Compute the quantile, with u = u(share of readings below it)/density: (series,)."""
     ordered = np.sort(batch.values, axis=1)
     value = _value(ordered, q)
     share = type_a_of(_below(batch, value), batch, settings)
@@ -51,6 +55,7 @@ def _quantile(batch: Batch, settings: Settings, q: float = 0.5) -> MeanFields:
 
 
 def _scores(batch: Batch, settings: Settings, q: float = 0.5) -> Array:
+    """Compute the centred scores sign(x − quantile)/(2·density), as (series, reading)."""
     ordered = np.sort(batch.values, axis=1)
     below = _below(batch, _value(ordered, q))
     slope = _slope(ordered, q, np.full(len(batch), 2 * np.sqrt(q * (1 - q) / batch.n)))
@@ -58,7 +63,10 @@ def _scores(batch: Batch, settings: Settings, q: float = 0.5) -> Array:
 
 
 def _influence(batch: Batch, settings: Settings, q: float = 0.5) -> Array:
-    """An error moves a quantile as it moves the readings around it: √(q·(1 − q)·n) of them."""
+    """Share an influence of 1 among the √(q·(1 − q)·n) readings around the quantile.
+
+    An error moves a quantile as it moves those readings. The result is (series, reading).
+    """
     ordered, reach = np.sort(batch.values, axis=1), int(np.sqrt(q * (1 - q) * batch.n) / 2)
     rank = q * (batch.n - 1)
     ranks = np.clip([int(np.floor(rank)) - reach, int(np.ceil(rank)) + reach], 0, batch.n - 1)

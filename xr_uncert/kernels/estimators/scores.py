@@ -12,7 +12,10 @@ from ..rows import Array
 
 
 def type_a_of(scores: Array, batch: Batch, settings: Settings) -> TypeA:
-    """``scores`` are (series, reading): to first order, the statistic errs as their mean does."""
+    """Compute the Type A of a statistic as that of the mean of its scores, as (series,).
+
+    ``scores`` are (series, reading). To first order, their mean has the error of the statistic.
+    """
     settings = replace(settings, resolution=0.0, turn=0.0, tests_stationarity=False)
     mean = plain_fields(batch.with_values(scores), settings)
     return TypeA(mean["u_a"] ** 2, mean["dof_a"], mean["flags"] & Flag.fallback > 0)

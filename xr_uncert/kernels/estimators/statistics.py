@@ -99,7 +99,10 @@ class Statistic:
 def where_directions_cancel(
     fields: MeanFields, readings: Array, period: float, weights: Array | None
 ) -> MeanFields:
-    """If the mean vector may well be zero, its direction may be any: u is that of a full circle."""
+    """Set u to period/√12, that of a full circle, where the mean vector may be zero.
+
+    ``readings`` and ``weights`` are (series, reading), and the fields are (series,).
+    """
     direction, length = circular.resultant(readings, period, weights)
     along = centred(np.cos(2 * np.pi / period * (readings - direction)))
     n, length = readings.shape[1], length[:, 0]
@@ -128,6 +131,7 @@ def _mean(batch: Batch, settings: Settings) -> MeanFields:
 
 
 def _mean_influence(batch: Batch, settings: Settings) -> Array:
+    """Give ∂mean/∂x = 1/n, or w/Σw with weights, as (series, reading)."""
     if "weights" not in batch.layout.beside:
         return np.full((len(batch), batch.n), 1 / batch.n)
     weights = batch.beside("weights")
@@ -152,11 +156,16 @@ def _without_cycles(batch: Batch, terms: cleaning.Terms) -> tuple[Array, Array]:
 
 
 def _trend_influence(batch: Batch, settings: Settings) -> Array:
+    """Give ∂slope/∂x = t/Σt², as (series, reading), with the times t of `_without_cycles`."""
     times = _without_cycles(batch, _trend_terms(settings))[0]
     return times / dot(times, times)[:, None]
 
 
 def _trend(batch: Batch, settings: Settings) -> MeanFields:
+    """Fit the slope Σ t·x/Σt², as (series,), with t and x from `_without_cycles`.
+
+    Its Type A is that of a sum with the weights t/Σt², under the noise of the residuals.
+    """
     terms = _trend_terms(settings)
     times, deviations = _without_cycles(batch, terms)
     weights = times / dot(times, times)[:, None]
@@ -185,12 +194,18 @@ def _trend(batch: Batch, settings: Settings) -> MeanFields:
 
 
 def _midrange_influence(batch: Batch, settings: Settings) -> Array:
+    """Give ½ to the lowest reading and ½ to the highest, shared among ties: (series, reading)."""
     ends = (batch.values == end(batch.values, axis=1, keepdims=True) for end in (np.min, np.max))
     return np.mean([at / at.sum(axis=1, keepdims=True) for at in ends], axis=0)
 
 
 def _midrange(batch: Batch, settings: Settings) -> MeanFields:
-    """For hard edges, the variance under a uniform law; otherwise that of the record's parts."""
+    """Compute (min + max)/2 and its Type A, each as (series,).
+
+    For sharp edges the variance is that under a uniform distribution, W²/(2·(k + 1)·(k + 2)), where
+    k is n_eff and W = range·(k + 1)/(k − 1). Otherwise it is the variance among the midranges of
+    eight parts of the record.
+    """
     fields, n = plain_fields(batch, settings), batch.n
     ordered = np.sort(batch.values, axis=1)
     width = ordered[:, -1] - ordered[:, 0]
@@ -210,7 +225,10 @@ def _midrange(batch: Batch, settings: Settings) -> MeanFields:
 
 
 def on_a_level(fields: MeanFields, batch: Batch, settings: Settings) -> MeanFields:
-    """An order statistic is itself rounded, so no noise averages its rounding down."""
+    """Give an order statistic the full rounding term q/√12, or flag an undeclared step.
+
+    Such a statistic is itself a rounded reading, so noise does not average its rounding down.
+    """
     head = batch.values[:, : digest.HEAD]
     if step := settings.resolution:
         on_step = resolution.on_step(head, step / 2 if settings.differences else step)

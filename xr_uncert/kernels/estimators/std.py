@@ -23,13 +23,17 @@ def _deviations(batch: Batch) -> tuple[Array, Array]:
 
 
 def _scores(batch: Batch, settings: Settings) -> Array:
-    """Those of the variance, (x − m)², over its derivative by s, which is 2·s."""
+    """Compute the scores (d² − mean(d²))·n/((n − 1)·2s), with d = x − m: (series, reading)."""
     deviations, s = _deviations(batch)
     scale = np.where(s > 0, batch.n / max(batch.n - 1, 1) / (2 * s), 0)
     return centred(deviations**2) * scale[:, None]
 
 
 def _std(batch: Batch, settings: Settings) -> MeanFields:
+    """Compute s = √(Σ(x − m)²/(n − 1)), with the Type A of the mean of its scores: (series,).
+
+    For few readings, u² is at least s²/(2·(n − 1)), which holds for normal ones.
+    """
     s = _deviations(batch)[1]
     evaluated = type_a_of(_scores(batch, settings), batch, settings)
     if batch.n < FEWEST_FOR_SCORES:
@@ -40,7 +44,7 @@ def _std(batch: Batch, settings: Settings) -> MeanFields:
 
 
 def _influence(batch: Batch, settings: Settings) -> Array:
-    """∂s/∂x = (x − m)/((n − 1)·s), so an error counts by its covariance with the readings."""
+    """Give ∂s/∂x = (x − m)/((n − 1)·s), as (series, reading)."""
     deviations, s = _deviations(batch)
     return deviations / ((batch.n - 1) * s[:, None])
 

@@ -17,7 +17,10 @@ _OF_THE_SCORES = int(Flag.drift | Flag.periodic | Flag.fallback)
 
 
 def weighted_mean(batch: Batch, settings: Settings) -> MeanFields:
-    """Its error is the mean of the scores w·(x − m)/mean(w), so Type A is that of their mean."""
+    """Compute m = Σ w·x/Σw, as (series,), from readings and weights of (series, reading).
+
+    Its error is the mean of the scores w·(x − m)/mean(w), so its Type A is that of their mean.
+    """
     shares = batch.beside("weights")
     shares = shares / shares.sum(axis=1, keepdims=True)
     deviations = centred(batch.values)
@@ -36,6 +39,11 @@ def weighted_mean(batch: Batch, settings: Settings) -> MeanFields:
 
 
 def _type_a(scored: MeanFields, shares: Array, residuals: Array, method: Method) -> TypeA:
+    """Compute the Type A of a weighted mean from shares a = w/Σw and residuals e: (series,).
+
+    "gum" gives Σ a·e²/(n − 1). The other methods take the variance of the scores' mean, times (1 −
+    1/n)·Σ[(a·e)²/(1 − a)]/Σ(a·e)².
+    """
     n, no = shares.shape[1], np.zeros(len(shares), dtype=bool)
     classical = dot(shares, residuals**2) / (n - 1)  # for weights that are inverse variances
     if method.name == "gum":

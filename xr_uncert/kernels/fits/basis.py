@@ -50,17 +50,18 @@ class Basis(NamedTuple):
         return (xs[j] / self._centre_and_half(j)[1] * scaled[j] ** (k - 1) for j, k in self.powers)
 
     def design(self, xs: Sequence[Any]) -> Array:
-        """(term, point)."""
+        """Build the design matrix, (term, point), from one array of (point,) for each x."""
         constant = [np.ones(np.shape(xs[0]))] if self.intercept else []
         return np.array([*constant, *self.terms(xs)])
 
     def at(self, coefficients: Array, xs: Sequence[Any]) -> Any:
+        """Evaluate Σ coefficient·term, for coefficients of (term,), in the shape of the x."""
         numbers = coefficients.tolist()
         constant = numbers.pop(0) if self.intercept else 0.0
         return sum((c * term for c, term in zip(numbers, self.terms(xs), strict=True)), constant)
 
     def slope(self, coefficients: Array, xs: Sequence[Any], j: int) -> Any:
-        """The derivative with respect to one x."""
+        """Compute ∂y/∂xⱼ, in the shape of x. With an intercept it is Σ cₖ·k·zᵏ⁻¹/h."""
         z, (centre, half) = self._scaled(xs[j], j), self._centre_and_half(j)
         terms = zip(coefficients[int(self.intercept) :].tolist(), self.powers, strict=True)
         own = [(c, k) for c, (i, k) in terms if i == j]
@@ -89,7 +90,7 @@ class Basis(NamedTuple):
         return matrix
 
     def roots(self, coefficients: Array, y: float) -> Array:
-        """Each real x at which a curve in one x has this value."""
+        """Find every real x at which a curve in one x equals y, as (root,)."""
         centre, half = self._centre_and_half(0)
         curve = np.polynomial.Polynomial(coefficients)
         if not self.intercept:

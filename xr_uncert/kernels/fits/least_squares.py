@@ -30,12 +30,16 @@ class Solution(NamedTuple):
     misfit: Array  # those distances, times the weights
 
     def response(self, errors: Array) -> Array:
-        """How the coefficients move if each y moves by so much."""
+        """Compute the change R⁻¹Qᵀ(w·e) of the coefficients, (term,), if y moves by e, (point,)."""
         return self.inverse @ (self.directions @ (errors * self.weights))
 
 
 def solve(design: Array, y: Array, weights: Array | float = 1.0, *, intercept: bool) -> Solution:
-    """Solve by the QR decomposition. With an ``intercept``, the first term is the constant."""
+    """Minimise Σ (w·(y − Xᵀc))², as c = R⁻¹Qᵀ(w·y) with the decomposition Q·R = (w·X)ᵀ.
+
+    The design X is (term, point), and y and the weights w = 1/u are (point,). With an
+    ``intercept``, the first term is the constant.
+    """
     level = y[0] if intercept else 0.0  # taken off y first, since a large one costs digits
     weighted = design * weights
     q, r = scipy.linalg.qr(weighted.T, mode="economic", overwrite_a=True, check_finite=False)
@@ -59,7 +63,11 @@ class BothAxes(NamedTuple):
     u_y: Array
 
     def _linearised(self, coefficients: Array) -> tuple[Array, Array, Array]:
-        """The design at the curve's nearest points, and each point's distance and its weight."""
+        """Linearise the curve f at the point x* on it that is nearest to each reading.
+
+        Returns the design there as (term, point), and as (point,) the distances y − f(x*) − f′·(x −
+        x*) and their weights 1/√(u_y² + Σ(f′·u_x)²).
+        """
         nearest = self.x
         for _ in range(1 if max(self.basis.degrees) == 1 else 8):
             slopes = np.array(
@@ -72,7 +80,7 @@ class BothAxes(NamedTuple):
         return self.basis.design(list(nearest)), distance, variance**-0.5
 
     def solve(self) -> Solution:
-        """By the steps of Gauss and Newton, from the ordinary fit."""
+        """Minimise Σ (weight·distance)² by Gauss–Newton steps, starting from the ordinary fit."""
         intercept = self.basis.intercept
         coefficients = solve(
             self.basis.design(list(self.x)), self.y, intercept=intercept
@@ -92,7 +100,12 @@ class BothAxes(NamedTuple):
         return design * (distance * weights**2)
 
     def root(self, solution: Solution) -> Array:
-        """A root of the coefficients' covariance: each u propagated through the fit (GUM 5.1)."""
+        """Compute L, (term, term), such that L·Lᵀ is the covariance of the coefficients.
+
+        Each u is propagated through the fit (GUM 5.1): L·Lᵀ = H⁻¹·(Σ g·gᵀ)·H⁻ᵀ. H is the derivative
+        of the cost's gradient by the coefficients, and g is that gradient's change when one x or y
+        moves by its u.
+        """
         best, step = solution.coefficients, 1e-3
         moved = [
             self._gradient(best + step * change) - self._gradient(best - step * change)

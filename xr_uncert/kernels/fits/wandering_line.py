@@ -58,7 +58,7 @@ def _factorised(diagonal: Array, beside: Array) -> tuple[Array, Array]:
 
 
 class WanderingLine:
-    """The generalised least-squares fit."""
+    """Fits the slope b = ΔᵀC⁻¹d / ΔᵀC⁻¹Δ by generalised least squares, as (series, 1)."""
 
     def __init__(self, history: History, walk: Array | float) -> None:
         """``walk`` is q, for all series or as (series, 1)."""
@@ -137,6 +137,10 @@ class WanderingLine:
         return weights
 
     def jumps(self) -> tuple[Array, Array]:
-        """Fit a jump in each step in turn. Give its size, and what it takes from the squares."""
+        """Fit a jump in each step in turn. Give its size, and what it takes from the squares.
+
+        With g = C⁻¹(d − b·Δ) and p = diag(C⁻¹) − (C⁻¹Δ)²/ΔᵀC⁻¹Δ, they are g/p and g²/p, each as
+        (series, step).
+        """
         precision = self._inverse[0] - self.of_steps**2 / self.information
         return self.of_residuals / precision, self.of_residuals**2 / precision

@@ -38,16 +38,21 @@ class Chart(NamedTuple):
     dof: float
 
     def test(self) -> tuple[Array, Array]:
+        """Compute t = max |point − centre|/σ and p = 2·k·P(T > t) for k subgroups: (series,)."""
         worst = np.abs(self.points - self.centre[:, None]).max(axis=1) / self.sigma
         tail = 2 * self.points.shape[1] * scipy.special.stdtr(self.dof, -worst)
         return worst, np.minimum(tail, 1)
 
     def limit(self, level: float) -> Array:
+        """Compute the distance from the centre at which `test` gives p = ``level``: (series,)."""
         return self.sigma * -scipy.special.stdtrit(self.dof, level / (2 * self.points.shape[1]))
 
 
 def chart(values: Array, of: str) -> Chart:
-    """The chart of the ``"mean"``, or of the ``"variance"`` as ln of the mean squared step.
+    """Chart the ``"mean"`` of subgroups, or their ``"variance"`` as ln(mean(step²)/2).
+
+    ``values`` are (series, reading), and the points (series, subgroup). σ is √π/2 times the mean
+    absolute step between points.
 
     Subgroups are long, so the moving range between them takes in the autocorrelation of the
     readings, which the scatter within a subgroup would miss.
@@ -93,7 +98,10 @@ def kernel(settings: plain_mean.Settings, p: float) -> Kernel:
 
 
 def _white_noise(deviations: Array, slots: Array | None) -> tuple[Array, Array]:
-    """The largest r·√n of the first lags, against the band of ISO 24185, 4.5."""
+    """Test z = max |r(k)|·√n over the first L lags (ISO 24185, 4.5).
+
+    Returns z and p = 1 − (1 − 2·Φ(−z))^L, each as (series,).
+    """
     lags = min(WHITE_LAGS, deviations.shape[1] // 4)
     sums, pairs = acf.sums_and_pairs(deviations, slots, lags)
     z = np.abs(acf.correlation(sums, pairs)) * np.sqrt(pairs + np.arange(lags + 1))
@@ -112,7 +120,10 @@ def _stationary_mean(
 
 
 def _repeats(deviations: Array, p: float) -> tuple[Array, Array]:
-    """How often the default interval of a block, times √2, holds the mean of its neighbour."""
+    """Find how often a block's default interval, times √2, holds the mean of its neighbour.
+
+    Returns that share and its binomial p-value, each as (series,).
+    """
     count = int(np.clip(deviations.shape[1] // BLOCK, *BLOCKS))
     length = deviations.shape[1] // count
     if length < SHORTEST_BLOCK:
@@ -132,7 +143,11 @@ def _repeats(deviations: Array, p: float) -> tuple[Array, Array]:
 
 
 def _normality(z: Array, n_eff: Array) -> tuple[Array, Array]:
-    """Pearson's χ² in classes of equal probability, scaled from n to n_eff readings."""
+    """Compute Pearson's χ² = Σ(count − n/k)²/(n/k)·n_eff/n, and its p-value for k − 3 dof.
+
+    The k classes are equally probable. ``z`` are standardised readings, (series, reading), and the
+    results are (series,).
+    """
     n = z.shape[1]
     classes = int(np.clip(2 * n**0.4 / 1.5, 5, 20))
     which = np.searchsorted(scipy.special.ndtri(np.arange(1, classes) / classes), z)
@@ -143,7 +158,11 @@ def _normality(z: Array, n_eff: Array) -> tuple[Array, Array]:
 
 
 def _kurtosis(z: Array, n_eff: Array) -> tuple[Array, Array]:
-    """The kurtosis, and the p-value of 3, taking 1/kurtosis as normal."""
+    """Compute the kurtosis mean(z⁴)/mean(z²)², and its p-value for normal readings: (series,).
+
+    1/kurtosis is taken as normal, with the mean (n_eff + 1)/(3·(n_eff − 1)) and the standard
+    deviation √(24/n_eff)/9.
+    """
     kurtosis = (z**4).mean(axis=1) / (z**2).mean(axis=1) ** 2
     distance = np.abs(1 / kurtosis - (n_eff + 1) / (3 * (n_eff - 1))) * 9 / np.sqrt(24 / n_eff)
     return kurtosis, 2 * scipy.special.ndtr(-distance)

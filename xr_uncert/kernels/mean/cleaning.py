@@ -44,7 +44,10 @@ def _inverse_gram(design: Array) -> Array:
 
 
 def least_squares(design: Array, values: Array) -> tuple[Array, Array]:
-    """The coefficients and the residuals."""
+    """Fit c = (X·Xᵀ)⁺·X·y, for a design X of (series, term, reading).
+
+    Returns c as (series, term), and the residuals y − Xᵀc as (series, reading).
+    """
     coefficients = _inverse_gram(design) @ (design @ values[:, :, None])
     return coefficients[:, :, 0], values - (coefficients.swapaxes(1, 2) @ design)[:, 0]
 
@@ -82,7 +85,10 @@ def remove(values: Array, layout: Layout, terms: Terms, outliers: bool) -> tuple
 
 
 def outlier_scores(values: Array) -> tuple[Array, Array]:
-    """Each reading's distance from the median in robust σ, and its p-value among n readings."""
+    """Compute z = |x − median|/σ and p = 2·n·P(T > z), each as (series, reading).
+
+    σ is a robust standard deviation, and T is Student's t with n/3 dof. p is 1 where z ≤ 2.
+    """
     n = values.shape[1]
     distance = np.abs(values - np.median(values, axis=1, keepdims=True))
     # The 80 % point bears a fifth of outliers and, unlike the MAD, coarsely rounded readings.
@@ -97,7 +103,11 @@ def outlier_scores(values: Array) -> tuple[Array, Array]:
 
 
 def loss(terms: Terms, times: Array, blocks: bool) -> Loss:
-    """What the fit took from these readings, which may be only a part of those it saw.
+    """Compute what a fit took from these readings, which may be only a part of those it saw.
+
+    Cosine coefficient j keeps 1 − share·cⱼᵀ(X·Xᵀ)⁺cⱼ of its power, where cⱼ is that coefficient of
+    the design X, and share is the part of the fitted time that the readings span. ``times`` are
+    (series, reading).
 
     A part is charged its share of a fit to itself alone. That is exact for the whole, and
     errs on the safe side for a part.
@@ -118,7 +128,10 @@ def loss(terms: Terms, times: Array, blocks: bool) -> Loss:
 
 
 def _level_variance(design: Array, inverse: Array, degree: int) -> Array:
-    """The variance of the fitted level, over that of a plain mean."""
+    """Compute n·mᵀ(X·Xᵀ)⁺m, the variance of the fitted level over that of a mean: (series,).
+
+    m holds the means of the polynomial terms, and zero for the cycles. The result is at least 1.
+    """
     means = design[:, : degree + 1].mean(axis=2)
     block = inverse[:, : degree + 1, : degree + 1]
     return np.maximum(design.shape[2] * np.einsum("bi,bij,bj->b", means, block, means), 1)
@@ -137,7 +150,7 @@ def on_even_grid(residuals: Array, times: Array) -> tuple[Array, Array]:
 
 
 def strongest_line(residuals: Array, times: Array) -> tuple[Array, Array, Array]:
-    """The period, height and p-value of the strongest line, on the real times."""
+    """Find the period, height and p-value of the strongest spectral line, each as (series,)."""
     grid, step = on_even_grid(residuals, times)
     ends = np.broadcast_to(np.rint((times[:, -1] - times[:, 0]) / step).astype(int), len(grid))
     line = np.full((3, len(grid)), np.nan)

@@ -20,13 +20,18 @@ NEIGHBOURS = 8  # the earlier channels that each is compared with
 
 
 def group_means(values: Array, bounds: Array) -> Array:
+    """Average the readings of each group, skipping NaN: (channel, time) to (channel, group)."""
     read = values == values
     with np.errstate(invalid="ignore"):
         return group_sums(np.where(read, values, 0), bounds) / group_sums(read, bounds)
 
 
 def deviations_in_groups(values: Array, bounds: Array, period: float | None) -> tuple[Array, Array]:
-    """The group means of (channel, time), and each reading's part in the error of its mean."""
+    """Compute the means m as (channel, group), and the deviations x − m as (channel, time).
+
+    For directions the deviation is c·sin((x − m)/c)/R, where c = period/2π and R is the length of
+    the mean vector.
+    """
     sizes = np.diff(bounds)
     if period:
         scale = period / (2 * np.pi)
@@ -43,10 +48,11 @@ def deviations_in_groups(values: Array, bounds: Array, period: float | None) -> 
 
 
 def shares(deviations: Sequence[Array], bounds: Array, align: bool) -> list[Array]:
-    """Series whose weighted sum has, in each group, a mean that errs as Σ weight·mean does.
+    """Scale the deviations so that Σ weight·series has a mean with the error of Σ weight·mean.
 
-    They are NaN where no channel has a reading. A channel with fewer readings than there are other
-    rows weighs more in those that it has.
+    Each array is (channel, time). Within a group, a series is deviation·rows/n, where n counts its
+    own readings and rows counts the times at which any series has one. It is 0 in its own gaps, and
+    NaN where no series has a reading.
     """
     blank = np.where(np.logical_and.reduce([np.isnan(part) for part in deviations]), np.nan, 0.0)
     rows, sizes = count_readings(blank, bounds), np.diff(bounds)

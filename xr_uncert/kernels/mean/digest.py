@@ -138,7 +138,10 @@ def from_summaries(summary: Array, total: Array, origin: Array) -> Iterator[tupl
 
 
 def in_blocks(values: Array) -> Array:
-    """Reduce the last axis as a digest reduces its series."""
+    """Reduce (..., n) to (..., BLOCKS) block means times √(n/BLOCKS), if n exceeds HEAD.
+
+    The factor keeps the level of the spectrum. A digest reduces its series in the same way.
+    """
     n = values.shape[-1]
     if n <= HEAD:
         return values
@@ -187,7 +190,10 @@ def _long(summary: Array, total: Array, origin: Array) -> Digest:
 
 
 def _variance(series: Array, squares: Array, n: Array, ends: Array) -> Array:
-    """Readings that differ by rounding alone have none, and their series is set to zero."""
+    """Compute s² = squares/(n − 1), as (series,).
+
+    Readings that differ only by floating-point error get 0, and their ``series`` is set to zero.
+    """
     constant = is_constant(-ends[:, 0], ends[:, 1])
     squares = np.maximum(squares, 0.0)
     if np.count_nonzero(constant):

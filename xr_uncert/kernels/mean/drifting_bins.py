@@ -47,7 +47,11 @@ def _wandering(batch: Batch) -> Fields:
 
 
 def _disagreement(fields: MeanFields, period: float | None) -> Array:
-    """The p-value of the steps between bins whose u can be trusted, joined by Fisher's method."""
+    """Test the steps between neighbouring bins, t = |step|/√(u₁² + u₂²), all together.
+
+    Fisher's method joins their p-values. Short bins are left out, since their u cannot be trusted.
+    The fields are (channel, bin), and the result is a p-value for each channel.
+    """
     u = np.where(fields["flags"].astype(int) & Flag.short, np.nan, fields["u_a"])
     steps = np.diff(fields["value"], axis=1)
     t = np.abs(circular.wrapped(steps, period) if period else steps) / np.hypot(u[:, 1:], u[:, :-1])

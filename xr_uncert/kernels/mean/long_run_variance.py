@@ -41,13 +41,16 @@ class Fit(NamedTuple):
 
 
 def cosine_power(series: Array) -> Array:
-    """The squared orthonormal DCT-II coefficients, from coefficient zero on."""
+    """Square the orthonormal DCT-II coefficients of (series, reading), keeping that shape.
+
+    Coefficient j is (2/n)·(Σ x[t]·cos(π·j·(t + ½)/n))², and half of that for j = 0.
+    """
     power = scipy.fft.dct(series, norm="ortho", axis=-1)
     return np.square(power, out=power)
 
 
 def in_bands(power: Array, n: int) -> Array:
-    """Sum coefficients 1 to n - 1 into bands."""
+    """Sum coefficients 1 to n − 1 into bands: from (series, coefficient) to (series, band)."""
     return np.add.reduceat(power, band_edges(n)[:-1], axis=-1)
 
 
@@ -66,11 +69,12 @@ class Spectrum:
         return cosine_power(self.series)
 
     def fit(self, target: Array | None = None, repeat: bool = False) -> Fit:
-        """The variance of a weighted sum of the readings, and how well that is known.
+        """Estimate the variance Σ target·spectrum of a weighted sum, and its dof: (series,).
 
-        ``target`` is the power of the weights in coefficient zero and in each band. Without it, the
-        answer is n times the variance of the mean, or with ``repeat``, of the Allan variance at n.
-        A series that is wholly white needs neither, and gets 1 for both.
+        ``target`` is the power of the weights in coefficient zero and in each band, as (series, 1 +
+        band) or one row for all. Without it, the result is n times the variance of the mean or,
+        with ``repeat``, n times the Allan variance at n. A wholly white series needs no fit, and
+        gets 1 for both.
         """
         if repeat not in self._posteriors:
             self._posteriors[repeat] = _posterior(self.power, self.readings, self.kept, repeat)
@@ -130,6 +134,7 @@ class _Posterior(NamedTuple):
 
 
 def _posterior(power: Array, readings: Array, kept: Array | None, repeat: bool) -> _Posterior:
+    """Weigh every pair of shape and cut-off by likelihood × prior, for power of (series, j)."""
     n = power.shape[1]
     model = candidates(n, repeat)
     bands = np.ascontiguousarray(in_bands(power, n).T)
@@ -165,7 +170,12 @@ def _posterior(power: Array, readings: Array, kept: Array | None, repeat: bool) 
 
 
 def _averaged(posterior: _Posterior, target: Array | None) -> tuple[Array, Array]:
-    """The moments of the log variance: over the shapes at each cut-off, then over the cut-offs."""
+    """Average the candidates into one variance and its dof, each as (series,).
+
+    The posterior mean m and variance v of ln(variance) are taken over the shapes at each cut-off,
+    and then over the cut-offs. Then ψ′(dof/2) = v gives the dof, and the variance is exp(m +
+    ψ(dof/2))/(dof/2), where ψ is the digamma function.
+    """
     model, _, _, scale, bands, counts, half, log_sum, weight, by_cut, total = posterior
     offset = scipy.special.digamma(half)
     if target is None:
@@ -184,7 +194,7 @@ def _averaged(posterior: _Posterior, target: Array | None) -> tuple[Array, Array
 
 
 def _whiteness(flat: Array, n: int, repeat: bool) -> Array:
-    """From the posterior weight of the flat spectrum at each cut-off."""
+    """Rate each series from 0 to 1 as white, from the flat spectrum's weight: (cut, series)."""
     least, growth = FLAT_FOR_A_REPEAT if repeat else FLAT_AT_LOW_END
     ratio = flat.sum(axis=0) / (least + growth * math.log(n))
     if not repeat:
@@ -194,9 +204,11 @@ def _whiteness(flat: Array, n: int, repeat: bool) -> Array:
 
 
 def _evidence(bands: Array, spectra: Spectra, counted: _Counts) -> tuple[Array, Array]:
-    """ln(Σ power/spectrum / 2) and the log of likelihood × prior, by shape, cut-off and series.
+    """Compute ln Q and ln(likelihood × prior), each as (shape, cut, series).
 
-    The scale of each spectrum is integrated out under a 1/σ prior.
+    Q = Σ power/(2·shape) over the ν coefficients that are used. With the scale integrated out under
+    a 1/σ prior, ln(likelihood) = ln Γ(ν/2) − (ν/2)·ln Q − Σ ln(shape)/2. ``bands`` are
+    (band, series).
     """
     log_sum = product(spectra.inverse, bands).reshape(-1, len(spectra.use), bands.shape[1])
     np.log(log_sum, out=log_sum)
@@ -221,7 +233,11 @@ def _weigh(evidence: Array) -> tuple[Array, Array]:
 def _evidence_above(
     bands: Array, counted: _Counts, model: Candidates, cost: Array | float
 ) -> Array:
-    """The log likelihood of the bands above each cut-off: each free, or under a second shape."""
+    """Compute the log likelihood of the bands above each cut-off, as (cut, series).
+
+    It adds two alternatives: each band has a level of its own, or all follow a second shape. Each
+    free scale lowers the log likelihood by ``cost``.
+    """
     first = model.cuts[0]
     each = counted.free_constant[first:] - counted.free_half[first:] * np.log(bands[first:]) - cost
     evidence = model.above[:, first:] @ np.where(counted.counts[first:] > 0.5, each, 0.0)
@@ -232,7 +248,10 @@ def _evidence_above(
 
 
 def _log_target(log_level: Array, observed: Array, target: Array, model: Candidates) -> Array:
-    """ln Σ target·spectrum, with the fitted spectrum below a cut-off and the observed above."""
+    """Compute ln Σ target·spectrum, as (shape, cut, series).
+
+    The spectrum is the fitted one below the cut-off, and the observed one above.
+    """
     by_shape = (model.below.T * model.shapes.T[:, None]).reshape(-1, len(model.shapes))
     fitted = product(by_shape, target[1:]).reshape(*log_level.shape[:2], -1)
     fitted += model.at_zero[:, None, None] * target[0]
@@ -243,6 +262,7 @@ def _log_target(log_level: Array, observed: Array, target: Array, model: Candida
 
 
 def _inverse_trigamma(y: Array) -> Array:
+    """Solve ψ′(x) = y for x, element by element."""
     return np.exp(np.interp(np.log(y), *_trigamma_table()))
 
 

@@ -71,7 +71,10 @@ def mean_of_digest(
     loss: Loss = NO_LOSS,
     spectrum: Spectrum | None = None,
 ) -> MeanFields:
-    """The plain mean with every flag. Other estimators start from it, and replace what differs."""
+    """Compute the plain mean with u_a, n_eff = s²/u_a² and every flag, each as (series,).
+
+    Other estimators start from these fields, and replace those that differ.
+    """
     n, spectrum = summary.n, spectrum or Spectrum(summary.series, summary.n, loss.kept)
     by_spectrum = partial(
         type_a.of_mean, summary.series, n, summary.variance, loss=loss, spectrum=spectrum
@@ -168,6 +171,7 @@ def fit_loss(batch: Batch, terms: cleaning.Terms | None, blocks: bool) -> Loss:
 
 
 def plain_fields(batch: Batch, settings: Settings) -> MeanFields:
+    """Compute the fields of `mean_of_digest` for a batch of (series, reading)."""
     loss = fit_loss(batch, settings.cleaning, blocks=True)
     return mean_of_digest(digest.of(batch), settings, batch, loss)
 
@@ -175,7 +179,10 @@ def plain_fields(batch: Batch, settings: Settings) -> MeanFields:
 def with_estimate(
     fields: MeanFields, value: Array, evaluated: TypeA, level: bool = True
 ) -> MeanFields:
-    """The fields of another estimator. For a level, n_eff stays s²/u_a²."""
+    """Put another estimator's value and Type A, each (series,), into the fields of a mean.
+
+    For a ``level``, n_eff = s²/u_a² with the new u_a. Otherwise it stays that of the mean.
+    """
     flags = fields["flags"] | Flag.fallback.where(evaluated.fallback & (fields["s"] > 0))
     n_eff = fields["s"] ** 2 / evaluated.variance if level else fields["n_eff"]
     u_a = np.where(fields["s"] == 0, 0 * evaluated.variance, np.sqrt(evaluated.variance))

@@ -16,7 +16,10 @@ NEGLIGIBLE = 1e-8  # of q/√12; what noise of one step leaves, and below u_a of
 
 
 def find_step(values: Array) -> tuple[Array, Array]:
-    """The largest step that fits each row, or NaN, and the row's number of distinct values."""
+    """Find the largest step that fits each series, or NaN, and count its distinct values.
+
+    ``values`` are (series, reading), and both results are (series,).
+    """
     ordered = np.sort(values, axis=1)
     noise = _noise(values)
     steps = np.diff(ordered, axis=1, append=ordered[:, -1:])
@@ -65,10 +68,12 @@ def on_step(values: Array, step: float) -> Array:
 
 
 def residual(head: Array, mean: Array, variance: Array, step: Array | float) -> Array:
-    """The standard uncertainty that rounding leaves in the mean.
+    """Compute the u that rounding leaves in the mean, q/√12·exp(−2π²σ²/q²), as (series,).
 
     Gaussian noise σ shrinks the sawtooth of rounding errors by exp(−2π²σ²/q²). Readings on two
     neighbouring levels prove no noise at all, so σ is the least that explains their scatter.
+
+    ``step`` is q, and ``head`` holds the first readings as (series, reading).
     """
     sigma, most_variance, most_excess = _scatter_table()
     scatter = np.nan_to_num(variance / step**2)
@@ -84,11 +89,15 @@ def residual(head: Array, mean: Array, variance: Array, step: Array | float) -> 
 
 
 def residual_of_differences(variance: Array, step: float) -> Array:
-    """The same for differences of two rounded readings, with Sheppard's correction for σ."""
+    """Compute `residual` for differences of two rounded readings, as (series,).
+
+    It is √2·q/√12·exp(−2π²σ²/q²), with Sheppard's correction σ² = s² − q²/12.
+    """
     return np.sqrt(2) * _undithered(step, np.fmax(variance / step**2 - 1 / 12, 0))
 
 
 def _undithered(step: Array | float, noise_variance: Array) -> Array:
+    """Compute q/√12·exp(−2π²·v), where the noise variance v is in units of q²."""
     left = np.exp(-2 * np.pi**2 * noise_variance)
     return step / np.sqrt(12) * np.where(left < NEGLIGIBLE, 0, left)
 

@@ -73,7 +73,7 @@ class _Family(NamedTuple):
 
 @lru_cache(maxsize=256)
 def candidates(n: int, repeat: bool) -> Candidates:
-    """The flat spectrum comes first."""
+    """Build the candidate spectra for n coefficients, with the flat one first."""
     edges = band_edges(n)
     cuts = np.flatnonzero(edges > min(FEWEST_COEFFICIENTS, n - 1))
     below = (np.arange(len(edges) - 1)[:, None] < cuts).astype(float)
@@ -91,7 +91,10 @@ def candidates(n: int, repeat: bool) -> Candidates:
 
 
 def _stationary(edges: Array, repeat: bool) -> _Family:
-    """White noise, and first-order noise on floors of it."""
+    """Build the spectra of white noise, and of first-order noise plus a white floor.
+
+    A shape is floor + (1 − r)²/(1 + r² − 2·r·cos ω), averaged over each band: (band, shape).
+    """
     n = int(edges[-1])
     span = np.log(n * LONGEST_MEMORY / SHORTEST_MEMORY)
     steps = max(2, round(span * MEMORIES_PER_E_FOLD) + 1)
@@ -115,7 +118,7 @@ def _stationary(edges: Array, repeat: bool) -> _Family:
 
 
 def _power_law(edges: Array, exponent: int) -> _Family:
-    """White noise under noise that rises as a power of the period, from each of several knees."""
+    """Build the spectra 1 + (knee/j)^exponent for several knees, as (band, shape)."""
     n, (at_length, prior) = int(edges[-1]), POWER_LAWS[exponent]
     count = round(np.log(2 * n / LOWEST_KNEE) * KNEES_PER_E_FOLD) + 1
     heights = np.geomspace(LOWEST_KNEE, 2 * n, count) ** exponent

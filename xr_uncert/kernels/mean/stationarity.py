@@ -23,10 +23,12 @@ _SIDES = np.array([1 - GUARD - NEIGHBOURS, 1 - GUARD, 1 + GUARD, 1 + GUARD + NEI
 
 
 def drift(power: Array, n: int, kept: Array | None = None) -> tuple[Array, Array]:
-    """Müller and Watson's low-frequency stationarity test: its statistic and p-value.
+    """Apply Müller and Watson's low-frequency test of stationarity.
 
-    It compares a flat spectrum with one that has a random walk added, in the first cosine
-    coefficients. Those that a fitted trend took are passed over.
+    The statistic is Σ Pⱼ / Σ [Pⱼ/(1 + (10/πj)²)] over the first cosine powers Pⱼ. It compares a
+    flat spectrum with one that has a random walk added. Coefficients that a fitted trend removed
+    are skipped. ``power`` and ``kept`` are (series, coefficient), and the statistic and its p-value
+    are (series,).
     """
     count = min(max(n // READINGS_PER_COEFFICIENT, COEFFICIENTS[0]), COEFFICIENTS[1])
     low, enough = power[:, 1 : count + 1], power.shape[1] >= 2 * count
@@ -75,10 +77,12 @@ def _cosines(n: int) -> Array:
 
 
 def peak(power: Array) -> tuple[Array, Array, Array]:
-    """The strongest line of each cosine spectrum: cycles in the record, height, and p-value.
+    """Find the strongest line of each spectrum: its cycles in the record, height and p-value.
 
-    The spectrum is first levelled by its own first-order fit. A line must then stand out from its
-    neighbours, and complete three cycles at least: anything slower is drift.
+    The power is first multiplied by 1 + r² − 2·r·cos(πj/n), which flattens first-order noise with
+    the lag-1 correlation r. A line must then stand out from its neighbours, and complete three
+    cycles at least: anything slower is drift. ``power`` is (series, coefficient), and the results
+    are (series,).
     """
     n = power.shape[1]
     if n < FEWEST_FOR_A_PEAK:
@@ -118,6 +122,8 @@ def _significance(
     """Give a line's height over its background, and the chance of that among n coefficients.
 
     ``line`` is the sum of two coefficients; ``sums`` and ``counts`` are of those on either side.
+
+    The height h is line/(2·background), and p = n·(1 + 2h/ν)^(−ν/2) for ν neighbours.
     """
     dof = counts[0] + counts[1]
     background = np.maximum((sums[0] + sums[1]) / dof, sums[0] / counts[0])

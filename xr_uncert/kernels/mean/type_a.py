@@ -78,7 +78,15 @@ def of_mean(
     loss: Loss = NO_LOSS,
     spectrum: Spectrum | None = None,
 ) -> TypeA:
-    """``series`` holds the deviations of the readings; for ``auto`` it may hold block means."""
+    """Compute the Type A variance of each mean, and its degrees of freedom.
+
+    The variance is s²/n for "gum", F·s²/n for the methods that sum lags (see `_by_lags`), and
+    S(0)/n for "auto", where S is the fitted spectrum. After a fit it is multiplied by
+    ``loss.inflation``.
+
+    ``series`` holds the deviations from the mean as (series, reading); for "auto" it may hold block
+    means. ``n``, ``variance`` (which is s²) and the results are (series,).
+    """
     plain = _by_method(_Sample(series, n, variance, slots, loss), method, None, spectrum)
     if loss is NO_LOSS:
         return plain
@@ -103,6 +111,11 @@ def of_sum(
     *,
     spectrum: Spectrum | None = None,
 ) -> TypeA:
+    """Compute the Type A variance of Σ w·x, and its degrees of freedom, each as (series,).
+
+    The variance is s²·Σw² for white noise, and the method corrects that for correlation.
+    ``deviations`` are (series, reading), and ``target`` holds the weights w.
+    """
     n = np.full(len(deviations), deviations.shape[1])
     variance = dot(deviations, deviations) / (n - 1)
     return _by_method(_Sample(deviations, n, variance, slots, loss), method, target, spectrum)
@@ -139,7 +152,10 @@ def _by_method(
 def _by_spectrum(
     sample: _Sample, white: TypeA, spectrum: Spectrum, target: Sum | None, repeat: bool
 ) -> TypeA:
-    """The method ``auto``: the fitted spectrum, or the result for ``white`` noise if that fits."""
+    """Apply the method "auto": use the fitted spectrum, or ``white`` if a flat one fits.
+
+    For a repeat, the two blend by the whiteness h, as fitted^(1 − h)·white^h. All are (series,).
+    """
     n, length, repeat = sample.n, sample.series.shape[1], repeat and target is None
     bands = None if target is None else _in_bands(target, length)
     fitted, dof, whiteness = spectrum.fit(bands, repeat)
@@ -170,14 +186,17 @@ def _by_spectrum(
 
 
 def _less_the_next(n: int, slots: Array | None) -> Sum:
-    """A mean less that of the next record of the same length, up to a factor."""
+    """Build the weights of a mean minus that of the next record: n times +1, then n times −1."""
     both = None if slots is None else np.hstack([slots, slots + slots[:, -1:] + 1])
     signs = np.repeat([1.0, -1.0], n)
     return Sum(np.tile(signs, (1 if slots is None else len(slots), 1)), both)
 
 
 def _in_bands(target: Sum, n: int) -> Array:
-    """The power of the weights at frequency zero and in each band of a record of n readings."""
+    """Sum the cosine power of the weights at frequency zero and in each band.
+
+    The bands are those of a record of n readings. The result is (series, 1 + band).
+    """
     power = long_run_variance.cosine_power(target.weights)
     rows = power.shape[1]
     edges = np.ceil((band_edges(n) - 0.5) * rows / n).astype(int)
@@ -194,7 +213,12 @@ def _own_slots(slots: Array | None) -> Array | None:
 def _by_lags(
     deviations: Array, slots: Array | None, method: Method, target: Sum | None
 ) -> tuple[Array, Array, Array]:
-    """The factor F on the variance for white noise, the n_eff of the mean, and where F ≤ 0."""
+    """Compute the factor F by which correlation multiplies the variance for white noise.
+
+    For a mean, F = 1 + 2·Σ P(k)·r(k)/n over the lags k ≥ 1, where P counts the pairs. For weights
+    w, F = 1 + 2·Σ r(k)·Σ w[t]·w[t+k]/Σw². Returns F, the mean's n_eff = n/F, and where F ≤ 0 had to
+    be replaced by 1. ``deviations`` are (series, reading), and the results broadcast to (series,).
+    """
     n = deviations.shape[1]
     if method.known is not None:
         r = np.array(method.known)[None]
@@ -214,7 +238,10 @@ def _by_lags(
 
 
 def _truncated_acf(deviations: Array, slots: Array | None, method: Method) -> tuple[Array, Array]:
-    """r(k) up to the method's cut-off and zero beyond, and the pairs at each lag."""
+    """Compute r(k), set to zero beyond the cut-off, and the pairs at each lag: (series, lag).
+
+    Warsza's cut-off is before the first r ≤ 0, and Zhang's after the last significant r.
+    """
     most = deviations.shape[1] // 4 if method.max_lag is None else method.max_lag
     searching = method.name == "warsza" and method.max_lag is None
     lags = min(most, FIRST_LAGS) if searching else most
@@ -237,10 +264,13 @@ def _truncated_acf(deviations: Array, slots: Array | None, method: Method) -> tu
 
 
 def borrowed(variance: Array, slots: Array, r: Array) -> tuple[Array, Array]:
-    """The variance of the mean and its dof, from a bin's own s² and an ACF known from elsewhere.
+    """Compute the variance of a bin's mean and its dof, from its s² and an ACF from elsewhere.
 
     With R the correlation matrix and F = ΣR/n, s² falls short of σ² by (n − F)/(n − 1), and has
     Satterthwaite's (tr PR)²/tr(PRPR) degrees of freedom, where P removes the mean.
+
+    So the variance is s²·(n − 1)/(n − F)·F/n. ``slots`` are (series, reading), ``r`` is
+    (series, lag), and ``variance`` and the results are (series,).
     """
     n, lags = slots.shape[1], r.shape[1] - 1
     read = scatter(np.ones(slots.shape), slots, lags, 0.0)

@@ -44,7 +44,12 @@ def longest_factor(kind: str, intervals: int, terms: int = 1) -> int:
 def _differences(
     phase: Phase, lag: int, m: int, order: int, part: slice
 ) -> tuple[Array, Array | None]:
-    """Differences of the phase at one lag, and which of them have all their readings."""
+    """Compute the second or third differences of the phase x, as (series, term).
+
+    With L the lag, they are x[i+2L] − 2·x[i+L] + x[i], or x[i+3L] − 3·x[i+2L] + 3·x[i+L] − x[i].
+    Terms that lack a reading are zero. The second result marks the complete ones, or is None if all
+    are.
+    """
 
     def shifted(array: Array, k: int) -> Array:
         return array[:, part.start + k * lag : part.stop + k * lag]
@@ -71,7 +76,10 @@ def _differences(
 def _partial_differences(
     phase: Phase, lag: int, m: int, order: int, part: slice, *, white: Array
 ) -> tuple[Array, Array]:
-    """The same from the mean of what each window holds; for white noise, scaled by the counts."""
+    """Compute `_differences` up to sign, from the mean of the readings that each window holds.
+
+    For the series that are ``white``, each term is scaled to the variance of complete windows.
+    """
     assert phase.count is not None
     windows = slice(part.start, part.stop + (order - 1) * lag)
     later = slice(windows.start + lag, windows.stop + lag)
@@ -92,7 +100,11 @@ def _partial_differences(
 
 
 def _variance(series: Series, kind: str, m: int, white: Array | None = None) -> tuple[Array, Array]:
-    """The variance at one averaging factor, and its number of terms.
+    """Compute the variance at the averaging factor m, and its number of terms: (series,).
+
+    It is mean(d²)/(2·m²) for the second differences d of the phase (Allan), and mean(d²)/(6·m²) for
+    the third (Hadamard). The modified variance first averages m consecutive d. The total variance
+    first extends the phase by reflection.
 
     With ``white``, which says of each series whether its noise is, windows may have gaps.
     """
@@ -127,7 +139,7 @@ def _variance(series: Series, kind: str, m: int, white: Array | None = None) -> 
 
 
 def _variances(series: Series, kind: str, factors: Array) -> tuple[Array, Array]:
-    """By series and factor, from complete windows: the variance, and its number of terms."""
+    """Compute `_variance` from complete windows, with its number of terms: (series, factor)."""
     long = series.shape[0] == 1 and series.shape[1] >= octaves.SHORTEST
     by_octave = not (factors & (factors - 1)).any()
     kind = "mdev" if kind == "tdev" else kind
@@ -147,6 +159,7 @@ def _variances(series: Series, kind: str, factors: Array) -> tuple[Array, Array]
 
 
 def _moving_sums(terms: Array, m: int) -> Array:
+    """Sum each run of m terms: from (series, n) to (series, n − m + 1). Overwrites ``terms``."""
     np.cumsum(terms, axis=1, out=terms)
     sums = terms[:, m - 1 :].copy()
     sums[:, 1:] -= terms[:, :-m]
@@ -201,7 +214,11 @@ def _curve(series: Series, kind: str, factors: Array) -> tuple[Array, Array, Arr
 def _degrees_of_freedom(
     kind: str, factors: Array, terms: Array, alpha: Array, here: Array
 ) -> Array:
-    """Where α was carried over, noise may have turned redder; where unknown, it may be any."""
+    """Compute the least edf among the noise types that are possible, as (series, factor).
+
+    Where α was carried over from a shorter tau, the noise may have turned redder. Where α is
+    unknown, the noise may be of any type.
+    """
     dof = np.full(terms.shape, np.nan)
     for candidate in range(-4, 3):
         possible = (alpha == candidate) | (~here & (alpha > 0) & (candidate == 0))
@@ -218,6 +235,10 @@ def _degrees_of_freedom(
 
 
 def chi_squared_bounds(variance: Array, dof: Array, p: float) -> tuple[Array, Array]:
+    """Compute the bounds variance·dof/χ², at the quantiles (1 ± p)/2 of χ²(dof).
+
+    Returns the lower and the upper bound, each in the shape of ``variance``.
+    """
     distinct, which = np.unique(np.nan_to_num(dof, nan=1), return_inverse=True)
     lower, upper = (
         (distinct / scipy.special.chdtri(distinct, tail))[which.ravel()].reshape(dof.shape)
@@ -229,7 +250,10 @@ def chi_squared_bounds(variance: Array, dof: Array, p: float) -> tuple[Array, Ar
 def kernel(
     kind: str, data: str, factors: Array, *, scale: Array, p: float, longest_gap: int | None
 ) -> Kernel:
-    """``scale`` turns the deviation at each factor into the units of the result."""
+    """Build the kernel that gives each of NAMES as (series, factor).
+
+    ``scale`` turns the deviation at each factor into the units of the result.
+    """
 
     def table(batch: Batch) -> Fields:
         variance, terms, alpha, here, _ = _curve(phases.of(batch, data, longest_gap), kind, factors)
@@ -255,6 +279,11 @@ def _noise_at(series: Series, m: int, may_average: Array) -> Fields:
 
 
 def noise_kernel(data: str, factors: Array, longest_gap: int | None) -> Kernel:
+    """Build the kernel that gives each of NOISE_NAMES as (series, factor).
+
+    ``alpha_slope`` is −log₂(σ²(2τ)/σ²(τ)) − 1, from the overlapping Allan variance.
+    """
+
     def table(batch: Batch) -> Fields:
         series, both = phases.of(batch, data, longest_gap), np.union1d(factors, 2 * factors)
         variance, *_, from_complete = _curve(series, "oadev", both)

@@ -50,7 +50,10 @@ class Spectrum(NamedTuple):
         return Spectrum(self.power[which], self.dof[which], self.shapes[which])
 
     def cost(self, variances: Array) -> Array:
-        """Compute −2·ln(likelihood) but for a constant, for (..., term)."""
+        """Compute Σ dof·(power/model + ln model) over the bands, for variances of (..., term).
+
+        That is −2·ln(likelihood) up to a constant. The model is shapes @ variances.
+        """
         # einsum, because BLAS starts threads that cost more than these small products.
         model = np.einsum("...t,tb->...b", variances, self.shapes.T.copy())
         return np.einsum("...b,b->...", self.power / model + np.log(model), self.dof)
@@ -69,7 +72,10 @@ class Spectrum(NamedTuple):
         return variances
 
     def deviances(self, model: Array) -> Array:
-        """Compute each band's misfit, which is about χ²(1), with Bartlett's correction."""
+        """Compute each band's misfit ν·(q − 1 − ln q)/(1 + 1/3ν), with q = power/model: (band,).
+
+        With that divisor, which is Bartlett's correction, it is about χ²(1).
+        """
         ratio, dof = self.power / model, _with_ripple(self.dof, RIPPLE)
         return dof * (ratio - 1 - np.log(ratio)) / (1 + 1 / (3 * dof))
 
@@ -154,7 +160,10 @@ def _cut_off(top: Array, count: Array, highest: float) -> float:
 
 
 def _drift(bands: Bands) -> float:
-    """Estimate a linear drift by generalised least squares. Zero if noise could have made it."""
+    """Estimate a linear drift by generalised least squares. Zero if noise could have made it.
+
+    The slope is Σ(readings·ramp/model)/Σ(ramp²/model), over the cosine coefficients.
+    """
     _, cross, ramp = bands.products.T * bands.dof
     slope, low = cross.sum() / ramp.sum(), bands.top <= np.pi / MARGIN
     for _ in range(2):

@@ -20,7 +20,11 @@ _TOTAL = {0: (1.5, 0.0), -1: (1.17, 0.22), -2: (0.93, 0.36)}
 
 
 def edf(kind: str, alpha: int, m: Array, terms: Array) -> Array:
-    """For noise of one type, at each averaging factor ``m`` with that many terms."""
+    """Compute edf = M / Σ (1 − |j|/M)·ρ(j)² for one type of noise, summed over |j| < M.
+
+    The averaging factors ``m``, their numbers of ``terms`` M and the result are (case,). For the
+    total variance with α ≤ 0, edf = b·T/τ − c.
+    """
     if kind == "totdev":
         overlapping = edf("oadev", alpha, m, np.maximum(terms + 2 - 2 * m, 1))
         if alpha > 0:
@@ -36,7 +40,7 @@ def edf(kind: str, alpha: int, m: Array, terms: Array) -> Array:
 
 
 def _correlations(kind: str, alpha: int, factors: Array) -> tuple[Array, Array]:
-    """For each factor: how many terms apart, and the square of their correlation."""
+    """Compute the distances j between terms and their ρ(j)², each as (factor, node)."""
     order = 2 if kind in ("adev", "oadev") else 3
     if kind in ("mdev", "tdev"):
         alpha -= 2  # averaging the phase is differencing its running sum
@@ -59,7 +63,11 @@ def _correlations(kind: str, alpha: int, factors: Array) -> tuple[Array, Array]:
 
 
 def _autocovariance(lag: Array, m: Array, alpha: int) -> Array:
-    """Of the phase, up to a factor and to a polynomial that the differences remove."""
+    """Compute the generalised autocovariance of the phase, in the shape of ``lag``.
+
+    With t = |lag|/m, it is t^(1 − α) for even α ≤ 0, and that times ln t for odd α < 0. This holds
+    up to a factor, and up to a polynomial that the differences remove.
+    """
     lag = np.abs(lag)
     if alpha == 2:
         return (lag == 0).astype(float)

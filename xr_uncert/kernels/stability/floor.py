@@ -12,7 +12,9 @@ RISE, FALL, FEWEST_EDF = 1.15, 0.85, 5
 
 
 def find(tau: Array, curve: Fields) -> Fields:
-    """The best point of each Allan curve (a row), and whether the curve stops falling there.
+    """Find the best point of each Allan curve, and whether the curve stops falling there.
+
+    ``tau`` is (tau,), the fields of ``curve`` are (series, tau), and the results are (series,).
 
     The best point has the least upper bound, so that a chance dip among the last, poorly known
     points does not win. The floor is reached if a later point lies clearly above the line that
@@ -38,11 +40,14 @@ def find(tau: Array, curve: Fields) -> Fields:
 
 
 def time_to_reach(target: Array, tau: Array, curve: Fields, u_a: Array, duration: Array) -> Array:
-    """The averaging time at which a mean repeats to ``target``; infinite if that is below a floor.
+    """Find the averaging time at which a mean repeats to ``target``; infinite below a floor.
 
     The Allan deviation is that repeat, so the time is read off a curve that has a floor.
     Otherwise the record's own u_a falls as 1/√time: the Allan deviation of smooth readings
     at short times is far below the error of their mean.
+
+    In that case the time is duration·(u_a/target)². The fields of ``curve`` are (series, tau), and
+    the result is (series,).
     """
     floor = find(tau, curve)
     by_mean = np.maximum(duration * (u_a / target) ** 2, tau[0])

@@ -28,7 +28,11 @@ def count_points(values: Array, usable: Array | None) -> Array:
 
 
 def _lag1(values: Array, usable: Array | None) -> tuple[Array, Array]:
-    """r(1) and the variance. Values that are not usable are zero."""
+    """Compute r(1) = Σ d[t]·d[t+1]/Σd² and s², for the deviations d from the mean: (series,).
+
+    ``values`` are (series, point), and zero where not ``usable``. With gaps, each sum is divided by
+    its own count of points.
+    """
     count = values.shape[1] if usable is None else count_true(usable)
     mean, squares = values.sum(axis=1) / count, dot(values, values)
     if (count * mean**2 > 1e-10 * squares).any():  # long series come all but centred
@@ -49,7 +53,10 @@ def _differenced(values: Array, usable: Array | None) -> tuple[Array, Array | No
 
 
 def statistics(values: Array, usable: Array | None) -> Fields:
-    """What `noise` tells of one series of averages, but for the slope."""
+    """Compute the statistics that identify noise, from averages of (series, point).
+
+    B1 = s²/(mean(step²)/2), and Durbin and Watson's statistic is 2/B1. Each result is (series,).
+    """
     points = count_points(values, usable)
     (r, variance), steps = _lag1(values, usable), _differenced(values, usable)[0]
     b1 = variance / (dot(steps, steps) / (2 * (points - 1)))
@@ -61,7 +68,11 @@ def statistics(values: Array, usable: Array | None) -> Fields:
 
 
 def alpha_from_correlations(r: Array) -> Array:
-    """Eqs. 10 and 11, from r(1) of a series and of its successive differences (the last axis)."""
+    """Compute α = −2·(δ + d), with δ = r/(1 + r) (Vabson et al., eqs. 10 and 11).
+
+    ``r`` is (..., d): r(1) of the series after d differences. The first d with δ < 0.25 is used, or
+    else the last.
+    """
     delta = r / (1 + r)
     done = ~(delta >= 0.25)
     done[..., -1] = True
@@ -70,7 +81,7 @@ def alpha_from_correlations(r: Array) -> Array:
 
 
 def alpha_lag1(averages: Array, usable: Array | None, centred: bool = False) -> Array:
-    """α of frequency averages, or NaN where they are too few."""
+    """Estimate α from frequency averages: (series, point) to (series,). NaN if they are few."""
     r, enough = np.zeros((len(averages), 3)), count_points(averages, usable) >= FEWEST_POINTS
     long = centred and usable is None and averages.shape[1] > LONG
     if long and (quick := _quickly(averages)) is not None:

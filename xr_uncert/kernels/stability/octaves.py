@@ -25,9 +25,11 @@ SHORTEST = 2**18  # readings; below this, the general path is as fast
 
 
 def sums_of_squares(steps: Array, read: Array | None, count: int, kind: str = "oadev") -> Array:
-    """For each of the first ``count`` octaves: the sum of its squared terms, and their number.
+    """Sum the squared terms at each of the first ``count`` octaves, and count them: (count, 2).
 
-    Only for "oadev" may some steps not be ``read``.
+    With S the moving sum of m steps, a term is S[i+m] − S[i] for "oadev", the second such
+    difference for "ohdev", and a sum of m consecutive first differences for "mdev". ``steps`` and
+    ``read`` are (reading,). Only "oadev" allows steps that are not ``read``.
     """
     threads = len(steps) > (8 if kind == "oadev" else 2) * PIECE
     near, width = min(count, NEAR_OCTAVES), 2**NEAR_OCTAVES

@@ -164,7 +164,9 @@ def _are_constant(grid: Array) -> Array:
 
 
 def averages(series: Series, m: int, complete: bool = True) -> tuple[Array, Array | None]:
-    """The mean in each window of m intervals, up to a factor, and which are usable if not all.
+    """Average each window of m intervals, up to a factor, as (series, window).
+
+    The second result marks the usable windows, or is None if all are.
 
     The others are zero. Unless ``complete``, a window with a few gaps is usable too.
     """

@@ -16,6 +16,11 @@ def kernel(segment: int, interval: float, p: float, phase_scale: float | None = 
     """Average Hann windows that overlap by half, each less its mean. Frequency zero is left out.
 
     With ``phase_scale`` the readings are phase, and that factor turns their steps into frequency.
+
+    The density is 2·interval·mean(|FFT(w·x)|²)/Σw² for the window w, as (series, segment
+
+    2). K segments, of which J overlap the one before, give edf = 2·K²/(K + 2·ρ·J), where ρ is the
+    squared overlap of two windows. Both lack the factor 2 at the Nyquist frequency.
     """
     points = segment if phase_scale is None else segment + 1
     window = np.sin(np.pi * np.arange(segment) / segment) ** 2

@@ -33,6 +33,7 @@ class Fill:
 
 
 def _linear(since: Array, until: Array, memory: float) -> tuple[Array, Array]:
+    """Weigh the two edges of a gap for a straight line: (until, since)/(since + until)."""
     return until / (since + until), since / (since + until)
 
 
@@ -45,7 +46,11 @@ def _unbridged(since: Array, until: Array, memory: float) -> tuple[Array, Array]
 
 
 def _fading(since: Array, until: Array, memory: float) -> tuple[Array, Array]:
-    """The best bridge for first-order noise: each edge counts for less as the gap goes on."""
+    """Weigh the two edges of a gap for first-order noise, whose memory fades: each is (cell,).
+
+    With a = exp(−since/memory) and b = exp(−until/memory), the best weights are a·(1 − b²)/(1 −
+    a²b²) and b·(1 − a²)/(1 − a²b²).
+    """
     a, b = np.exp(-since / memory), np.exp(-until / memory)
     return a * (1 - b**2) / (1 - (a * b) ** 2), b * (1 - a**2) / (1 - (a * b) ** 2)
 
@@ -85,7 +90,11 @@ def bridged(
     cycle: float | None,
     given: Array | None = None,
 ) -> Filled:
-    """``values`` are that channel's, and NaN where they are not known. ``given`` is its model."""
+    """Fill the gaps of one channel with baseline + left·(residual before) + right·(the one after).
+
+    ``values`` are (cell,), and NaN where they are not known. ``given`` is the user's model, whose
+    values go into the gaps as they are.
+    """
     cells = np.flatnonzero(covered.inside[channel] & ~covered.known[channel])
     baseline, memory = np.zeros(len(values)), np.inf
     if fill.bridge is None:
@@ -109,7 +118,7 @@ def bridged(
 
 
 def between_instants(values: Array, inside: Array, timeline: Timeline, fill: Fill) -> Array:
-    """The mean in each cell of the line, or of the steps, through readings on no grid."""
+    """Average the line or the steps through irregular readings over each cell, as (cell,)."""
     read = np.flatnonzero(values == values)
     if fill.holds:
         between = values[read[np.searchsorted(read, np.arange(len(values)), side="right") - 1]]
@@ -178,6 +187,7 @@ def _mean_cycle(values: Array, timeline: Timeline, cycle: float) -> Array:
 
 
 def _memory(residuals: Array, timeline: Timeline, lag: float) -> float:
+    """Estimate the time constant −lag/ln r of the residuals, from their correlation r at a lag."""
     cells = max(round(lag / timeline.step), 1)
     products = residuals[cells:] * residuals[:-cells]
     r = np.nansum(products) / np.count_nonzero(products == products) / np.nanmean(residuals**2)

@@ -66,6 +66,11 @@ class _Pieces(NamedTuple):
 def filling_error(
     filled: Filled, timeline: Timeline, fill: Fill, cycle: float | None
 ) -> FillingError:
+    """Estimate the error that filling gives one channel's total in each group, as (group,).
+
+    At each donor, the error is the integral of the fill minus that of the readings. `_by_group`
+    turns those errors, (shift, piece), into variances.
+    """
     pieces, groups = _Pieces.of(filled.cells, timeline), len(timeline.bounds) - 1
     length = timeline.edges[pieces.after + 1] - timeline.edges[pieces.before]
     reach = np.minimum(length, np.maximum(timeline.edges[-1] / ROUNDS, length / 4))
@@ -152,7 +157,7 @@ class _Donors:
         return np.interp(stop, edges, integral) - np.interp(start, edges, integral)
 
     def errors(self, strides: Array) -> Array:
-        """(shift, piece), for the nearest donors; NaN for the other shifts."""
+        """Compute ∫fill − ∫readings at the nearest donors, as (shift, piece). NaN elsewhere."""
         pieces, timeline = self.pieces, self.timeline
         reach = DONORS if len(strides) < MANY_PIECES else DONORS // 3
         shifts = np.outer(np.arange(1, reach + 1), [-1, 1]).reshape(-1, 1) * strides
@@ -216,7 +221,12 @@ class _Donors:
 def _by_group(
     errors: Array, pieces: _Pieces, groups: int, cancel: bool
 ) -> tuple[Array, Array, Array, Array]:
-    """Pieces add shift by shift, which keeps their correlation and any bias that they share."""
+    """Turn errors of (shift, piece) into the variance, dof, donors and r_next of each group.
+
+    Pieces are added shift by shift, which keeps their correlation and any bias that they share. The
+    variance is (Σ bias)² + Σ_shifts (Σ (error − bias)/√donors)², with the inner sums over the
+    group's pieces. ``cancel`` corrects it for pieces that share only some of their donors.
+    """
     usable = np.isfinite(errors)
     counts = usable.sum(axis=0)
     bias = np.where(usable, errors, 0).sum(axis=0) / np.maximum(counts, 1)
@@ -290,10 +300,14 @@ def _at_unseen_phases(filled: Filled, pieces: _Pieces, timeline: Timeline, cycle
 
 
 def of_a_line(values: Array, timeline: Timeline) -> tuple[Array, Array]:
-    """The variance and dof by group of trapezoids through readings on no grid.
+    """Compute the variance and dof of a trapezoid integral of irregular readings, as (group,).
 
     Between readings the quantity is taken to wander as a random walk, as fast as the neighbouring
     readings depart from the line through theirs. That errs on the safe side for a smooth one.
+
+    A step of length Δ adds q·Δ³/12. The walk's variance per unit of time is q = Σe²/Σ(a·b/(a + b)),
+    where e is a reading's departure, and a and b are the steps on its two sides. ``values`` are
+    (cell,).
     """
     read = np.flatnonzero(values == values)
     if len(read) < 3:

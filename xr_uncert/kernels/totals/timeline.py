@@ -53,7 +53,7 @@ class Timeline:
         return np.where((lacking > 0.9 * self.step) & (duration > 0), lacking, 0)
 
     def sums(self, cells: Array) -> Array:
-        """By group, along the last axis."""
+        """Sum the cells of each group: from (..., cell) to (..., group)."""
         return group_sums(cells[..., self.order], self.bounds)
 
 

@@ -65,9 +65,8 @@ def _emissions(
     ):
         if name in table:
             heading = in_units(f"Emissions or removals in {year}", sheet)
-            yield Column(
-                heading, table[name].to_numpy()[rows], amount_format(sheet), tuple(total) * summed
-            )
+            totals = tuple(total) if summed else ()
+            yield Column(heading, table[name].to_numpy()[rows], amount_format(sheet), totals)
 
 
 _WORKSHEET = {

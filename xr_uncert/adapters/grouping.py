@@ -44,9 +44,8 @@ def _pandas_resample(data: Any, args: tuple[Any, ...], options: dict[str, Any]) 
     if rule is None or len(args) > 1:
         raise ValueError('resample() takes one rule, such as "1h", and keywords.')
     dim = next((name for name in (on, level, dim) if name is not None), None)
-    return Grouping(
-        dim, (on,) * (on is not None), binning=lambda stamps: bins_of(stamps, rule, options)
-    )
+    keys = () if on is None else (on,)
+    return Grouping(dim, keys, binning=lambda stamps: bins_of(stamps, rule, options))
 
 
 def _xarray_resample(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Grouping:

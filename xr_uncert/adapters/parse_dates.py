@@ -130,17 +130,20 @@ def _order(days: pd.DataFrame, name: Hashable | None, known: str | None) -> str:
         return "ymd"
     # A year of two digits may come first too, unless the first field changes faster than the last.
     may_lead = (days[2].str.len() <= 2).all() and days[0].nunique() <= days[2].nunique()
-    orders = ["dmy", "mdy", *["ymd"] * bool(may_lead and days[0].str.fullmatch(r"\d\d").all())]
+    orders = ["dmy", "mdy"]
+    if may_lead and days[0].str.fullmatch(r"\d\d").all():
+        orders.append("ymd")
     dates = {order: _dates(days, order) for order in orders}
     readable = np.logical_or.reduce([x.notna() for x in dates.values()])
     fitting = [order for order in orders if dates[order].notna()[readable].all()]
     if known in fitting or (fitting and all(dates[x].equals(dates[fitting[0]]) for x in fitting)):
         return known if known in fitting else fitting[0]
-    fault = (
-        f"which may be day-first or month-first{', or start with the year' * ('ymd' in fitting)}"
-        if fitting
-        else "of which some are day-first and others month-first"
-    )
+    if "ymd" in fitting:
+        fault = "which may be day-first or month-first, or start with the year"
+    elif fitting:
+        fault = "which may be day-first or month-first"
+    else:
+        fault = "of which some are day-first and others month-first"
     raise ValueError(
         f"{'The index' if name is None else repr(name)} holds dates such as "
         f"{'/'.join(days.iloc[0])!r}, {fault}. Convert them with pd.to_datetime(..., format=...)."

@@ -69,11 +69,10 @@ def as_numbers(
     if heading and np.isfinite(numbers).any() and not any(map(_NUMBER_LIKE.match, unread)):
         return None, RowOfUnits(
             f"{label} starts with {unread.iloc[0]!r}, which looks like a row of units under the "
-            "header. Skip it "
-            f"with read_csv(..., skiprows={list(range(1, unread.index[-1] + 2))}), and give the "
-            "units to declare(). "
-            f"If it is the header itself, below a title, use skiprows={unread.index[-1] + 1}; if "
-            f"it is a code, declare(missing={unread.iloc[0]!r})."
+            f"header. Skip it with read_csv(..., skiprows={list(range(1, unread.index[-1] + 2))}), "
+            "and give the units to declare(). If it is the header itself, below a title, use "
+            f"skiprows={unread.index[-1] + 1}; if it is a code, "
+            f"declare(missing={unread.iloc[0]!r})."
         )
     if len(unread):
         return None, _fault_of_text(unread, int(text.notna().sum()), label)

@@ -153,8 +153,7 @@ def _elapsed(text: pd.Series, name: Hashable | None) -> pd.TimedeltaIndex:
     if (elapsed.dropna().to_series().diff() < pd.Timedelta(-12, "h")).any():
         raise ValueError(
             f"{name!r} holds times of day that pass midnight. Name the column of their dates too, "
-            "as in "
-            'declare(time=["Date", "Time"]).'
+            'as in declare(time=["Date", "Time"]).'
         )
     return elapsed
 

@@ -161,10 +161,12 @@ def _screened(channels: ChannelSet, strict: bool) -> ChannelSet:
         names = list(dict.fromkeys(map(channels.label, suspect.tolist())))
         code = f"{codes[suspect[0]]:.17g}"
         code = min((code, repr(float(code))), key=len)
+        who = ", ".join(names[:8])
+        if len(names) > 8:
+            who += " and others"
         warn(
-            f"{', '.join(names[:8])}{' and others' * (len(names) > 8)}: {code} looks like a fill "
-            "value, and is taken as a reading. If it marks missing data, use "
-            f"declare(missing={code})."
+            f"{who}: {code} looks like a fill value, and is taken as a reading. If it marks "
+            f"missing data, use declare(missing={code})."
         )
     return channels.screened(ends.astype(float))
 

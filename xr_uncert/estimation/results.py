@@ -283,10 +283,11 @@ def _notes(
         )
     if done := channels.declared.cleaning:
         periods = ", ".join(describe_span(size, axis) for size in done.periods)
+        outliers = "outlier" if done.outliers == 1 else "outliers"
         removed = (
             done.degree and f"a trend of degree {done.degree}",
             periods and f"cycles of {periods}",
-            done.outliers and f"{done.outliers} outlier{'s' * (done.outliers != 1)}",
+            done.outliers and f"{done.outliers} {outliers}",
         )
         notes.append(f"Removed: {'; '.join(text for text in removed if text) or 'nothing'}.")
     return notes

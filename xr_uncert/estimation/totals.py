@@ -257,8 +257,7 @@ def _cells(record: Record, request: Request) -> tuple[Cells, bool]:
     if grid.months and record.container.lost_bounds() and stamps.index[0].day == 1:
         warn(
             f"{stamps.label} has cell bounds that are not here, so each reading is taken to start "
-            "at "
-            'its stamp. Call the Dataset, or take the variable with dataset.unc["name"].'
+            'at its stamp. Call the Dataset, or take the variable with dataset.unc["name"].'
         )
     if stamps.extent is not None or record.local_steps is not None:
         return cutting.of_readings(record), False
@@ -282,9 +281,8 @@ def _cells(record: Record, request: Request) -> tuple[Cells, bool]:
         raise ValueError(
             f"{request.what} needs the time that each reading stands for, and {stamps.label} has "
             f"no regular grid: its steps vary by {100 * grid.jitter:.0f} % about their median. "
-            "Resample first, or use "
-            'fill="linear" for trapezoids, fill="hold" for a log that is written on change, or '
-            "declare(interval=...) if there is a grid."
+            'Resample first, or use fill="linear" for trapezoids, fill="hold" for a log that is '
+            "written on change, or declare(interval=...) if there is a grid."
         )
     return cutting.between_instants(record), True
 
@@ -311,8 +309,8 @@ def _cycle(record: Record, timeline: Timeline, request: Request) -> float | None
             f"A cycle of {request.cycle or 'a day'} needs two readings in each, and a record of "
             "two cycles; this one has a step of "
             f"{describe_span(timeline.step, record.stamps.units)} over "
-            f"{describe_span(timeline.edges[-1], record.stamps.units)}. Name another with "
-            'cycle=, or use fill="linear".'
+            f"{describe_span(timeline.edges[-1], record.stamps.units)}. Name another with cycle=, "
+            'or use fill="linear".'
         )
     return None
 

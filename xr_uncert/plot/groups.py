@@ -44,8 +44,8 @@ def means(data: Any, grouping: Grouping, ax: Any, options: dict[str, Any]) -> An
             aside = np.diff(x).min() * (i - (len(several) - 1) / 2) / 12 if len(x) > 1 else x - x
             ax.vlines(x + aside, value - half, value + half, color=colour, lw=1.2)
             ax.plot(x + aside, value, "o", color=colour, ms=4, label=named)
-    subject = f"{several[0][0]}: " if len(several) == 1 and several[0][0] else ""
-    title = f"{subject}{'m' if subject else 'M'}eans with their {100 * request.p:g} % intervals"
+    subject = f"{several[0][0]}: means" if len(several) == 1 and several[0][0] else "Means"
+    title = f"{subject} with their {100 * request.p:g} % intervals"
     return canvas.finish(ax, label, y, title)
 
 
@@ -65,9 +65,8 @@ def _positions(record: Record, ax: Any) -> tuple[Any, str]:
     x = np.arange(len(labels))
     every = slice(None, None, -(-len(x) // 12))
     text = [canvas.literal(str(label).removesuffix(" 00:00:00"), 20) for label in labels[every]]
-    ax.set_xticks(
-        x[every], text, rotation=30 * (len(text) > 5), ha="right" if len(text) > 5 else "center"
-    )
+    rotation, alignment = (30, "right") if len(text) > 5 else (0, "center")
+    ax.set_xticks(x[every], text, rotation=rotation, ha=alignment)
     return x, canvas.literal(name or "Group")
 
 

@@ -282,6 +282,6 @@ def control(data: Any, dim: Hashable | None, ax: Any, p: float) -> Any:
             panel.plot(
                 x[outside], shown(points[outside]), "o", color=ACCENT, label="out of control"
             )
-        title = f"Subgroups of {len(rows) // len(points)} readings" * (panel is panels[0])
+        title = f"Subgroups of {len(rows) // len(points)} readings" if panel is panels[0] else ""
         canvas.finish(panel, label if panel is panels[-1] else "", y, title)
     return canvas.drawn_on(panels)

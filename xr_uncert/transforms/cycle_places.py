@@ -147,9 +147,12 @@ def _read_path(schedule: Schedule, phases: Array) -> tuple[Array, Array, Array, 
 
 def _warn_of_doubt(record: Record, steps: Array, advances: Array) -> None:
     lost = int(advances[steps[0]]) - 1
-    assumed = f"{lost} lost row{'s' * (lost > 1)}" if lost else "a pause, with no row lost"
+    rows = "rows" if lost > 1 else "row"
+    assumed = f"{lost} lost {rows}" if lost else "a pause, with no row lost"
     others, losses = len(steps) - 1, np.count_nonzero(advances[steps[1:]] > 1)
-    more = f" Other steps in doubt: {others}, of which {losses} taken as lost rows." * (others > 0)
+    more = ""
+    if others:
+        more = f" Other steps in doubt: {others}, of which {losses} taken as lost rows."
     reason = "lazy values are not read" if record.lazy else "the values do not tell which"
     warn(
         f"The step in {record.stamps.label} before {record.stamps.index[steps[0] + 1]} may be a "

@@ -45,10 +45,19 @@ def spelled(text: str, registry: Any) -> str:
         size, parts = _equivalent(name, registry)
         scale *= size**power
         powers += [(word, own * power) for word, own in parts]
-    words = [
-        word if power == 1 else f"{word}{'^' * bool(power % 1)}{power:g}" for word, power in powers
-    ]
-    return " ".join([f"{scale:.15g}"] * (scale != 1 or not words) + words)
+    words = [_raised(word, power) for word, power in powers]
+    if scale != 1 or not words:
+        words.insert(0, f"{scale:.15g}")
+    return " ".join(words)
+
+
+def _raised(word: str, power: float) -> str:
+    """Write a unit with its power: m, m2 or m^0.5."""
+    if power == 1:
+        return word
+    if power % 1:
+        return f"{word}^{power:g}"
+    return f"{word}{power:g}"
 
 
 def _equivalent(name: str, registry: Any) -> tuple[float, list[tuple[str, float]]]:

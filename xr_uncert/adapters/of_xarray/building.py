@@ -54,7 +54,8 @@ def with_columns(
                 dataset[column] = numbers
             else:
                 dataset.coords[column] = numbers
-            linked += [str(column)] * bool(one.declared.table or "flag_values" in numbers.attrs)
+            if one.declared.table or "flag_values" in numbers.attrs:
+                linked.append(str(column))
         variable = dataset.variables[name]
         attrs = _described(without(variable.attrs, "units"), one.declared, axis)
         if linked:

@@ -516,8 +516,9 @@ class XarrayData(XarrayAxis):
         dataset = variable.to_dataset(name=own)
         if name in self._sources:
             table, there = self._sources[name]
+            prefix = f"{there}_" if own == "value" else ""
             others = {
-                str(key).removeprefix(f"{there}_" * (own == "value")): x.variable
+                str(key).removeprefix(prefix): x.variable
                 for key, x in table.variables.items()
                 if key != there
             }

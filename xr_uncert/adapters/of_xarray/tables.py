@@ -94,7 +94,8 @@ def _with_bounds(axis: xr.Variable, edges: pd.Index) -> dict[Hashable, xr.Variab
     if values.dtype.kind in "MO":
         fine = values.dtype.kind == "M" and (values != values.astype("M8[s]")).any()
         day = f"{edges[0].year:04}-{edges[0].month:02}-{edges[0].day:02}"
-        encoding |= {"units": f"{'micro' * bool(fine)}seconds since {day}", "dtype": "float64"}
+        unit = "microseconds" if fine else "seconds"
+        encoding |= {"units": f"{unit} since {day}", "dtype": "float64"}
     bounds = xr.Variable((name, "bnds"), np.column_stack([values[:-1], values[1:]]), {}, encoding)
     if values.dtype.kind == "M":
         axis.attrs = {"units_metadata": "leap_seconds: unknown"} | axis.attrs

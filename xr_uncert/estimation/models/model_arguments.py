@@ -51,9 +51,9 @@ def _named(
     left = [name for name in needed if name not in stated and name not in wanted]
     if left or not wanted:
         odd = [name for name in available if not str(name).isidentifier()]
-        rename = f" Rename {listed(odd, 2)} first, since no argument can have such a name." * bool(
-            odd
-        )
+        rename = ""
+        if odd:
+            rename = f" Rename {listed(odd, 2)} first, since no argument can have such a name."
         raise ValueError(
             f"The model needs {listed(left) or 'no channel'}, and the channels are "
             f"{listed(available)}. Name its arguments after channels, and give the others in "

@@ -167,9 +167,9 @@ def warn_if_curved(
         )
         curved = bend > u + 1e-12 * np.abs(at_means)
     if curved.any():
-        where = f" in {np.count_nonzero(curved.any(axis=0))} of {curved[0].size} groups" * (
-            curved[0].size > 1
-        )
+        where = ""
+        if curved[0].size > 1:
+            where = f" in {np.count_nonzero(curved.any(axis=0))} of {curved[0].size} groups"
         warn(
             f"The mean of the model over the readings of {listed(columns)} differs from the model "
             f"at their means by more than u{where} (by up to {bend[curved].max():.2g}). If the "

@@ -266,7 +266,7 @@ def groupby(world, node, count=None):
 
     def call(x):
         # This warning asks how long a reading stands for, which a mean does not depend on.
-        warnings.filterwarnings("ignore", "The groups' rows take turns")
+        warnings.filterwarnings("ignore", "The rows of different groups take turns")
         return world.mode.groupby(x, _phases(node, count), "mean")
 
     return node.then(

@@ -113,5 +113,5 @@ def test_an_activity_is_converted_to_fit_its_factor(activity, factor, units, siz
 def test_an_activity_in_doubtful_units():
     with pytest.warns(UncertaintyWarning, match="US gallon"):
         assert emitted("gallons", "kg CO2/L", "kg CO2") == approx(6 * 3.785412)
-    with pytest.raises(ValueError, match="In the way: 'Nm3'"):
+    with pytest.raises(ValueError, match="The conversion stops at 'Nm3'"):
         emitted("m3", "kg CO2/Nm3", "kg CO2")

@@ -81,7 +81,7 @@ def test_values_and_uncertainties_convert(units, target, factor):
     ],
 )
 def test_an_error_names_the_label_in_the_way(units, target, named):
-    with pytest.raises(ValueError, match=f"In the way: {named}"):
+    with pytest.raises(ValueError, match=f"The conversion stops at {named}"):
         xu.normal(1, u=1, units=units).to(target)
 
 
@@ -179,7 +179,7 @@ def test_a_ratio_of_masses_of_one_gas_is_a_number():
 
 def test_a_model_names_the_label_that_does_not_cancel():
     inputs = {"c": xu.normal(1, u=1, units="mg/Nm3"), "q": xu.normal(1, u=1, units="m3/h")}
-    with pytest.raises(ValueError, match="In the way: 'Nm3'"):
+    with pytest.raises(ValueError, match="The conversion stops at 'Nm3'"):
         xu.propagate(lambda c, q: c * q, inputs, units="kg/h")
 
 

@@ -34,15 +34,14 @@ from .tree import Tree
 
 @serving_long_tables
 class Accessor(Statistics[Data, Result, Table], Fitting):
-    """``.unc``: uncertainty for the readings in a Series, DataFrame, DataArray or Dataset.
+    """Evaluate the uncertainty of the readings in a Series, DataFrame, DataArray or Dataset.
 
-    No method changes the data. Options other than ``dim`` are keyword-only, and a duration may be a
-    string such as
-    "10 min", a Timedelta or a pint quantity.
+    This is the ``.unc`` accessor. No method changes the data. Options other than ``dim`` are
+    keyword-only, and a duration may be a string such as "10 min", a Timedelta or a pint quantity.
     """
 
     def __getitem__(self, name: Hashable) -> Any:
-        """A column or variable, with its times and with metadata that holds under any name."""
+        """Select a column or variable with its times and declarations, which survive renaming."""
         part = open_container(self._data).select(name)
         if not is_tracked(part):
             return part
@@ -81,22 +80,22 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
         shared: bool | Mapping[str, bool] | None = None,
         renewed: Any = None,
     ) -> Data:
-        """A copy of the data that knows what its readings are.
+        """Return a copy of the data with its units, time axis and known errors attached.
 
         On xarray the copy is shallow, as that of ``assign_attrs`` is: it shares its numbers with
         the original, so call ``.copy()`` before you write into either.
 
         Declarations stay in ``attrs`` through slices, ``groupby``, ``resample`` and files. Like any
-        units attribute they cannot see ``* 1000`` or ``.sum()``: use `track`. Each
-        option replaces what was declared under it before. ``units``, ``missing``, ``period``,
-        ``resolution``, ``repeatability``, ``type_b``, ``u`` and ``good`` may be a dict by column or
-        variable.
+        units attribute, they are not updated by ``* 1000`` or ``.sum()``: use `track` for such
+        calculations. Each option replaces what was declared under it before. ``units``,
+        ``missing``, ``period``, ``resolution``, ``repeatability``, ``type_b``, ``u`` and ``good``
+        may be a dict by column or variable.
 
         Parameters
         ----------
         units : str or pint unit
-            This labels the values and does not convert them. CF strings are read; a string that
-            pint might misread stays a label.
+            This labels the values and does not convert them. CF unit strings are understood. A
+            string that pint might misread is kept as a plain label.
         time : hashable or list
             The column, level, dimension or coordinate that is the axis. A list names a date and a
             time of day, or the numbers of year, month, day, hour and so on.
@@ -112,7 +111,7 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
         missing : number, str, or a list of them
             Codes for missing readings, such as -9999 or "OVLD". They become NaN in the copy.
         period : number
-            A full turn, for directions: 360.
+            Marks the readings as directions, and gives the size of a full turn, such as 360.
         resolution : amount
             The step that the readings are rounded to.
         repeatability : amount
@@ -124,14 +123,15 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
             The column, variable or coordinate that holds each reading's standard uncertainty, which
             is independent between readings.
         good : list of numbers
-            The values of a linked CF flag variable under which a reading counts.
+            The values of a linked CF flag variable that mark a reading as usable.
         shared : bool, or dict by component name
             Whether a component on several channels is one error for all (one reference), or one
             for each (one data sheet). Those with an ``id`` are always shared.
         renewed : rule or name, or dict by component name
-            The errors of ``type_b`` are drawn anew in each period, such as "MS", or for each label
-            of a column, level or coordinate. With one rule, components that were declared before
-            stay, unless they are renewed in the same way.
+            Makes the errors of ``type_b`` independent from one period to the next, as after a
+            recalibration. Give a rule, such as "MS" for each month, or name a column, level or
+            coordinate whose labels mark the periods. With a single rule, components that were
+            declared before are kept, unless they are renewed in the same way.
 
         Examples
         --------
@@ -159,12 +159,12 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
         return declare(self._data, axis, channels, shared)
 
     def track(self) -> Data:
-        """The same data, with numbers that hold their units and their errors.
+        """Return the data with numbers that carry their units and errors through calculations.
 
-        Errors then follow arithmetic and the verbs of pandas and xarray, such as ``merge``,
-        ``groupby`` and ``where``. A cell is an Estimate. Columns that only served another, such as
-        its u, are gone, and those with nothing declared stay plain. A table of results gives one
-        column or variable for each quantity. Lazy data is refused.
+        Errors then follow arithmetic and the methods of pandas and xarray, such as ``merge``,
+        ``groupby`` and ``where``. A cell is an Estimate. Supporting columns, such as a column of u,
+        are absorbed into the column that they describe. Columns with nothing declared stay plain. A
+        table of results gives one column or variable for each quantity. Lazy data is refused.
 
         Examples
         --------
@@ -180,7 +180,7 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
         return tracking.track(self._data)
 
     def untrack(self) -> Data:
-        """Plain floats with declarations again, for files and for other libraries.
+        """Turn tracked data back into floats with declarations, for files and other libraries.
 
         Each cell's own u goes into a further column. Save a Series with `to_frame`.
         """
@@ -188,12 +188,12 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
 
     @property
     def value(self) -> Data:
-        """The values of tracked data as plain floats, in its units and with its labels."""
+        """Return the values of tracked data as plain floats, with the same units and labels."""
         return tracking.plain_numbers(self._data, lambda x: x.values, is_spread=False)
 
     @property
     def u(self) -> Data:
-        """The standard uncertainty of each cell as plain floats, in its units, with its labels."""
+        """Return each cell's standard uncertainty as a float, with the same units and labels."""
         return tracking.plain_numbers(self._data, lambda x: x.array.uncertainty().u, is_spread=True)
 
     def conformity(self, *, lower: Any = None, upper: Any = None) -> Any:
@@ -215,11 +215,17 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
 
     @property
     def units(self) -> Any:
-        """A pint unit, a label that pint cannot hold, or None; for several columns, a dict."""
+        """Return the units of the data, or a dict of them for several columns.
+
+        Each is a pint unit, a text label if pint cannot represent it, or None.
+        """
         return units_of(self._data)
 
     def to(self, units: Any) -> Data:
-        """The data in other units, with its declarations. A dict converts by column or variable."""
+        """Convert the data and its declarations to other units.
+
+        A dict gives the units by column or variable.
+        """
         return (tracking.converted if is_tracked(self._data) else convert)(self._data, units)
 
     def derive(
@@ -230,12 +236,12 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
         units: Any = None,
         name: Hashable | None = None,
     ) -> Any:
-        """New readings from a model, row by row, with their units, Type B and own u.
+        """Calculate new readings row by row, carrying units, Type B and each reading's u.
 
-        The model's arguments name columns, variables, or labels of a DataArray's dimension, and one
-        series goes to the one argument. ``inputs`` adds stated Estimates and constants. The result
-        is a Series or a DataArray; a model that returns a dict gives a DataFrame or a Dataset. A
-        table gives a table, and lazy data stays lazy.
+        The model's arguments name columns, variables, or labels of a DataArray's dimension. A
+        single series is passed to the model's only argument. ``inputs`` adds stated Estimates and
+        constants. The result is a Series or a DataArray; a model that returns a dict gives a
+        DataFrame or a Dataset. A table gives a table, and lazy data stays lazy.
 
         Examples
         --------
@@ -251,24 +257,28 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
     def across(
         self, dims: Any = None, weights: Any = None, *, min_coverage: float | None = None
     ) -> Across:
-        """Combine channels into one: call ``mean()`` or ``sum()`` on this.
+        """Combine several channels into one, as in ``across().mean()`` or ``across().sum()``.
 
-        An error that the channels share stays in full, and those that each has of its own shrink.
+        An error that the channels share is kept in full, while their independent errors average
+        down.
 
         Parameters
         ----------
         dims : name or list of names, optional
-            By default all dimensions but time, or else the columns or variables.
+            The dimensions to combine. By default these are all but time, or else the columns or
+            variables.
         weights : DataArray, Series, dict, array or name, optional
-            Such as the areas of the cells. In a sum, their units multiply those of the readings.
+            A weight for each channel, such as the area of each grid cell. In a sum, their units
+            multiply those of the readings.
         min_coverage : float, optional
-            The least share of the weight that must have a reading; other times give NaN. A channel
-            that has no reading at any time, such as land in a grid of the sea, does not count.
+            A time gives NaN if the channels with a reading hold less than this share of the total
+            weight. A channel that has no reading at any time, such as land in a grid of the sea,
+            does not count.
         """
         return Across(self._data, dims, weights, min_coverage)
 
     def sampling(self, dim: Hashable | None = None) -> Sampling:
-        """The ``interval``, ``n``, ``missing``, ``jitter`` and ``regular`` of the time axis.
+        """Describe the time axis: ``interval``, ``n``, ``missing``, ``jitter`` and ``regular``.
 
         For several channels, this describes their common axis.
         """
@@ -277,7 +287,7 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
     def cycles(
         self, pattern: Literal["ABBA", "RTTR", "ABA", "RTR"], *, dim: Hashable | None = None
     ) -> Data:
-        """Drift-free differences, test minus reference, from readings taken in turn.
+        """Calculate drift-free differences, test minus reference, from alternating readings.
 
         The first row starts a cycle, and cycles do not overlap. Each difference has the time of its
         cycle's middle; a cycle that lacks a reading is a gap. Declared offsets cancel, and relative
@@ -301,7 +311,7 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
         acf: Sequence[float] | None = None,
         of: Of = "process",
     ) -> Data:
-        """A copy of the data that carries its mean, sampling, first ACF lags and Allan curve.
+        """Return a copy that stores the data's mean, sampling, first ACF lags and Allan curve.
 
         Read them from `result` and `source`. Options are those of `mean`. It computes lazy data,
         and untracks tracked data.
@@ -312,12 +322,16 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
 
     @property
     def result(self) -> Result:
-        """The mean of the data in hand: as stored if nothing has changed, else evaluated anew."""
+        """Return the mean of the data as it is now.
+
+        The result that `evaluate` stored is used if nothing has changed. Otherwise the mean is
+        evaluated again.
+        """
         return attached_results.result(self._data)
 
     @property
     def source(self) -> Result:
-        """The stored result of the record that this data came from, as `evaluate` left it."""
+        """Return the result that `evaluate` stored for the record that this data came from."""
         return attached_results.source_of(self._data)
 
     def estimates(
@@ -328,7 +342,7 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
         p: float = 0.95,
         of: Literal["process", "repeat"] = "process",
     ) -> dict[Hashable, Estimate]:
-        """The mean of each channel, as Estimates that know their correlation with one another."""
+        """Return the mean of each channel as an Estimate, with the correlations between them."""
         return correlated_means.estimates_of(self._data, dim, Request(of=of, method=method, p=p))
 
     def cov(
@@ -338,10 +352,11 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
         method: Method = "auto",
         of: Literal["process", "repeat"] = "process",
     ) -> Any:
-        """The covariance matrix of the channels' means: a DataFrame, or a DataArray for xarray.
+        """Estimate the covariance matrix of the channels' means.
 
-        It allows for auto- and cross-correlation, lagged too, and for shared Type B. For a
-        difference of channels that nearly cancels, `propagate` is more exact.
+        The result is a DataFrame, or a DataArray for xarray. It allows for autocorrelation, for
+        cross-correlation at any lag, and for shared Type B. For a difference of channels that
+        nearly cancels, `propagate` is more exact.
         """
         return correlated_means.matrix(
             self._data, dim, Request(of=of, method=method), covariance=True
@@ -354,7 +369,7 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
         method: Method = "auto",
         of: Literal["process", "repeat"] = "process",
     ) -> Any:
-        """The correlation matrix of the errors of the channels' means. See `cov`.
+        """Estimate the correlation matrix of the errors of the channels' means. See `cov`.
 
         It is not the correlation of the readings, which pandas' ``corr`` gives. For that, with its
         uncertainty, use `pearson`.
@@ -364,7 +379,7 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
         )
 
     def resample(self, *args: Any, **options: Any) -> Grouped[Data, Table]:
-        """Statistics in bins of time. It takes what the library's own ``resample`` takes.
+        """Bin the readings in time, with the arguments of pandas' or xarray's ``resample``.
 
         An axis of numbers is binned too, at whole multiples of the rule.
 
@@ -380,53 +395,62 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
         return Grouped(self._data, grouping.resample(self._data, args, options))
 
     def groupby(self, *args: Any, **options: Any) -> Grouped[Data, Table]:
-        """Statistics in groups. It takes what the library's own ``groupby`` takes.
+        """Group the readings by a key, with the arguments of pandas' or xarray's ``groupby``.
 
         Stamps may repeat between groups, as in a long table of several sensors.
         """
         return Grouped(self._data, grouping.groupby(self._data, args, options))
 
     def rolling(self, *args: Any, **options: Any) -> Grouped[Data, Table]:
-        """Statistics in moving windows. It takes what the library's own ``rolling`` takes.
+        """Form moving windows, with the arguments of pandas' or xarray's ``rolling``.
 
-        The table knows that its rows overlap, so a further step does not count them as independent.
+        The resulting table records that its windows overlap, so later steps do not treat its rows
+        as independent.
         """
         return Grouped(self._data, windows.rolling(self._data, args, options))
 
     def coarsen(self, *args: Any, **options: Any) -> Grouped[Data, Table]:
-        """Statistics in blocks of rows. It takes what xarray's ``coarsen`` takes.
+        """Group the readings into blocks of rows, with the arguments of xarray's ``coarsen``.
 
-        For pandas, give the number of rows: each block is labelled by its first.
+        For pandas, give the number of rows. Each block takes the label of its first row.
         """
         return Grouped(self._data, windows.coarsen(self._data, args, options))
 
     def to_xarray(self) -> Any:
-        """A DataArray or Dataset along the time axis, with the declarations and results.
+        """Convert to a DataArray or Dataset along time, keeping declarations and results.
 
         Times with a zone become UTC, which files can hold; `to_pandas` restores the zone.
         """
         return tracking.in_other_library(conversion.to_xarray, self._data)
 
     def to_pandas(self) -> Any:
-        """A Series, or a DataFrame of channels, with the declarations and results."""
+        """Convert to a Series or a DataFrame of channels, keeping declarations and results."""
         return tracking.in_other_library(
             conversion.to_pandas, tracking.in_our_own_terms(self._data)
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """A DataFrame to save: it has the columns that the declarations name, such as each row's u.
+        """Return a DataFrame for saving, with every column that the declarations refer to.
 
-        A Series only remembers those columns, and no file holds that memory.
+        A Series keeps such columns, like each row's u, only in memory, so saving the Series itself
+        would lose them.
         """
         return conversion.to_frame(tracking.in_our_own_terms(self._plain))
 
     def to_dataset(self) -> xr.Dataset:
-        """A Dataset to save, with the variables that the declarations name. See `to_frame`."""
+        """Return a Dataset for saving, with every variable that the declarations refer to.
+
+        See `to_frame`.
+        """
         return conversion.to_dataset(self._plain)
 
     @property
     def plot(self) -> Plots:
-        """``plot()`` for an overview; ``plot.acf()``, ``.allan()``, ``.psd()``, ``.control()``."""
+        """Draw an overview with ``plot()``, or a single chart with one of its methods.
+
+        They are ``plot.acf()``, ``.allan()``, ``.psd()``, ``.gaps()``, ``.forecast()`` and
+        ``.control()``.
+        """
         return Plots(self._data)
 
     def report(
@@ -473,10 +497,10 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
         category: Hashable | list[Hashable] | None = None,
         dim: Hashable | None = None,
     ) -> Inventory:
-        """The uncertainty of a greenhouse-gas inventory and of its trend: IPCC Approach 1.
+        """Evaluate the uncertainty of a greenhouse-gas inventory and its trend (IPCC Approach 1).
 
-        For a DataFrame with a row for each category, or a Dataset along ``dim``. Arguments name
-        columns.
+        Call it on a DataFrame with a row for each category, or a Dataset along ``dim``. Arguments
+        name columns.
 
         Parameters
         ----------
@@ -489,19 +513,22 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
             brings its own uncertainty, or a notation key such as NO. A list names the years of a
             wide table.
         activity, factor : column
-            In place of ``emissions``, which is then their product.
+            Give these in place of ``emissions``, which is then their product.
         model : function
-            In place of those: a function of columns, which its arguments name, as in
+            Calculates the emissions from the columns that its arguments name, in place of
+            ``emissions`` or ``activity`` and ``factor``, as in
             ``lambda amount, ncv, ef: amount * ncv * ef``. A parameter that is tracked, and was
             merged from a table, is one error in every row and year that uses it. ``emissions``,
             ``activity`` and ``factor`` may be tracked too.
         base : column, or (activity, factor) pair of columns
-            The base year's emissions, for the trend. With ``activity``, one column is the base
-            year's activity, unless its declared units or its size are those of an emission. Over
-            several years, it names one of them, by default the first.
+            The base year's emissions, for the trend. With ``activity``, a single column is read as
+            the base year's activity, unless its declared units or its size are those of an
+            emission. If the table has several years, give the base year itself, which is the first
+            by default.
         units : str or column
-            Such as "Gg CO2e" or "t CH4/yr". With ``activity`` and ``factor``, a pair for those two,
-            unless they are declared; one string then sets the units of the result.
+            Such as "Gg CO2e" or "t CH4/yr". With ``activity`` and ``factor``, give a pair of units,
+            one for each. If their units are already declared, a single string sets the units of the
+            result.
         gas : column or str
             The gas of each row, where the units are its mass.
         gwp : {"SAR", "AR4", "AR5", "AR6"} or dict
@@ -512,10 +539,10 @@ class Accessor(Statistics[Data, Result, Table], Fitting):
         ad_group, ef_group : column
             Rows with the same label share that error.
         method : {"ipcc", "gum"}
-            The worksheet as published, or the exact first-order form, which takes any correlation
-            between years, and groups.
+            ``"ipcc"`` is the worksheet as published. ``"gum"`` is the exact first-order form, which
+            accepts groups and any correlation between years.
         year : column or dimension
-            The year of each row of a long table. The headline is for the last.
+            The year of each row of a long table. The main result is for the last year.
         category : column, or list of columns
             What tells the categories of a long table apart. By default, its columns of text.
 
@@ -558,7 +585,7 @@ def unc(data: pd.Series) -> Accessor[pd.Series, Estimate, pd.DataFrame]: ...
 @overload
 def unc(data: xr.DataTree) -> Tree: ...
 def unc(data: Any) -> Any:
-    """The ``.unc`` accessor of the data, with types that a checker can follow.
+    """Return the ``.unc`` accessor of the data, with types that a type checker can follow.
 
     It also works on a Dataset whose ``.unc`` belongs to obsarray.
     """
@@ -572,7 +599,7 @@ def unc(data: Any) -> Any:
 
 
 def register() -> None:
-    """Another library's ``.unc``, such as obsarray's on Dataset, is left alone."""
+    """Register ``.unc``, except where another library has it, as obsarray does on Dataset."""
     for kind, registration in (
         (pd.Series, pd.api.extensions.register_series_accessor),
         (pd.DataFrame, pd.api.extensions.register_dataframe_accessor),

@@ -35,7 +35,7 @@ class Curves(Generic[Data, Result, Table]):
         return record.table(outputs, steps, attrs)
 
     def acf(self, dim: Hashable | None = None, *, max_lag: Any = None, p: float = 0.95) -> Table:
-        """The sample autocorrelation function, with the bands of ISO 24185, 4.5.
+        """Calculate the sample autocorrelation function, with the bands of ISO 24185, 4.5.
 
         ``max_lag`` is a number of lags or a duration, by default a quarter of the record.
 
@@ -53,7 +53,7 @@ class Curves(Generic[Data, Result, Table]):
         taus: Any = "octave",
         p: float = 0.95,
     ) -> Table:
-        """A deviation of the Allan family (NIST SP 1065), with noise type and confidence bounds.
+        """Calculate an Allan-type deviation (NIST SP 1065), with noise type and confidence bounds.
 
         Parameters
         ----------
@@ -61,8 +61,8 @@ class Curves(Generic[Data, Result, Table]):
         data : {"frequency", "phase"}
             Ordinary readings are of the frequency type. Phase is their running sum over time.
         taus : "octave", "decade", "all", or durations
-            A decade has 1, 2 and 4. Durations are rounded to whole intervals, and those that the
-            record cannot reach are dropped.
+            The averaging times. ``"decade"`` gives 1, 2, 4, 10, 20, 40 … intervals. Durations are
+            rounded to whole intervals, and those that the record cannot reach are dropped.
         p : float
             The confidence of the bounds.
 
@@ -86,11 +86,11 @@ class Curves(Generic[Data, Result, Table]):
     def noise(
         self, dim: Hashable | None = None, *, data: Readings = "frequency", taus: Any = "octave"
     ) -> Table:
-        """The power law of the noise at each tau, by the three methods of Vabson et al. (2014).
+        """Identify the noise type at each tau, by the three methods of Vabson et al. (2014).
 
-        Returns a table by ``tau`` with ``m``, the exponents ``alpha_b1``, ``alpha_slope`` and
-        ``alpha_lag1``, the last one's ``type`` in words, ``r1``, ``b1``, ``durbin_watson``, and the
-        ``points`` that remain. Fewer than 64 points give NaN. Options are those of `allan`.
+        Returns a table by ``tau`` with ``m``, the power-law exponents ``alpha_b1``, ``alpha_slope``
+        and ``alpha_lag1``, the last one's ``type`` in words, ``r1``, ``b1``, ``durbin_watson``, and
+        the ``points`` that remain. Fewer than 64 points give NaN. Options are those of `allan`.
         """
         return self._curves(dim, lambda record: curves.noise_outputs(record, data, taus))
 
@@ -109,10 +109,11 @@ class Curves(Generic[Data, Result, Table]):
         Returns
         -------
         NoiseModel or table
-            For one series, the Estimates ``white``, ``flicker`` and ``random_walk``, per powers of
-            the axis' unit; the upper ``limits`` of those that the record cannot show; the ``taus``
-            over which the model fits; and ``plot()``. For many, a table with the columns ``white``,
-            ``white_u``, ``white_limit`` and so on, ``tau_min``, ``tau_max`` and ``fits``.
+            For one series, the Estimates ``white``, ``flicker`` and ``random_walk``, whose units
+            include powers of the axis' unit; the upper ``limits`` of the terms that are too small
+            to detect; the ``taus`` over which the model fits; and ``plot()``. For many, a table
+            with the columns ``white``, ``white_u``, ``white_limit`` and so on, ``tau_min``,
+            ``tau_max`` and ``fits``.
         """
         return noise_model(read_rows(self._data, dim, self._grouping), self._grouping, data, p)
 
@@ -124,11 +125,12 @@ class Curves(Generic[Data, Result, Table]):
         segment: Any = None,
         p: float = 0.95,
     ) -> Table:
-        """The one-sided power spectral density, by Welch's method with Hann windows.
+        """Estimate the one-sided power spectral density, by Welch's method with Hann windows.
 
         ``segment`` is a number of readings or a duration: by default a power of two, up to a
         quarter of the record, that fits between the gaps. Only segments without a gap are used.
-        With ``data="phase"`` it is the spectrum of the frequency, the steps of the phase per time.
+        With ``data="phase"`` it is the spectrum of the frequency, which is the change of phase per
+        unit of time.
 
         Returns a table by ``frequency`` with ``psd``, bounds ``lower`` and ``upper``, and ``edf``.
         """
@@ -147,8 +149,9 @@ class Curves(Generic[Data, Result, Table]):
     def floor(
         self, dim: Hashable | None = None, *, kind: Kind = "oadev", data: Readings = "frequency"
     ) -> Any:
-        """The best averaging time ``tau``, the ``dev`` there, and whether a floor is ``reached``.
+        """Find the averaging time at which the Allan deviation is lowest.
 
+        Returns that time ``tau``, the deviation ``dev`` there, and whether a floor is ``reached``.
         These are attributes for one series, and columns for many. Options are those of `allan`.
         """
         return limits.floor_of(
@@ -156,7 +159,7 @@ class Curves(Generic[Data, Result, Table]):
         )
 
     def duration_for(self, u: Any, *, dim: Hashable | None = None) -> Any:
-        """How long to measure for the mean to reach, and repeat to, the uncertainty ``u``.
+        """Estimate how long to measure for the mean to reach, and repeat within, a given ``u``.
 
         For one series this is a pint quantity, or a ValueError that says why averaging will never
         get there. For many it is a table of ``duration``, infinite where the ``limit`` is "floor",
@@ -165,9 +168,10 @@ class Curves(Generic[Data, Result, Table]):
         return limits.duration_for(read_rows(self._data, dim, self._grouping), self._grouping, u)
 
     def resolution(self, dim: Hashable | None = None) -> Any:
-        """The step ``q`` of the readings, ``s_over_q``, their ``levels``, and whether q ``limits``.
+        """Find the step that the readings are rounded to, and whether the rounding matters.
 
-        It limits where rounding adds 10 % or more to the uncertainty of the mean. These are
-        attributes for one series, and columns for many.
+        Returns the step ``q``, the scatter in steps ``s_over_q``, the number of ``levels``, and
+        ``limits``, which is true where rounding adds 10 % or more to the uncertainty of the mean.
+        These are attributes for one series, and columns for many.
         """
         return limits.resolution_of(self._read(dim))

@@ -20,21 +20,21 @@ class Fitting:
         method: Literal["auto", "gum"] = "auto",
         intercept: bool = True,
     ) -> Fit:
-        """A calibration curve: y as a polynomial in x, for a DataFrame or a Dataset.
+        """Fit a calibration curve, y as a polynomial in x, to a DataFrame or a Dataset.
 
-        Rows that lack a reading are left out. A declared ``u`` on y weighs the points, and one on x
-        too gives the fit of ISO/TS 28037. Declared Type B of both is in the result.
+        Rows that lack a reading are left out. A declared ``u`` on y weights the points. If x has
+        one too, the result is the fit of ISO/TS 28037. Declared Type B of both is in the result.
 
         Parameters
         ----------
         x : name, or list of names
-            Such as a raw signal, with temperature and humidity. It may be the axis, which is
-            called "index" if it has no name. Dates count in days from the first point.
+            The inputs, such as a raw signal, temperature and humidity. One may be the axis, which
+            is called "index" if it has no name. Dates count in days from the first point.
         y : name
         degree : int, or list with one for each x
         method : {"auto", "gum"}
             ``"auto"`` allows for correlated and unequal residuals. ``"gum"`` is the classical fit,
-            which also serves for fewer than 50 points.
+            which ``"auto"`` also uses for fewer than 50 points.
         intercept : bool
             False puts the curve through the origin.
 

@@ -32,18 +32,18 @@ def propagate(
     seed: int | np.random.Generator | None = None,
     progress: bool = False,
 ) -> Any:
-    """The uncertainty of a function of estimates.
+    """Propagate the uncertainties of estimates through a function.
 
     Parameters
     ----------
     model : function
-        Gives a number, or a dict of numbers. Inputs with units arrive as pint quantities.
+        Returns a number, or a dict of numbers. Inputs with units arrive as pint quantities.
     inputs : dict
         The model's arguments by name: Estimates, tables of results, and numbers or quantities that
-        are exact. Tables are matched by label, and the sources that they share cancel.
+        are exact. Tables are matched by label, and errors that they share are treated as one.
     correlation : dict or DataFrame, optional
-        ``{("a", "b"): r}``, or a matrix labelled with input names. Correlations that Estimates
-        have through shared sources need no stating. See `repair_correlation`.
+        ``{("a", "b"): r}``, or a matrix labelled with input names. Correlations that Estimates have
+        through shared sources are included automatically. See `repair_correlation`.
     method : {"linear", "monte_carlo"}
         The GUM's law of propagation, or GUM Supplement 1.
     units : str or dict, optional
@@ -81,7 +81,8 @@ def propagate(
     if isinstance(inputs, Mapping) and any(map(is_labelled, inputs.values())):
         if method != "linear" or draws is not None:
             raise ValueError(
-                'Tables are propagated by method="linear" only. Monte Carlo takes Estimates.'
+                'Tables are propagated by method="linear" only. For Monte Carlo, give single '
+                "Estimates as the inputs."
             )
         networks = {name: Network(x) for name, x in inputs.items() if channel_of(x)}
         if networks:
@@ -95,10 +96,11 @@ def propagate(
 
 
 def concat(parts: Iterable[Any]) -> Any:
-    """Records joined in time, in the units of the first. Each part keeps its own Type B.
+    """Join records in time, in the units of the first. Each part keeps its own Type B.
 
     The parts are Series, DataFrames, DataArrays or Datasets, all of one type and with the same
-    channels. Lazy parts stay lazy. A component that several parts declare is one source.
+    channels. Lazy parts stay lazy. A component that several parts declare counts as one error that
+    they share.
 
     Examples
     --------

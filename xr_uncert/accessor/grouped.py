@@ -15,10 +15,10 @@ from .statistics import Statistics
 
 
 class Grouped(Statistics[Data, Table, Table]):
-    """The accessor's statistics for every group, in one pass. Results are tables by group.
+    """Calculate a statistic for every group in one pass, and return a table by group.
 
     Type A is evaluated in each group, and Type B does not average down. ``table["value"]`` keeps
-    the declarations, so hours chain into days.
+    the declarations, so hourly means can be averaged again into daily means.
     """
 
     def __init__(self, data: Data, grouping: Grouping) -> None:
@@ -26,7 +26,7 @@ class Grouped(Statistics[Data, Table, Table]):
         self._grouping = grouping
 
     def __getitem__(self, name: Hashable) -> Grouped[Any, Table]:
-        """One column or variable, in the same groups."""
+        """Select one column or variable, in the same groups."""
         column = open_container(self._data, self._grouping.dim, self._grouping.keys).select(name)
         return Grouped(column, replace(self._grouping, keys=()))
 
@@ -39,14 +39,14 @@ class Grouped(Statistics[Data, Table, Table]):
         return means(self._data, self._grouping, ax, options)
 
     def fit(self, **options: Any) -> NoReturn:
-        """A Fit is no row of a table, so each group needs a call of its own."""
+        """Refuse to fit in groups: call ``unc.fit()`` on each group instead."""
         raise ValueError(
-            "fit() is for one calibration. Loop over the library's own groupby, and call "
+            "fit() is for one calibration. Loop over the groupby() of pandas or xarray, and call "
             "unc.fit() on each group."
         )
 
     def report(self, *args: Any, **options: Any) -> NoReturn:
-        """A report is of a whole record."""
+        """Refuse to report on groups: a report describes a whole record."""
         raise ValueError(
             "report() is for a whole record. Select a group first, or report the table of mean()."
         )
@@ -59,7 +59,7 @@ class Grouped(Statistics[Data, Table, Table]):
 
 
 class Across:
-    """Channels that are to be combined at each time. Data gives data, and a table gives a table."""
+    """Combine channels at each time. Readings give readings, and a table gives a table."""
 
     def __init__(
         self, data: Any, dims: Any, weights: Any, min_coverage: float | None = None
@@ -68,12 +68,18 @@ class Across:
         self._min_coverage = min_coverage
 
     def mean(self, *, min_coverage: float | None = None) -> Any:
-        """The weighted mean of the channels that have a reading; see ``across`` for the option."""
+        """Take the weighted mean of the channels that have a reading at each time.
+
+        ``min_coverage`` is described under ``across``.
+        """
         least = self._min_coverage if min_coverage is None else min_coverage
         return as_given(self._data, across(self._data, self._dims, self._weights, "mean", least))
 
     def sum(self) -> Any:
-        """The weighted sum: NaN where a channel that is read at other times has no reading."""
+        """Take the weighted sum of the channels at each time.
+
+        It is NaN where a channel has no reading, unless that channel has none at any time.
+        """
         total = across(self._data, self._dims, self._weights, "sum", self._min_coverage)
         return as_given(self._data, total)
 

@@ -10,7 +10,7 @@ from .statistics import Fill
 
 
 class Plots:
-    """Call it for an overview, or one of its methods for a single chart.
+    """Draw an overview by calling this object, or a single chart with one of its methods.
 
     Each takes ``ax=`` and returns what it drew on. They need the extra ``plot``.
     """
@@ -26,16 +26,16 @@ class Plots:
         data: Readings = "frequency",
         **options: Any,
     ) -> Any:
-        """Can I trust this mean? The readings, their ACF, Allan curve and histogram, and the flags.
+        """Draw the readings, their ACF, Allan curve, histogram and flags, to judge their mean.
 
-        For one series. ``ax`` is an Axes whose place the panels take, or four Axes. ``options`` go
-        to ``mean``. With ``data="phase"``, it shows the frequencies between the readings, and
-        their mean. Returns the Figure.
+        The overview is for one series. ``ax`` is four Axes, or one Axes that the four panels
+        replace. ``options`` go to ``mean``. With ``data="phase"``, it shows the frequencies between
+        the readings, and their mean. Returns the Figure.
 
-        A table of results, or tracked data, that is more than one series in time is drawn as it
-        is, on one Axes and with the option ``p`` alone. By station it gives points with their
-        intervals, and by station and time a line for each, or a heat map for over ten. On two
-        other dimensions it gives a map, marked where the interval excludes zero.
+        A table of results or tracked data is drawn as it is, unless it is a single series in time.
+        That plot uses one Axes, and its only option is ``p``. Results by station give points with
+        their intervals. Results by station and time give a line for each station, or a heat map for
+        more than ten. Two other dimensions give a map, marked where the interval excludes zero.
         """
         from ..plot import table_cells, tables
         from ..plot.overview import overview
@@ -48,7 +48,7 @@ class Plots:
     def acf(
         self, *, ax: Any = None, dim: Hashable | None = None, max_lag: Any = None, p: float = 0.95
     ) -> Any:
-        """The autocorrelation function with its bands. Returns the Axes."""
+        """Draw the autocorrelation function with its bands. Returns the Axes."""
         from ..plot import curves
 
         return curves.acf(curves.loaded(self._data, dim), ax, max_lag, p)
@@ -63,7 +63,10 @@ class Plots:
         dim: Hashable | None = None,
         p: float = 0.95,
     ) -> Any:
-        """Each channel's Allan curve, with bounds, white-noise line and floor. Returns the Axes."""
+        """Draw each channel's Allan curve, with its bounds, white-noise line and floor.
+
+        Returns the Axes.
+        """
         from ..plot import curves
 
         return curves.allan(
@@ -79,9 +82,9 @@ class Plots:
         dim: Hashable | None = None,
         p: float = 0.95,
     ) -> Any:
-        """The power spectral density of each channel, with bounds. Returns the Axes.
+        """Draw the power spectral density of each channel, with bounds. Returns the Axes.
 
-        With ``data="phase"``, it is that of the frequency.
+        With ``data="phase"``, it shows the spectrum of the frequency.
         """
         from ..plot import curves
 
@@ -95,7 +98,7 @@ class Plots:
         cycle: Any = None,
         dim: Hashable | None = None,
     ) -> Any:
-        """One series, and what ``integral`` counts its gaps as. Returns the Axes."""
+        """Draw one series, with its gaps filled as ``integral`` fills them. Returns the Axes."""
         from ..plot.gaps import filled
 
         return filled(self._data, dim, ax, fill, cycle)
@@ -103,7 +106,7 @@ class Plots:
     def forecast(
         self, at: Any = None, *, ax: Any = None, dim: Hashable | None = None, p: float = 0.95
     ) -> Any:
-        """One series with its forecast, and the band in which a reading is expected.
+        """Draw one series with its forecast, and the band in which a reading is expected.
 
         It runs up to ``at``, or else for half the length of the history. Returns the Axes.
         """
@@ -112,10 +115,10 @@ class Plots:
         return draw(self._data, dim, ax, at, p)
 
     def control(self, *, ax: Any = None, dim: Hashable | None = None, p: float = 0.95) -> Any:
-        """The control charts of ``check``, for one series.
+        """Draw the control charts of ``check``, for one series.
 
-        Draws those of the mean and of the scatter, and returns both Axes. ``ax`` may be a pair, or
-        one Axes for the chart of the mean alone.
+        There is one chart for the mean and one for the scatter, and both Axes are returned. ``ax``
+        may be a pair, or one Axes for the chart of the mean alone.
         """
         from ..plot.overview import control
 

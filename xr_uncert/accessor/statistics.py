@@ -47,42 +47,46 @@ class Statistics(Curves[Data, Result, Table]):
         cycle: Any = None,
         min_coverage: float | None = None,
     ) -> Result:
-        """The mean, with an uncertainty that allows for autocorrelation and declared Type B.
+        """Estimate the mean, with an uncertainty that allows for autocorrelation and Type B.
 
-        u_a² = (s²/n)·F, where F is 1 for independent readings.
+        The Type A part is u_a² = (s²/n)·F, where the factor F accounts for autocorrelation and is 1
+        for independent readings. The Type B part comes from `declare`.
 
         Parameters
         ----------
         dim : hashable, optional
             The time axis: a dimension, a column or a level of the index. Found by default.
         method : {"auto", "gum", "warsza", "zhang"}
-            ``"auto"`` extrapolates the spectrum to frequency zero, and is the one whose interval
-            holds. ``"gum"`` is s/√n. ``"warsza"`` and ``"zhang"`` are the published rules that sum
-            the sample ACF up to a cut-off.
+            ``"auto"`` extrapolates the spectrum to frequency zero, and is the method whose interval
+            keeps its stated coverage. ``"gum"`` is s/√n. ``"warsza"`` and ``"zhang"`` are the
+            published rules that sum the sample ACF up to a cut-off.
         p : float
             The coverage probability.
         max_lag : int or duration, optional
-            A fixed cut-off for the sum: of Zhang's ACF with ``method="zhang"``, else of Warsza's.
+            The last lag in the sum of the ACF. The sum follows Zhang's rule with
+            ``method="zhang"``, and Warsza's otherwise.
         acf : sequence or "pooled", optional
-            A known ACF, ``[1, r1, r2, ...]``, in place of any method. In groups, ``"pooled"`` lets
-            those that are ``short`` borrow the correlation of the whole record; for a repeat, all
-            take the record's Allan deviation at their length.
+            A known ACF, ``[1, r1, r2, ...]``, in place of any method. With ``"pooled"``, groups
+            that are flagged ``short`` use the correlation of the whole record. With ``of="repeat"``
+            as well, every group uses the record's Allan deviation at the group's length.
         weights : array, Series, DataArray or name, optional
             A weight for each reading, or the column or variable that holds them.
             ``"inverse_variance"`` weighs by 1/u² of each reading, and reports the Birge ratio.
         of : {"process", "repeat", "period"}
-            The level that the readings scatter about; how well the next measurement of this length
-            will agree, the two differing by √2·u; or the mean of what happened in the recorded
-            period. For the period, u comes from gaps, declared repeatability and Type B alone.
+            What u is the uncertainty of. ``"process"`` is the level that the readings scatter
+            about. ``"repeat"`` tells how well the next measurement of this length will agree: the
+            two differ by about √2·u. ``"period"`` is the mean of what happened in the recorded
+            period, so u comes only from gaps, declared repeatability and Type B.
         fill : {"mean", "linear", "hold", "cycle"}, number, Series or DataArray, optional
-            What a gap in the period counts as: the mean of its bin, which is the default; a
-            straight line; the last reading; or the mean cycle, shifted to meet the gap's edges.
-            On times with no grid, ``"linear"`` gives trapezoids and ``"hold"`` steps. A number,
-            such as 0, is what the gaps are known to be. A Series or a DataArray is your own model
-            of the readings, whose error is measured where there are readings.
+            How gaps are filled with ``of="period"``. ``"mean"``, the default, uses the mean of the
+            bin, ``"linear"`` a straight line, ``"hold"`` the last reading, and ``"cycle"`` the mean
+            cycle, shifted to meet the gap's edges. On times with no grid, ``"linear"`` gives
+            trapezoids and ``"hold"`` steps. A number, such as 0, is what the gaps are known to be.
+            A Series or a DataArray is your own model of the readings, whose error is measured where
+            there are readings.
         cycle : duration, optional
-            The length of that cycle, a day by default. The error of every fill is measured at the
-            same phase of other cycles.
+            The length of the cycle in the readings, a day by default. The error of every fill is
+            measured at the same phase of other cycles.
         min_coverage : float, optional
             A bin with a smaller share of its time observed gets NaN.
 
@@ -124,10 +128,10 @@ class Statistics(Curves[Data, Result, Table]):
         max_lag: Any = None,
         min_coverage: float | None = None,
     ) -> Result:
-        """The median, which suits heavy tails. Options and result are those of `mean`.
+        """Estimate the median, which suits heavy tails. Options and result are those of `mean`.
 
-        u_a is that of the share of readings below the median, which takes in their
-        autocorrelation, divided by the density of the readings there (Woodruff's interval).
+        To find u_a, the uncertainty of the share of readings below the median is divided by the
+        density of the readings there (Woodruff's interval). This allows for autocorrelation.
         """
         request = Request(MEDIAN, method=method, p=p, max_lag=max_lag, min_coverage=min_coverage)
         return self._estimate(dim, request)
@@ -143,7 +147,7 @@ class Statistics(Curves[Data, Result, Table]):
         of: Literal["process", "period"] = "process",
         min_coverage: float | None = None,
     ) -> Result:
-        """The value below which the share ``q`` of the readings lies, as pandas gives it.
+        """Estimate the quantile ``q``, with the same value as pandas' ``quantile``.
 
         Options and result are those of `mean`, and u_a is found as for `median`. A tail with too
         few independent episodes is flagged ``short``.
@@ -172,7 +176,7 @@ class Statistics(Curves[Data, Result, Table]):
         of: Literal["process", "period"] = "process",
         min_coverage: float | None = None,
     ) -> Result:
-        """The standard deviation s of the readings, with n − 1, and the uncertainty of s itself.
+        """Estimate the standard deviation s of the readings (ddof=1), and the uncertainty of s.
 
         A declared offset cancels, and a gain scales it. Its `interval` stays above zero. Options
         and result are those of `mean`.
@@ -191,7 +195,7 @@ class Statistics(Curves[Data, Result, Table]):
         max_lag: Any = None,
         min_coverage: float | None = None,
     ) -> Result:
-        """Halfway between the extremes, which suits a flat distribution with hard edges.
+        """Estimate the midpoint of the extremes, which suits a flat distribution with hard edges.
 
         u_a is that of a uniform distribution with n_eff readings. Where the edges are soft, it is
         the scatter of the midranges of eight parts of the record, flagged ``fallback``. Options and
@@ -214,10 +218,11 @@ class Statistics(Curves[Data, Result, Table]):
         cycle: Any = None,
         min_coverage: float | None = None,
     ) -> Result:
-        """The total over time: kg/h gives kg. Options and result are those of `mean`.
+        """Integrate over time, so that kg/h gives kg. Options and result are those of `mean`.
 
-        Each reading stands for its own time. The period runs from a channel's first reading to its
-        last, and gaps within it count as ``fill`` says. With no gaps, there is no Type A part.
+        Each reading stands for its own interval of time. The period runs from a channel's first
+        reading to its last, and gaps within it are filled according to ``fill``. With no gaps,
+        there is no Type A part.
         """
         request = Request(
             statistics.INTEGRAL,
@@ -243,7 +248,7 @@ class Statistics(Curves[Data, Result, Table]):
         cycle: Any = None,
         min_coverage: float | None = None,
     ) -> Result:
-        """The total of amounts per reading, such as a rain gauge's: mm gives mm.
+        """Add up readings that are amounts, such as those of a rain gauge: mm gives mm.
 
         Gaps, options and result are those of `integral`. A declared offset counts once for each
         reading, and for each that is missing.
@@ -275,22 +280,24 @@ class Statistics(Curves[Data, Result, Table]):
         cycle: Any = None,
         min_coverage: float | None = None,
     ) -> Result:
-        """The share of the readings strictly beyond a limit, or their number.
+        """Estimate the share, or the number, of readings that lie strictly beyond a limit.
 
-        A declared error moves it by half the difference of the counts at ±u. With no exceedance,
+        To carry a declared error, the readings are counted again with that error at +u and at −u,
+        and half the difference is its contribution. If no reading is beyond the limit,
         ``interval()`` gives an upper limit. Other options and the result are those of `mean`.
 
         Parameters
         ----------
         above, below : number or amount
-            The limit, on one side: in the units of the readings, or such as ``"200 ug/m^3"``.
+            The limit. Give just one of the two, as a number in the units of the readings or as an
+            amount such as ``"200 ug/m^3"``.
         count : bool
-            Give the number of such readings, which is a total as `sum` is.
+            Return the number of such readings instead of their share. It is a total, like `sum`.
         of : {"process", "period"}, optional
             By default a share is that of the process, and a count that of the recorded period.
         fill : {"mean", "linear", "hold", "cycle"} or number, optional
-            What a gap in the period counts as. By default it exceeds as often as the readings of
-            its bin. With 0 it does not exceed, and with 1 it does.
+            How gaps in the period are counted. By default a gap is beyond the limit as often as the
+            readings of its bin are. With 0 it never is, and with 1 it always is.
 
         Examples
         --------
@@ -323,13 +330,13 @@ class Statistics(Curves[Data, Result, Table]):
         harmonics: Sequence[Any] | None = None,
         min_coverage: float | None = None,
     ) -> Result:
-        """The least-squares slope, per second or per unit of the axis.
+        """Estimate the least-squares slope, per second or per unit of the axis.
 
         Its uncertainty allows for the autocorrelation of the residuals, which ``s`` and ``n_eff``
         describe. A declared offset cancels. Options and result are those of `mean`; use
-        ``.to("ppm/year")`` on an Estimate for other units. A pandas table prints, and any table
-        plots, per a unit of time that suits the record. ``harmonics`` lists the periods of
-        cycles to fit together with the slope, such as ``["1 year"]``.
+        ``.to("ppm/year")`` on an Estimate for other units. Plots and printed pandas tables show the
+        slope in a unit of time that suits the record. ``harmonics`` lists the periods of cycles to
+        fit together with the slope, such as ``["1 year"]``.
         """
         request = Request(
             statistics.TREND,
@@ -376,14 +383,14 @@ class Statistics(Curves[Data, Result, Table]):
         max_lag: Any = None,
         min_coverage: float | None = None,
     ) -> Result:
-        """The correlation coefficient r of the readings with a second record.
+        """Estimate the correlation coefficient r between the readings and a second record.
 
         ``other`` is a Series, a DataArray, or the name of a column or variable, which then has no
         result of its own. Readings are paired by time, and pairs with a gap are dropped.
 
         u_a is that of the mean of the scores a·b − r·(a² + b²)/2 of the standardised readings, so
-        it allows for autocorrelation; ``n_eff`` is that of the scores. ``interval()`` is drawn on
-        Fisher's z. Offsets and gains cancel. The other options are those of `mean`.
+        it allows for autocorrelation; ``n_eff`` is that of the scores. ``interval()`` uses Fisher's
+        z transformation. Offsets and gains cancel. The other options are those of `mean`.
 
         Examples
         --------
@@ -407,9 +414,10 @@ class Statistics(Curves[Data, Result, Table]):
         max_lag: Any = None,
         acf: Sequence[float] | Literal["pooled"] | None = None,
     ) -> Any:
-        """The effective number of readings, s²/u_a². Options are those of `mean`.
+        """Estimate the effective number of readings, s²/u_a². Options are those of `mean`.
 
-        A float for one series; for many, a Series, DataFrame, DataArray or Dataset.
+        Returns a float for one series. For many, it returns a Series, DataFrame, DataArray or
+        Dataset.
         """
         request = Request(statistics.MEAN, method=method, max_lag=max_lag, acf=acf)
         return limits.n_eff(self._data, dim, self._grouping, request)
@@ -431,15 +439,15 @@ class Statistics(Curves[Data, Result, Table]):
         seed: Any = None,
         progress: bool = False,
     ) -> Any:
-        """A function of the channels' means, allowing for their auto- and cross-correlation.
+        """Evaluate a function of the channels' means, allowing for auto- and cross-correlation.
 
         The model's arguments name columns, variables, or labels of a DataArray's dimension.
-        ``inputs`` adds stated Estimates and constants, ``type_a`` is the method of the means,
-        and ``of`` their measurand. The other options are those of `xr_uncert.propagate`.
+        ``inputs`` adds stated Estimates and constants, and ``type_a`` and ``of`` are passed to
+        `mean` as its ``method`` and ``of``. The other options are those of `xr_uncert.propagate`.
 
-        Returns an Estimate; in groups or over further dimensions, a table, by the linear method
-        only. A model that returns a dict gives a dict of these. It warns if the mean of the model
-        over the readings differs from the result by more than u.
+        Returns an Estimate. In groups or over further dimensions it returns a table, and only the
+        linear method is available. A model that returns a dict gives a dict of these. It warns if
+        the mean of the model over the readings differs from the result by more than u.
 
         Examples
         --------
@@ -464,18 +472,19 @@ class Statistics(Curves[Data, Result, Table]):
         outliers: bool = False,
         dim: Hashable | None = None,
     ) -> Data:
-        """The data less a fitted trend, cycles or outliers: the first step of Warsza's procedure.
+        """Remove a fitted trend, cycles or outliers: the first step of Warsza's procedure.
 
-        The fit is by least squares on the real times, and in groups, for each group. The level that
-        stays is the polynomial's mean over the readings. Later results are flagged ``cleaned``, say
-        what was removed, and allow for the fit.
+        The fit is by least squares on the real times, and each group has its own fit. The data
+        keeps its level, which is the polynomial's mean over the readings. Later results are flagged
+        ``cleaned``, say what was removed, and allow for the fit.
 
         Parameters
         ----------
         trend : int, optional
             The degree of the polynomial.
         harmonics : list of durations, or "auto"
-            The periods of the sines to remove, or up to eight that stand out from the noise.
+            The periods of the sines to remove, or ``"auto"`` to find up to eight that stand out
+            from the noise.
         outliers : bool
             Turn into gaps the readings that lie too far out for a normal distribution.
         """
@@ -496,11 +505,12 @@ class Statistics(Curves[Data, Result, Table]):
         cycle: Any = None,
         min_coverage: float | None = None,
     ) -> Data:
-        """The readings less the mean of their group over a base period, as data to chain on.
+        """Subtract from each reading the mean of its group over a base period.
 
-        A declared offset cancels, and a gain scales with the anomaly. The baseline's own
-        uncertainty becomes the component ``baseline``, which all readings of its group share.
-        Temperatures become differences, and lazy data stays lazy.
+        The result is data, on which you can call further methods. A declared offset cancels, and a
+        gain scales with the anomaly. The baseline's own uncertainty becomes the component
+        ``baseline``, which all readings of its group share. Temperatures become differences, and
+        lazy data stays lazy.
 
         ``base`` is a slice of labels with both ends included, such as ``slice("1991", "2020")``; by
         default the whole record. The other options are those of `mean`, for the baseline.

@@ -28,7 +28,10 @@ _BY_VARIABLE = ("units", "missing", "period", "resolution", "repeatability", "ty
 
 
 class Tree:
-    """The methods of a Dataset's accessor. Datasets come back as a tree, and the rest by path."""
+    """Call a method of ``.unc`` on every node that has readings.
+
+    Results that are xarray objects come back as a tree, and others as a dict by path.
+    """
 
     def __init__(self, tree: xr.DataTree, nodes: Mapping[str, Any] | None = None) -> None:
         self._tree, self._nodes = tree, nodes
@@ -37,7 +40,7 @@ class Tree:
         return "<unc of a DataTree: call what you would call on each of its Datasets>"
 
     def __getitem__(self, path: str) -> Any:
-        """A variable, with its times and its metadata."""
+        """Select a variable by its path, with its times and declarations."""
         from .core import unc
 
         node, _, name = path.rpartition("/")
@@ -68,7 +71,10 @@ class Tree:
         }
         for option, value in by_variable.items():
             if unknown := [name for name in value if name not in names]:
-                raise ValueError(f"{option}= names {listed(unknown)}, which no node has.")
+                raise ValueError(
+                    f"{option}= names {listed(unknown)}, which no node has. Use the names of the "
+                    "tree's variables."
+                )
 
         def call(node: Any) -> Any:
             own = {
@@ -125,6 +131,7 @@ def _as_tree(
         )
     except ValueError as error:
         raise ValueError(
-            f"The results of {method}() have other labels in a node than in its parent, which a "
-            "tree cannot hold. Give them the same, or call it on each node's Dataset."
+            f"The results of {method}() have other labels in a node than in its parent, and a "
+            "DataTree cannot hold that. Give the nodes the same coordinates, or call it on each "
+            "node's Dataset."
         ) from error

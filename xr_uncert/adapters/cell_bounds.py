@@ -48,7 +48,8 @@ def warn_if_left_behind(container: Container, stamps: Stamps) -> None:
     if container.lost_bounds() and stamps.dated and _look_like_edges(stamps):
         warn(
             f"{stamps.label} has cell bounds that are not here, so each reading is taken to start "
-            'at its stamp. Call the Dataset, or take the variable with dataset.unc["name"].'
+            "at its stamp. Call the method on the whole Dataset, or take the variable with "
+            'dataset.unc["name"].'
         )
 
 

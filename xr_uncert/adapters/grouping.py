@@ -112,7 +112,10 @@ def _xarray_groupby(data: Any, args: tuple[Any, ...], options: dict[str, Any]) -
     container = XarrayData(data, dim, keys)
     time, axis = container.time, container.axis_name()
     if any(isinstance(key, xr.DataArray) and key.dims != (time,) for key in named):
-        raise ValueError(f"A key must lie along the time dimension {time!r}, and no other.")
+        raise ValueError(
+            f"A key must lie along the time dimension {time!r}, and no other. Give one label for "
+            "each time."
+        )
     groupers = {**(group if isinstance(group, Mapping) else {}), **options}
     rules = {key: x for key, x in groupers.items() if isinstance(x, xr.groupers.TimeResampler)}
     for key, rule in rules.items():
@@ -170,8 +173,8 @@ def _moved_key(key: xr.DataArray, container: XarrayData, moved: Any) -> xr.DataA
         elif key.name != stamps.name and (stamps.ticks >= stamps.extent[1]).any():
             warn(
                 f"The key {part!r} seems to be made from the stamps of {stamps.label}, which lie "
-                "at the ends of their cells, so readings may fall in the next group. Use "
-                f'resample(), or a key such as "{stamps.name}.month", which go by the bounds.'
+                "at the ends of their cells, so a reading may be put in the next group. Use "
+                f'resample(), or a key such as "{stamps.name}.month": both follow the cell bounds.'
             )
     return xr.DataArray(key.variable.to_base_variable(), name=key.name)
 
@@ -297,7 +300,8 @@ def _by_xarray(
         if len(inside := order[members]):
             if (codes[inside] >= 0).any():
                 raise ValueError(
-                    "The groups overlap. Take those that share readings in separate calls."
+                    "The groups overlap. A reading can be in only one group, so put overlapping "
+                    "groups in separate calls."
                 )
             codes[inside] = cell[inside.min()]
     return Keyed(Labels(first), codes)

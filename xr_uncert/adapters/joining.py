@@ -37,8 +37,8 @@ def aligned(tables: Mapping[str, Any]) -> dict[str, Any]:
         )
     if not overlap:
         raise ValueError(
-            f"The tables {listed(tables)} have no labels in common. Give them the same, for "
-            "instance by grouping each by its month."
+            f"The tables {listed(tables)} have no labels in common. Rows are matched by label, so "
+            "give the tables the same labels, for instance by grouping each by its month."
         )
     return dict(zip(tables, matched, strict=True))
 
@@ -59,7 +59,9 @@ def weights_by_name(weights: Any, names: Sequence[Hashable]) -> tuple[list[xr.Va
     units = _units_of(weights)
     if isinstance(weights, Mapping | pd.Series):
         if absent := [name for name in names if name not in weights]:
-            raise ValueError(f"weights= has none for {listed(absent)}. Give each channel a weight.")
+            raise ValueError(
+                f"weights= has no weight for {listed(absent)}. Give each channel a weight."
+            )
         weights = [weights[name] for name in names]
     numbers = np.ones(len(names)) if weights is None else magnitudes(weights)
     if numbers.shape != (len(names),):
@@ -91,7 +93,8 @@ def weights_along(
     if not set(weights.dims) <= set(values.dims):
         raise ValueError(
             f"weights= lies along {listed(weights.dims)}, and the readings along "
-            f"{listed(values.dims)}."
+            f"{listed(values.dims)}. Give weights with no other dimensions than those of the "
+            "readings."
         )
     variable = xr.align(weights, values, join="right")[0].variable
     return xr.Variable(variable.dims, getattr(variable.data, "magnitude", variable.data)).astype(

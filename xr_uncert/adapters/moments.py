@@ -30,8 +30,8 @@ def read_moments(stamps: Stamps, given: Any, what: str) -> tuple[pd.Index, Array
     except (TypeError, ValueError, OverflowError) as error:
         example = stamps.positions()[-1] if is_counted else stamps.index[-1]
         raise ValueError(
-            f"{what}={several[0]!r} is no time on {stamps.label}, which ends at {example}. "
-            f"Give it in that form. ({error})"
+            f"{what}={several[0]!r} is not a time on {stamps.label}. Write it like the last time "
+            f"there, {example}. ({error})"
         ) from None
     if (
         not len(index)
@@ -74,7 +74,7 @@ def _as_times(stamps: Stamps, several: list[Any]) -> pd.Index:
         )
         return xr.CFTimeIndex([date[0] for date in dates])
     if unclear := [x for x in several if isinstance(x, str) and _may_swap_day_and_month(x)]:
-        raise ValueError(f"{unclear[0]!r} has two readings: write the year first")
+        raise ValueError(f"{unclear[0]!r} can be read as two dates: write the year first")
     index = pd.DatetimeIndex(
         [x.start_time if isinstance(x, pd.Period) else pd.Timestamp(x) for x in several]
     )

@@ -42,7 +42,10 @@ def as_numbers(
     if dtype.kind == "b":
         return None, f"{label} holds booleans. For the share that is true, use .astype(float)."
     if dtype.kind == "c":
-        return None, f"{label} holds complex numbers. Take their parts, or their modulus, in turn."
+        return None, (
+            f"{label} holds complex numbers. Evaluate the real part, the imaginary part or the "
+            "modulus on its own."
+        )
     if dtype.kind in "iuf":
         if isinstance(dtype, np.dtype):
             return np.asarray(values, dtype=dtype if dtype == np.float32 else float), None

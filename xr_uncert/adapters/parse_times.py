@@ -81,8 +81,8 @@ def read_stamps(
         return Stamps(name, kind, index, ticks, 1, Units.read(units), epoch=epoch)
     if named:
         raise ValueError(
-            f"{name!r} cannot be the axis: it holds {index[0]!r}, which is no time and no number. "
-            "Convert it with pd.to_datetime or pd.to_numeric."
+            f"{name!r} cannot be the axis: it holds {index[0]!r}, which is neither a time nor a "
+            "number. Convert it with pd.to_datetime or pd.to_numeric."
         )
     return counted_rows(len(index), name)
 

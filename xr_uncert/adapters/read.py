@@ -105,8 +105,9 @@ def warn_if_unstated(channel_sets: Iterable[ChannelSet]) -> None:
             cure = f"type_b={{{names[0]!r}: []}}"
         warn(
             f"{who} was added to, renamed in or computed from data with declared errors, and has "
-            "none of its own. Calculate on unc.track(), where errors follow every verb. If it is "
-            f"exact, say so with declare({cure})."
+            "none of its own, so it counts as exact. Calculate on unc.track(), which carries "
+            "errors through pandas and xarray operations. If it is exact, say so with "
+            f"declare({cure})."
         )
 
 

@@ -85,7 +85,8 @@ def _read(cell: Any, units: Units, where: str) -> tuple[float, Errors]:
     if pd.isna(cell) is True:
         return np.nan, Errors()
     raise ValueError(
-        f"{where.capitalize()} is {cell!r}, which has no u, as the others do. Give it one."
+        f"{where.capitalize()} is {cell!r}, which has no u, although the other cells have one. "
+        "Give it an uncertainty too."
     )
 
 

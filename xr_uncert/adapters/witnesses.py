@@ -78,8 +78,8 @@ def warn_if_changed(container: Container, channels: ChannelSet, stamps: Stamps) 
         if has_its_u and _rows_have_moved(witness, stamps.positions(), values):
             warn(
                 f"The rows of {channels.label(i)} were averaged, repeated or shifted since it was "
-                "declared, and its column of u cannot follow that. Do it on unc.track(), use "
-                "unc.resample(), or declare it again."
+                "declared, so its column of u no longer fits the values. Do that step on "
+                "unc.track(), use unc.resample(), or declare it again."
             )
             return
     if not channels.lazy and any(container.entry(name).evaluation for name in channels.names):

@@ -33,9 +33,9 @@ def warn_if_counted_twice(record: Record, channels: ChannelSet, request: Request
     if (2 * shared > NEGLIGIBLE * (stops - starts + base.length)).any():
         warn(
             f"This {statistic.name} of anomalies covers much of their own base period. The error "
-            "of those readings counts in it and in the baseline, where it should cancel, so u is "
-            'too large. Select times outside the base period, or use anomaly(of="period") if the '
-            "reference is what happened in that period."
+            "of those readings should cancel between the result and the baseline, but it is "
+            "counted in both, so u is too large. Select times outside the base period, or use "
+            'anomaly(of="period") if the reference is what happened in that period.'
         )
 
 
@@ -43,7 +43,8 @@ def warn_if_a_region(base: BasePeriod | None, combined: int) -> None:
     """Warn if a few of the channels are combined, which may be more alike than all of them are."""
     if base and 1 < combined < base.channels / 2:
         warn(
-            f"These anomalies were taken for {base.channels:,.0f} channels, and their baselines "
-            f"all have one correlation. That may be too low for just {combined:,} neighbours, and "
-            "then so is u. Combine the region's readings first, and take unc.anomaly() of that."
+            f"These anomalies were taken for {base.channels:,.0f} channels, and one correlation "
+            f"describes all their baselines. If the {combined:,} neighbours that you combine are "
+            "more alike than that, u is too small. Combine the region's readings first, and take "
+            "unc.anomaly() of that."
         )

@@ -283,9 +283,9 @@ def warn_if_lost(channels: ChannelSet, request: Request) -> None:
     if matters:
         warn(
             f"{channels.label()} has lost {' and '.join(matters)}: the column that held it is not "
-            "here, or no longer matches the values. u leaves it out, or takes a typical size. Keep "
-            "the whole table, save a column with unc.to_frame() or unc.to_dataset(), and calculate "
-            "on unc.track()."
+            "here, or no longer matches the values. The result's u leaves that error out, or uses "
+            "a typical size for it. Keep the whole table, save a column with unc.to_frame() or "
+            "unc.to_dataset(), and calculate on unc.track()."
         )
 
 
@@ -293,7 +293,10 @@ def _units(record: Record, channels: ChannelSet, request: Request) -> tuple[Unit
     """The units of the result, and the factor on the kernel's results that goes with them."""
     statistic, axis = request.statistic, record.stamps.units
     if statistic.is_total and channels.declared.period:
-        raise ValueError(f"{channels.label()} is declared as a direction, which has no total.")
+        raise ValueError(
+            f"{channels.label()} is declared as a direction, which has no total. Use mean(), or "
+            "total the components of the vector."
+        )
     if statistic.is_pure:
         return channels.units.like(None), 1.0
     if statistic.is_total and statistic.axis_power:

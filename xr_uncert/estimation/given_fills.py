@@ -100,7 +100,8 @@ def _on_the_axes_of(channels: ChannelSet, model: ChannelSet) -> UncertainArray:
         return array.reshaped(lambda x: with_ndim(x.reshape(x.shape[-1]), channels.values.ndim))
     if extra := [dim for dim in model.dims if dim not in channels.dims]:
         raise ValueError(
-            f"The model in fill= has the dimension {listed(extra)}, which the readings lack."
+            f"The model in fill= has the dimension {listed(extra)}, which the readings lack. "
+            "Select one label of it."
         )
     time = object()
     return array.reshaped(

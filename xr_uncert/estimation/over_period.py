@@ -32,8 +32,8 @@ def results(streams: Sequence[Stream], index: int, request: Request, settings: S
         channels = stream.channel_sets[index]
         if settings.period and request.filling.bridge:
             raise ValueError(
-                f'{channels.label()} is declared as a direction, whose gaps only fill="mean" can '
-                "fill."
+                f"{channels.label()} is declared as a direction, and the gaps of a direction can "
+                'only be filled with fill="mean".'
             )
         if request.statistic.scores:
             _refuse_unequal_times(stream.timeline, request)
@@ -135,6 +135,6 @@ def warn_if_unseen(channels: ChannelSet, quality: Any) -> None:
         channel = int(unseen.reshape(channels.count, -1).any(axis=1).argmax())
         warn(
             f"{channels.label(channel)} lacks the same hours of every day, or the same part of "
-            "every cycle. The record cannot tell what happened then, so u is unknown. Put in what "
-            "you know of those times, such as 0 for solar power at night."
+            "every cycle. The record cannot tell what happened then, so u is unknown. Fill in what "
+            "you know about those times, such as 0 for solar power at night."
         )

@@ -171,7 +171,8 @@ def _warn_of_errors_left_out(second: ChannelSet) -> None:
     if not all(_is_offset_and_gain(term, second) for term in matter):
         warn(
             f"{second.label()}, given as other=, has declared errors that vary in time, and u "
-            "leaves them out. Those of the first record count, so swap the two to see their share."
+            "leaves them out. Only the first record's errors are included, so swap the two records "
+            "to see how much these matter."
         )
 
 

@@ -48,12 +48,13 @@ class Request:
         probability(self.p)
         if self.max_lag is not None and (self.method == "gum" or self.acf is not None):
             raise ValueError(
-                'max_lag= cuts off an estimated ACF, so it goes with neither method="gum" nor acf=.'
+                'max_lag= cuts off an estimated ACF, so it cannot be used with method="gum" or '
+                "acf=, which estimate none. Leave max_lag= out."
             )
         if self.weights is not None and (self.over_period or self.pooled):
             raise ValueError(
-                'weights= goes with neither of="period" nor acf="pooled"; only "inverse_variance" '
-                "goes with the first."
+                'weights= cannot be used with of="period" or acf="pooled". Leave one of them out, '
+                'or use weights="inverse_variance" with of="period".'
             )
         if self.filling is BY_VALUE and not math.isfinite(self.fill_value[0]):
             raise ValueError(
@@ -67,12 +68,15 @@ class Request:
             raise ValueError(f'{self.statistic.name}() takes of="process" or of="period".')
         if self.limit and self.filling.is_given and not self._fills_with_a_share:
             raise ValueError(
-                "In exceedance(), fill= says whether a gap counts as beyond the limit: 0 for no, "
-                '1 for yes, or a rule such as "mean". It takes no reading and no model of them.'
+                "In exceedance(), fill= says whether a gap counts as beyond the limit: 0 for no, 1 "
+                'for yes, or a rule such as "mean". It cannot be the value of a reading, or a '
+                "model of the readings."
             )
         check_min_coverage(self.min_coverage)
         if self.pooled and (self.over_period or not self.statistic.is_mean):
-            raise ValueError('acf="pooled" is for mean(), of the process or of a repeat.')
+            raise ValueError(
+                'acf="pooled" is for mean() with of="process" or of="repeat". Leave acf= out here.'
+            )
 
     @property
     def measurand(self) -> Measurand:
@@ -178,7 +182,7 @@ def periods_of(record: Record, harmonics: Any) -> tuple[float, ...]:
     if record.grid.regular and periods and min(periods) < 2 * record.grid.step * (1 - 1e-9):
         raise ValueError(
             f"harmonics={harmonics!r} has a period shorter than two sampling intervals, which the "
-            "readings cannot show."
+            "readings cannot show. Leave that period out."
         )
     return periods
 

@@ -278,8 +278,8 @@ def _notes(
         notes.append("The slope is per step of the axis, which has no units.")
     if row.get("birge", math.nan) >= 0:
         notes.append(
-            f"The Birge ratio is {row['birge']:.3g}: the scatter over what the u of the readings "
-            "predict."
+            f"The Birge ratio is {row['birge']:.3g}: the observed scatter divided by the scatter "
+            "that the readings' u predicts."
         )
     if done := channels.declared.cleaning:
         periods = ", ".join(describe_span(size, axis) for size in done.periods)

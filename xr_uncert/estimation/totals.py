@@ -54,7 +54,8 @@ def over_period(rows: Rows, grouping: Grouping, request: Request) -> tuple[Recor
     if grouping.windows:
         if request.filling.bridge:
             raise ValueError(
-                "The gaps of a window count as its mean. Use resample() for other fills."
+                "The gaps of a window are always filled with its mean. Use resample() for other "
+                "fills."
             )
         return rows.arranged(grouping), [_of_windows(rows, grouping.windows, request)]
     is_ledger = (
@@ -257,7 +258,8 @@ def _cells(record: Record, request: Request) -> tuple[Cells, bool]:
     if grid.months and record.container.lost_bounds() and stamps.index[0].day == 1:
         warn(
             f"{stamps.label} has cell bounds that are not here, so each reading is taken to start "
-            'at its stamp. Call the Dataset, or take the variable with dataset.unc["name"].'
+            "at its stamp. Call the method on the whole Dataset, or take the variable with "
+            'dataset.unc["name"].'
         )
     if stamps.extent is not None or record.local_steps is not None:
         return cutting.of_readings(record), False
@@ -306,11 +308,11 @@ def _cycle(record: Record, timeline: Timeline, request: Request) -> float | None
         return cycle
     if (request.filling.follows_cycle or request.cycle is not None) and len(timeline.widths):
         raise ValueError(
-            f"A cycle of {request.cycle or 'a day'} needs two readings in each, and a record of "
-            "two cycles; this one has a step of "
+            f"A cycle of {request.cycle or 'a day'} needs at least two readings in each cycle, and "
+            "a record of two cycles. This record has a step of "
             f"{describe_span(timeline.step, record.stamps.units)} over "
-            f"{describe_span(timeline.edges[-1], record.stamps.units)}. Name another with cycle=, "
-            'or use fill="linear".'
+            f"{describe_span(timeline.edges[-1], record.stamps.units)}. Give another length with "
+            'cycle=, or use fill="linear".'
         )
     return None
 
@@ -375,8 +377,8 @@ def _by_key(
         )
     if exact and not record.grid.regular and np.diff(codes).any():
         warn(
-            "The time from one reading to the next counts whole in the group of the first. Use "
-            "resample() to split it at the edges of bins."
+            "The time from one reading to the next counts in full toward the group of the earlier "
+            "reading. Use resample() to split it at the edges of bins."
         )
     order = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
     return cells, {"bounds": np.searchsorted(codes[order], np.arange(count + 1)), "order": order}
@@ -396,8 +398,8 @@ def _are_streams(
         return abs(declared - own) < abs(declared - common)
     own_text, common_text = (describe_span(step, whole.stamps.units) for step in (own, common))
     warn(
-        f"The groups' rows take turns. In {what}, each reading stands for its group's interval of "
-        f"{own_text}, and not for the {common_text} between rows. Choose with "
+        f"The rows of different groups take turns. In {what}, each reading stands for its group's "
+        f"interval of {own_text}, and not for the {common_text} between rows. Choose with "
         "declare(interval=...)."
     )
     return True

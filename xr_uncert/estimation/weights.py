@@ -24,7 +24,10 @@ def with_weights(rows: Rows, weights: Any) -> Rows:
     if numbers is None and weights == "inverse_variance":
         return replace(rows, channel_sets=list(map(_by_inverse_variance, rows.channel_sets)))
     if numbers is None:
-        raise ValueError(f"weights={weights!r} names no column or variable.")
+        raise ValueError(
+            f"weights={weights!r} names no column or variable. Check the name, or give the weights "
+            "themselves."
+        )
     channel_sets = []
     for channels in rows.channel_sets:
         array, size = rows.container.aligned(numbers, channels), len(rows.stamps.ticks)
@@ -54,8 +57,7 @@ def _by_inverse_variance(channels: ChannelSet) -> ChannelSet:
     if not errors:
         raise ValueError(
             f'weights="inverse_variance" needs the u of each reading, and {channels.label()} has '
-            "none. "
-            "Name its column with declare(u=...)."
+            "none. Name its column with declare(u=...)."
         )
     variance = np.broadcast_to(variance_of(errors).variance, array.shape)
     if (
@@ -89,7 +91,7 @@ def checked(record: Record, channels: ChannelSet) -> ChannelSet:
     if bad := np.count_nonzero(~((weights >= 0) & (weights < np.inf)) & read):
         raise ValueError(
             f"{channels.label()} has {bad} readings whose weight is negative, infinite or missing. "
-            "Mend or drop them."
+            "Correct or drop them."
         )
     if record.single and record.count and not np.nansum(weights * record.has_reading) > 0:
         raise ValueError(f"All weights of {channels.label()} are zero. Give some reading a weight.")

@@ -140,7 +140,10 @@ def _flat(index: pd.Index, name: Hashable) -> pd.Index:
 def _unstacked(numbers: Array, index: pd.Index, axes: Sequence[Axis]) -> Array:
     """Spread the rows of (field, row, quantity) over the levels. Absent rows are NaN."""
     if not index.is_unique:
-        raise ValueError("Some rows have the same labels, so they have no place of their own.")
+        raise ValueError(
+            "Some rows have the same labels, so they would be drawn on top of one another. Give "
+            "each row its own label."
+        )
     grid = np.full((len(numbers), *(len(x.labels) for x in axes), numbers.shape[-1]), np.nan)
     places = (x.labels.get_indexer(index.get_level_values(i)) for i, x in enumerate(axes))
     grid[(slice(None), *places)] = numbers

@@ -25,7 +25,7 @@ def draw(data: Any, ax: Any, options: dict[str, Any]) -> Any:
     if others := options.keys() - {"p"}:
         raise ValueError(
             f"plot() draws these results as they are, so it takes p= and not {listed(others)}. "
-            "Give that to the statistic."
+            "Give other options to the statistic, such as mean(), that makes the table."
         )
     if ax is not None and np.size(ax) != 1:
         raise ValueError("ax= takes one Axes for a table of results.")

@@ -105,8 +105,8 @@ class Rows:
         """With the rows of each window in turn."""
         if not _rises(self.stamps):
             raise ValueError(
-                f"Windows need {self.stamps.label} to rise. Sort the data, and drop repeated "
-                "stamps."
+                f"Windows need {self.stamps.label} to rise from row to row. Sort the data, and "
+                "drop repeated stamps."
             )
         refuse_large_windows(int((windows.stops - windows.starts).sum()), self.channel_sets)
         whole, (rows, bounds) = self.arranged(keep_empty=True), windows.rows()
@@ -162,16 +162,16 @@ def _warn_of_unused_interval(interval: float, stamps: Stamps, found: Grid) -> No
     declared, step = (describe_span(x, stamps.units) for x in (interval, found.step))
     have = f"a step of {step}" if found.regular else f"no grid, and a median step of {step}"
     warn(
-        f"The declared interval of {declared} is not used: neither the stamps nor the number of "
-        f"rows bear it out. The stamps of {stamps.label} have {have}. Declare the right interval, "
-        "or mend the stamps."
+        f"The declared interval of {declared} is not used: it fits neither the timestamps nor the "
+        f"number of rows. The stamps of {stamps.label} have {have}. Declare the right interval, or "
+        "correct the timestamps."
     )
 
 
 def refuse_large_windows(
     rows: int, channel_sets: Sequence[ChannelSet], cost: Cost = Cost.IN_A_WINDOW
 ) -> None:
-    cure = "Use resample() or coarsen() first, a shorter window, or pandas' step=."
+    cure = "Use resample() or coarsen() first, a shorter window, or rolling(step=...) in pandas."
     refuse_too_large(channel_sets, rows, cost, "readings in windows", cure)
 
 
@@ -261,7 +261,7 @@ def _ordered(
         raise ValueError(
             f"{stamps.label.capitalize() if stamps.name is None else stamps.label} has no valid "
             f"stamp for {np.count_nonzero(read & absent)} rows with readings, first in row "
-            f"{(read & absent).argmax()}. Drop those rows, or mend their stamps."
+            f"{(read & absent).argmax()}. Drop those rows, or correct their timestamps."
         )
     rows = np.flatnonzero(
         (~absent if keep_empty else read) & (True if codes is None else codes >= 0)

@@ -111,7 +111,8 @@ def _by_bounds(record: Record, starts: Array, ends: Array) -> Cells:
         row = int((~((widths > 0) & (gaps > -1e-6 * widths))).argmax())
         raise ValueError(
             f"The bounds of {record.stamps.label} are empty, or overlap the next, first at "
-            f"{record.stamps.index[row]}. Mend them, or drop them to go by the stamps."
+            f"{record.stamps.index[row]}. Correct the bounds, or drop them so that the timestamps "
+            "are used."
         )
     holes = np.where(gaps > 1e-6 * widths, np.maximum(np.rint(gaps / widths), 1), 0)
     in_turn = [

@@ -325,9 +325,9 @@ class _Reader:
         channels = self.channels
         if remembered.was_changed(channels.values, channels.units, self.labels):
             warn(
-                f"The table of {channels.label()} was averaged, accumulated or changed by "
-                "a verb of pandas or xarray, and its columns of u cannot follow that. Do it on "
-                "table.unc.track(), or use the verbs of .unc."
+                f"The table of {channels.label()} was averaged, accumulated or changed by a method "
+                "of pandas or xarray, so its columns of u no longer fit the values. Do that step "
+                "on table.unc.track(), or use a method of .unc, such as resample()."
             )
 
     @property
@@ -412,5 +412,5 @@ def check_own_u(channels: ChannelSet, u: Any, stamps: Stamps | None) -> None:
         raise ValueError(
             f"{channels.label(channel)} has {np.count_nonzero(bad)} readings whose u in "
             f"{channels.declared.u.name!r} is negative or missing, first in row "
-            f"{stamps.index[row]}, where it is {u.ravel()[bad.argmax()]:g}. Mend or drop them."
+            f"{stamps.index[row]}, where it is {u.ravel()[bad.argmax()]:g}. Correct or drop them."
         )

@@ -49,13 +49,16 @@ def across(
     named = opened.by_name()
     if isinstance(weights, str):
         if (numbers := opened.container.companion(weights)) is None:
-            raise ValueError(f"weights={weights!r} names no variable or coordinate.")
+            raise ValueError(
+                f"weights={weights!r} names no variable or coordinate. Check the name, or give the "
+                "weights themselves."
+            )
         named.pop(weights, None)
     readings = {name: opened.operand(channels) for name, channels in named.items()}
     if directions := [name for name, x in readings.items() if x.declared.period]:
         raise ValueError(
-            f"{listed(directions)} is declared as a direction. Take its components with derive(), "
-            "and combine those."
+            f"{listed(directions)} is declared as a direction. Directions cannot be combined as "
+            "plain numbers. Calculate the sine and the cosine with derive(), and combine those."
         )
     along = _dimensions(opened, readings, dims)
     how = _How(statistic, _time_of(opened, readings), min_coverage)
@@ -217,8 +220,8 @@ def _checked(weights: Any, read: Any, statistic: str) -> Any:
     missing = np.isinf(weights) if is_lazy(read) else ~np.isfinite(weights) & read
     if missing.any() or (statistic == "mean" and (weights < 0).any()):
         raise ValueError(
-            "Some readings have a weight that is negative, infinite or missing. Mend those, or "
-            "give them 0."
+            "Some readings have a weight that is negative, infinite or missing. Correct those "
+            "weights, or set them to 0."
         )
     return weights
 

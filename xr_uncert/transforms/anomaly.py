@@ -63,8 +63,8 @@ def anomaly(
         )
     if grouping.binning and base is not None:
         raise ValueError(
-            "Bins outside base= would have no baseline. Leave it out, to subtract each bin's own "
-            "mean; or use unc.groupby() with a key that recurs, such as the month."
+            "Bins outside base= would have no baseline. Leave base= out to subtract each bin's own "
+            "mean, or use unc.groupby() with a key that recurs, such as the month."
         )
     rows = rows_for(data, dim, grouping, request)
     codes, inside = _codes(rows, grouping), _in_base(rows.stamps, base)

@@ -173,8 +173,8 @@ def source_of(data: Any) -> Any:
     container = open_container(computed(data))
     if not container.has_axis():
         raise ValueError(
-            "There is no time axis here, so there is no record to describe. Take source before "
-            "the reduction."
+            "There is no time axis here, so there is no record to describe. Read unc.source before "
+            "you reduce the data over time."
         )
     channel_sets = container.channel_sets()
     with reading_results():
@@ -185,7 +185,7 @@ def source_of(data: Any) -> Any:
             return _presented(container, channel_sets, stored)
     raise ValueError(
         f"No result is stored for {listed(container.names)}. Call unc.evaluate() on the original "
-        "record; for the data in hand, use unc.result."
+        "record; for the mean of this data as it is now, use unc.result."
     )
 
 

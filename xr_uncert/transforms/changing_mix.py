@@ -50,8 +50,9 @@ def _warned(means: Array, moved: Array) -> Array:
     if np.any(moved):
         warn(
             "The channels lie at different levels, and not all have readings at all times. Their "
-            "changing mix moves the mean, and u does not hold that. Take unc.anomaly() before "
-            "across(), or leave out thin times with across(min_coverage=)."
+            "changing mix moves the mean, and u does not include that effect. Take unc.anomaly() "
+            "before across(), or leave out the times that have few channels with "
+            "across(min_coverage=)."
         )
     return means
 

@@ -69,7 +69,9 @@ def _in_the_same_units(parts: Sequence[Any]) -> list[Any]:
     }
     for container in containers:
         if container.stamps().units != first.stamps().units:
-            raise ValueError("The parts' time axes have different units. Convert them to the same.")
+            raise ValueError(
+                "The parts' time axes have different units. Convert them to the same units."
+            )
         own = {
             name: x.units
             for name, x in container.declarable().items()
@@ -79,7 +81,7 @@ def _in_the_same_units(parts: Sequence[Any]) -> list[Any]:
         if own.keys() != targets.keys():
             raise ValueError(
                 f"One part has the readings {listed(wanted)}, and another {listed(own)}. Select "
-                "the same from each."
+                "the same columns or variables from each."
             )
         differing = {name: units for name, units in targets.items() if units != own[name]}
         converted.append(convert(container.data, differing) if differing else container.data)
@@ -115,7 +117,7 @@ def _joined(
     if len({(x.period, x.table) for x in every}) > 1:
         raise ValueError(
             f"The parts of {name!r} are of different kinds, such as readings and a table, or "
-            "directions and plain numbers."
+            "directions and plain numbers. Join only parts of one kind."
         )
     differing = {key: None for key in _OF_ONE_READING if len({getattr(x, key) for x in every}) > 1}
     declared = replace(every[0], **differing)  # type: ignore[arg-type]
@@ -123,8 +125,8 @@ def _joined(
     own = [any(term.kind is Kind.OWN for term in x.array.terms) for x in operands]
     if not declared.table and len(set(own)) > 1:
         warn(
-            f"Only some parts of {name!r} state the u of each reading. The others count as exact: "
-            "declare theirs too."
+            f"Only some parts of {name!r} state the u of each reading. The other parts count as "
+            "exact. Use declare(u=...) on them too."
         )
     # The parts' own declarations serve, if they are all offsets and gains.
     lines = None if declared.table or "resolution" in differing else _on_lines(every, spans)
@@ -193,8 +195,8 @@ def _in_turn(whole: Container, operands: Sequence[Operand], declared: Declared) 
             first.get_index(dim).equals(x.template.get_index(dim)) for dim in first.dims[:-1]
         ):
             raise ValueError(
-                "The parts have different channels. Give them the same, with xr.align(..., "
-                "exclude=time)."
+                "The parts have different channels. Give them the same channels, with "
+                "xr.align(..., exclude=time)."
             )
     operands = [x.along(first.dims) for x in operands]
     array = core.join([x.array for x in operands])

@@ -87,8 +87,9 @@ def _from_columns(table: pd.DataFrame, lower: Any, upper: Any) -> pd.Series:
     check_names(list(table.index), "upper", upper)
     if "u_a" in table and ((table["u_a"] == 0) & (table["u"] > 0)).any():
         warn(
-            "This table does not hold the distributions of its Type B components, so those of the "
-            "rows with no Type A count as normal. Call conformity() on each channel's Estimate."
+            "This table does not hold the distributions of its Type B components, so rows with no "
+            "Type A part are taken to be normal. To use the declared distributions, call "
+            "conformity() on each channel's Estimate."
         )
     texts = table["units"] if "units" in table else [None] * len(table)
     rows = table[["value", "u", "dof"]].to_numpy(float)

@@ -71,6 +71,9 @@ def _converted(channels: ChannelSet, units: Any) -> ChannelSet:
     if channels.holds_estimates:
         raise ValueError(f"{channels.label()} holds Estimates. Convert each with its own to().")
     if channels.quantified and not target.fits_pint:
-        raise ValueError(f"{channels.label()} is quantified, and pint cannot hold {target.text!r}.")
+        raise ValueError(
+            f"{channels.label()} is quantified with pint, and pint cannot hold {target.text!r}. "
+            "Choose units that pint knows, or call pint.dequantify() first."
+        )
     values = channels.values.astype(float) * factor + shift
     return replace(channels, values=values, units=target)

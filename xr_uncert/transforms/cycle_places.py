@@ -156,9 +156,9 @@ def _warn_of_doubt(record: Record, steps: Array, advances: Array) -> None:
     reason = "lazy values are not read" if record.lazy else "the values do not tell which"
     warn(
         f"The step in {record.stamps.label} before {record.stamps.index[steps[0] + 1]} may be a "
-        f"pause or lost rows, and {reason}. It is taken as {assumed}.{more} If that is wrong, so "
-        "are the differences from there on. Add the lost rows as NaN, or, once none is absent, "
-        "drop the times with reset_index(drop=True) or drop_vars()."
+        f"pause or lost rows, and {reason}. It is taken as {assumed}.{more} If that is wrong, all "
+        "later differences are wrong too. Add the lost rows as NaN. If no row is absent, drop the "
+        "times with reset_index(drop=True) or drop_vars()."
     )
 
 

@@ -45,7 +45,7 @@ def declare(data: Any, axis: Mapping[str, Any], options: dict[str, Any], shared:
     if "type_b" in given:
         declared = _settle_sharing(readings, declared, given["type_b"], shared)
     elif shared is not None:
-        raise ValueError("shared= describes the components of type_b=. Give both in one call.")
+        raise ValueError("shared= applies to the components of type_b=. Give both in one call.")
     entries = {name: replace(container.entry(name), declared=x) for name, x in declared.items()}
     copy = container.rebuilt(entries=entries)
     if "good" in given and not any(map(container.has_flags, readings)):

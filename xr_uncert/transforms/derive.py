@@ -64,13 +64,14 @@ def of_tables(
             opened[key].container.tracked() or all(x.declared.table for x in channels.values())
         ):
             raise ValueError(
-                f"The input {key!r} is no table of results. Take its unc.mean() first; or for a "
-                "model of readings, put them in one frame and use unc.derive()."
+                f"The input {key!r} is not a table of results. Take its unc.mean() first. To apply "
+                "a model to each reading, put them in one frame and use unc.derive()."
             )
     several = [list(channels) for channels in read.values() if len(channels) > 1]
     if any(set(names) != set(several[0]) for names in several):
         raise ValueError(
-            f"The tables have different channels: {listed(several)}. Select the same from each."
+            f"The tables have different channels: {listed(several)}. Select the same channels from "
+            "each."
         )
     outputs: dict[Hashable, dict[Hashable, Operand]] = defaultdict(dict)
     for channel in several[0] if several else [name]:
@@ -134,9 +135,9 @@ def to_first_order(
     if stepped := [x for x in erring if _meets_a_step(model, x, values, u, sample, results)]:
         warn(
             f"The model has a step in {listed(stepped)}, such as a comparison or a rounding. Its "
-            "slope is zero there, so the errors of that input are missing from the result. For "
-            "the share or the number of readings beyond a limit, use unc.exceedance(above=...) "
-            "or below=, which carries them."
+            "slope is zero there, so the errors of that input are missing from the result. For the "
+            "share or the number of readings beyond a limit, use unc.exceedance(above=...) or "
+            "below=, which includes those errors."
         )
     outputs = {}
     is_linear = _are_linear(

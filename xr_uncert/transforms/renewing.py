@@ -31,7 +31,7 @@ def declare_renewed(
     if renewed is None:
         return declare(data, type_b)
     if type_b is None:
-        raise ValueError("renewed= describes the components of type_b=. Give both in one call.")
+        raise ValueError("renewed= applies to the components of type_b=. Give both in one call.")
     rules = list(renewed.values()) if isinstance(renewed, Mapping) else [renewed]
     before = open_container(data)
     columns = [rule for rule in rules if isinstance(rule, str | int) and rule in before.names]
@@ -89,8 +89,8 @@ def _renewal(container: Container, name: Hashable, rule: Any) -> Renewal:
         if (found := labels_named(container, channels, rule)) is not None:
             if found.labels.isna().any():
                 raise ValueError(
-                    f"renewed={rule!r} has missing labels, so those readings belong to no draw. "
-                    "Fill them, as with ffill(), or drop the rows."
+                    f"renewed={rule!r} has missing labels, so it is unknown which readings share "
+                    "an error. Fill the labels, as with ffill(), or drop the rows."
                 )
             return Renewal("label", rule, str(rule))
     if not container.has_axis() or container.stamps().kind == "rows":

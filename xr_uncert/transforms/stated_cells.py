@@ -46,8 +46,8 @@ def stated_cells(
     by_cell = (*WIDTHS, *ENDS)
     if columns := [name for name, x in options.items() if name not in by_cell and np.ndim(x)]:
         raise ValueError(
-            f"{columns[0]}= takes one value for all cells. State the cells that have the same one "
-            "together, and join the results with concat."
+            f"{columns[0]}= takes one value for all cells. Make one call for each group of cells "
+            "that has the same value, and join the results with concat."
         )
     given = {name: options[name] for name in by_cell if options.get(name) is not None}
     frame = _labelled([value, *given.values()], options.get("name"))
@@ -166,7 +166,7 @@ def _check(frame: Any, values: Array, source: Source, faults: Mapping[str, Array
             )
             raise ValueError(
                 f"{np.count_nonzero(cells)} cells of {source.name!r} have {fault}, first at "
-                f"{where}. Mend or drop them."
+                f"{where}. Correct or drop them."
             )
 
 

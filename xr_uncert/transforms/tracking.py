@@ -48,8 +48,8 @@ def track(data: Any) -> Any:
     _refuse_mixed_units(whole)
     if _is_lazy(data):
         raise ValueError(
-            "Lazy data cannot be tracked. Call load() first, or stay lazy with the verbs of .unc, "
-            "such as derive(), across() and resample()."
+            "Lazy data cannot be tracked. Call load() first, or stay lazy with the methods of "
+            ".unc, such as derive(), across() and resample()."
         )
     keys = [] if whole.one_name else [x for x in whole.names if not _holds_floats(whole, x)]
     opened = Opened.of(data, keys=keys)
@@ -85,7 +85,7 @@ def _warn_if_entangled(contents: Mapping[Hashable, Content]) -> None:
             warn(
                 f"The cells of {'the data' if name is None else repr(name)} had errors in common "
                 "that the file does not hold, so they count as independent. Track the data before "
-                "saving it, and pickle that, or run the chain in memory."
+                "saving it, and pickle that, or do the whole calculation without saving in between."
             )
             return
 

@@ -78,7 +78,9 @@ class Units:
             return cls.of(1 * cast(Any, units))
         if isinstance(units, numbers.Real) and not isinstance(units, bool):
             return cls.read(f"{units:g}", registry)
-        raise ValueError(f'{units!r} are no units. Give a string such as "mV", or a pint unit.')
+        raise ValueError(
+            f'{units!r} cannot be read as units. Give a string such as "mV", or a pint unit.'
+        )
 
     @classmethod
     def of(cls, quantity: Any) -> Units:
@@ -423,10 +425,10 @@ def _kept_as_labels(labels: list[str]) -> str:
     elif "mwh" in labels:
         cure = "Write 'MWh' or 'mWh'"
     elif any(re.search(r"/.*\w[ *]+\w", label) for label in labels):
-        cure = "Put brackets round all that is below the line, as in 'W/(m2 K)'"
+        cure = "Put brackets round the whole denominator, as in 'W/(m2 K)'"
     return (
-        f"In the way: {listed(labels)}. What pint cannot read or might misread is kept as a label, "
-        f"and must be the same on both sides. {cure}"
+        f"The conversion stops at {listed(labels)}. Text that pint cannot read, or might misread, "
+        f"is kept as a label and must be the same on both sides. {cure}"
     )
 
 

@@ -56,7 +56,9 @@ def read_duration(duration: object, what: str) -> tuple[float, Units]:
         try:
             size, units = read_amount(pd.Timedelta(duration), what)
         except ValueError:
-            raise ValueError(f'{what}={duration!r} is no duration. Write it as "10 min".') from None
+            raise ValueError(
+                f'{what}={duration!r} is not a duration. Write it as "10 min".'
+            ) from None
     if not 0 < size < math.inf:
         raise ValueError(f"{what}={duration!r} must be positive and finite.")
     return size, units

@@ -59,7 +59,7 @@ def _times(network: Network) -> pd.Series:
     if layout.times is None:
         raise ValueError(
             f"This table has one row for each {network.channel!r}, and no axis to group along. "
-            "Combine its rows with unc.across(), or group unc.track()."
+            "Combine its rows with unc.across(), or call unc.track() and use pandas' groupby()."
         )
     times = pd.Series(
         0.0, layout.times.rename(layout.time) if layout.times.nlevels == 1 else layout.times
@@ -87,7 +87,10 @@ def _key_of_times(network: Network, key: Any) -> Any:
     elif (labels := labels_in(data, key)) is None:
         raise KeyError(f"There is no column or level {key!r} to group by.")
     if len(labels) != len(data):
-        raise ValueError(f"A key has {len(labels)} labels, and the table has {len(data)} rows.")
+        raise ValueError(
+            f"A key has {len(labels)} labels, and the table has {len(data)} rows. Give one label "
+            "for each row."
+        )
     rows = None if layout.times is None else layout.rows_along(layout.time, labels)
     return None if rows is None else labels[rows]
 

@@ -74,7 +74,8 @@ class PandasAxis:
             return ()
         if absent := [name for name in parts if name not in self.names]:
             raise ValueError(
-                f"The times are in part in {listed(absent)}, which is not here. Keep that column."
+                f"Part of each timestamp is in {listed(absent)}, which is not in this data. Keep "
+                "that column."
             )
         return parts
 

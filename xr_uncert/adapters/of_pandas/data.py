@@ -188,7 +188,7 @@ class PandasData(PandasAxis):
         ):
             warn(
                 "This 'value' was taken from a table of several channels, and has lost its units "
-                'and Type B. Take it in one step: table["name", "value"].'
+                'and Type B. Select it in one step: table["name", "value"].'
             )
         values, is_quantified = masked(values, declared.missing), self._is_quantified(names[0])
         return ChannelSet(names, values, units, declared, is_quantified, undeclared=undeclared)
@@ -262,7 +262,8 @@ class PandasData(PandasAxis):
             return flags.from_text(np.array([column for column, _ in columns])), NONE
         if columns[0][0].dtype.kind not in "iufO":
             raise ValueError(
-                f"{name!r} holds {columns[0][0].dtype}, and should hold uncertainties."
+                f"{name!r} holds {columns[0][0].dtype}, and should hold uncertainties. Convert it "
+                "to numbers, with pd.to_numeric."
             )
         return np.array([magnitudes(column) for column, _ in columns]), columns[0][1]
 

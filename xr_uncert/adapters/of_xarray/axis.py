@@ -176,7 +176,8 @@ class XarrayAxis(ABC):
             return ()
         if absent := [name for name in parts if self._along(name) is None]:
             raise ValueError(
-                f"The times are in part in {listed(absent)}, which is not here. Keep that variable."
+                f"Part of each timestamp is in {listed(absent)}, which is not in this data. Keep "
+                "that variable."
             )
         return parts
 

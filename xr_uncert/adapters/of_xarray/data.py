@@ -429,8 +429,9 @@ class XarrayData(XarrayAxis):
         sizes = dict(zip((*channels.dims, time), channels.values.shape, strict=True))
         if not set(other.dims) <= sizes.keys():
             raise ValueError(
-                f"What goes with {channels.label()} has the dimensions {listed(other.dims)}, and "
-                f"it has only {listed(sizes)}. Select along the others first."
+                f"A variable that goes with {channels.label()}, such as its u or its flags, has "
+                f"the dimensions {listed(other.dims)}, but the readings have only {listed(sizes)}. "
+                "Select along the extra dimensions first."
             )
         plain = other.data.magnitude if is_quantity(other.data) else other.data
         return xr.Variable(other.dims, plain).set_dims(sizes).data
@@ -597,7 +598,7 @@ class XarrayData(XarrayAxis):
         ):
             raise ValueError(
                 f"{leading!r} must lie along one dimension of categories, and has {listed(dims)}. "
-                "Name that of the years with year=, and select along any others first."
+                "Name the dimension of the years with year=, and select along any others first."
             )
         sizes = {name: data.sizes[name] for name in dims}
         columns = {

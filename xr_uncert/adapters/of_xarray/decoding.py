@@ -49,7 +49,10 @@ def _divided(name: Hashable, errors: xr.Variable) -> xr.Variable:
     except (ValueError, TypeError):
         multiplier = np.nan
     if not 0 < multiplier < np.inf:
-        warn(f"The {_MULTIPLIER} of {name!r} is passed over. Give one positive number.")
+        warn(
+            f"The {_MULTIPLIER} of {name!r} is ignored, because it is not one positive number. "
+            "Correct that attribute."
+        )
         return errors
     stale = (_MULTIPLIER, "valid_range", "valid_min", "valid_max", "actual_range")
     attrs = {key: x for key, x in errors.attrs.items() if key not in stale}

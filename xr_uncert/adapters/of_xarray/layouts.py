@@ -59,9 +59,9 @@ def refuse_times_of_each_channel(variables: Variables, dim: Hashable | None = No
         along = variable.ndim > 1 and (dim is None or dim in variable.dims)
         if along and name not in bounds and _holds_stamps(name, variable):
             raise ValueError(
-                f"The times in {name!r} have the dimensions {listed(variable.dims)}, and an axis "
-                "has one. Select one series with isel(), or stack() the dimensions and group by "
-                f"the channel. To take the rows as evenly spaced, drop {name!r}."
+                f"The times in {name!r} have the dimensions {listed(variable.dims)}, but a time "
+                "axis must have just one. Select one series with isel(), or stack() the dimensions "
+                f"and group by the channel. To take the rows as evenly spaced, drop {name!r}."
             )
 
 

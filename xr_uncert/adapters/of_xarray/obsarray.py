@@ -101,9 +101,8 @@ def _forms(attrs: Mapping[Any, Any]) -> dict[Hashable, str]:
 def _warn_of_odd_forms(name: str, forms: Mapping[Hashable, str]) -> None:
     if odd := set(forms.values()) - {"random", "systematic"}:
         warn(
-            f"The errors of {name!r} have the form {odd.pop()!r}, which is not read. They "
-            "count as systematic, which is on the safe side for a mean but not for a "
-            "difference."
+            f"The errors of {name!r} have the form {odd.pop()!r}, which is not supported. They "
+            "count as systematic, which is on the safe side for a mean but not for a difference."
         )
 
 

@@ -94,16 +94,17 @@ def within_range(values: Any, variable: xr.DataArray, label: str) -> Any:
     dtype = next(iter(stated.values())).dtype
     if _has_lost_its_packing(values, variable, dtype):
         warn(
-            f"The valid range of {label} is in stored integers, and how they were packed is no "
-            "longer known, as after where() or astype(). It is passed over. Copy .encoding from "
-            "the variable as it was opened, or give the range as floats in the readings' units."
+            f"The valid range of {label} is ignored: it is given in stored integers, and the scale "
+            "and offset that they were packed with are lost, as happens after where() or astype(). "
+            "Copy .encoding from the variable as it was opened, or give the range as floats in the "
+            "readings' units."
         )
         return values
     try:
         low, high = _limits({key: packing.as_meant(x) for key, x in stated.items()})
     except ValueError:
         warn(
-            f"The valid range of {label} cannot be read, and is passed over. Give two numbers, the "
+            f"The valid range of {label} cannot be read, and is ignored. Give two numbers, the "
             "lower one first."
         )
         return values
@@ -118,7 +119,8 @@ def within_range(values: Any, variable: xr.DataArray, label: str) -> Any:
         if np.count_nonzero(outside) > max(np.count_nonzero(values == values) / 2, 3):
             warn(
                 f"Most readings of {label} lie outside its valid range, {low:g} to {high:g}, and "
-                "count as missing. If they were converted, delete that attribute."
+                "count as missing. If the readings were converted to other units, delete the "
+                "attribute that gives the range."
             )
     return np.where(outside, np.nan, values)
 

@@ -93,7 +93,10 @@ def _named(
     if is_text and (not conditions or any(x.value == text for x in conditions) or len(text) == 1):
         return Condition("", text)
     meanings = [x.meaning for x in conditions]
-    raise ValueError(f"good= names {code!r}, and the meanings of {flag.name!r} are {meanings}.")
+    raise ValueError(
+        f"good= names {code!r}, but the meanings of {flag.name!r} are {meanings}. Choose from "
+        "those."
+    )
 
 
 def _meets(codes: xr.Variable, conditions: Sequence[Condition]) -> xr.Variable:

@@ -20,7 +20,8 @@ def coordinate_name(data: Any, variables: Collection[Hashable], of: Hashable) ->
     name = "unc" if of is None else f"{of}_unc"
     if name in variables or (name in data.coords and RESULTS not in data.coords[name].attrs):
         raise ValueError(
-            f"The results need the coordinate {name!r}, and that name is taken. Rename what has it."
+            f"The results need the coordinate {name!r}, and that name is taken. Rename the "
+            "variable or coordinate that has it."
         )
     return name
 

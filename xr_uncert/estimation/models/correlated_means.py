@@ -104,8 +104,8 @@ def _members(
 def _refuse_a_period(request: Request) -> None:
     if request.over_period:
         raise ValueError(
-            f'of="{request.of}" is not for correlated means. Calculate the model for each row, and '
-            f'take mean(of="{request.of}") of that.'
+            f'of="{request.of}" is not supported for correlated means. Calculate the model for '
+            f'each row, and take mean(of="{request.of}") of that.'
         )
 
 

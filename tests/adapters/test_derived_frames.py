@@ -60,6 +60,9 @@ def test_results_that_were_only_moved_stay_rounded(readings, table, move):
     assert f"{first:.6f}" not in text
 
 
+@pytest.mark.skipif(
+    pd.__version__ in ("2.2.0", "2.2.1"), reason="these warn of every subclass of DataFrame"
+)
 def test_pandas_has_nothing_to_warn_of(readings, table):
     curve = readings.unc.allan()
     with warnings.catch_warnings():

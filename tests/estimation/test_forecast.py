@@ -229,3 +229,22 @@ def test_the_plot_has_the_interval_of_the_forecast():
 def test_the_report_names_the_model(tmp_path):
     VOLTS.unc.forecast("2027").report(tmp_path / "zener.html", k=2)
     assert "random walk" in (tmp_path / "zener.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("partway", [0.4, 0.6])
+def test_a_step_with_a_reading_partway_has_its_whole_size(partway, rng):
+    days = pd.date_range("2020-01-01", periods=100)
+    level = np.r_[np.zeros(50), partway, np.ones(49)] * 300
+    text = " ".join(
+        repr(pd.Series(level + rng.normal(size=100), days).unc.forecast("2021")).split()
+    )
+    assert "+300 at 2020-02-21" in text
+
+
+@pytest.mark.parametrize("take", [lambda x: x.unc.forecast("2021"), lambda x: x.unc.mean()])
+def test_the_difference_of_channels_that_wander_together_warns(take):
+    rng, days = np.random.default_rng(1), pd.date_range("2020-01-01", periods=128)
+    common = pd.Series(rng.normal(size=138)).rolling(10).mean().to_numpy()[10:]
+    a, b = (pd.Series(common + rng.normal(0, 0.07, 128), days) for _ in range(2))
+    with pytest.warns(UserWarning, match="independent"):
+        assert (take(a) - take(b)).u > 0

@@ -55,7 +55,9 @@ class Cell:
             else (Term.shared(Named([other]), 1.0, 0),)
         )
         both = [*self.terms, *theirs]
-        if doubts(both) - doubts(self.terms) - doubts(theirs):
+        # Channels that rise and fall together show it most clearly in their difference.
+        apart = [*self.terms, *(replace(term, size=-term.size) for term in theirs)]
+        if (doubts(both) | doubts(apart)) - doubts(self.terms) - doubts(theirs):
             return None
         count = len(self.terms)
         if not any(min(clan) < count <= max(clan) for clan in clans([t.basis for t in both])):

@@ -2,29 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays.shapes import with_ndim
+from ..display.spans import describe_span
+from ..errors import warn
 from ..kernels.batch import Fields
 from ..kernels.estimators.exceedance import NOT_OF_COUNTS, OF_THE_READINGS, SHARE
 from ..kernels.flags import Flag
 from ..kernels.mean import plain_mean
 from ..readings.channels import ChannelSet
 from ..readings.record import Record
-from ..units import NONE
+from ..units import NONE, Units
 from . import of_a_process
+from .evaluated import Evaluated
 from .limit import Limit
 from .own_errors import rounding_term
 from .request import Request
+
+FURTHER = 1.7  # standard uncertainties, which is still within a rectangular distribution
+FEWEST_FOR_A_RATE = 5  # readings
 
 
 def counted(channels: ChannelSet, limit: Limit) -> ChannelSet:
     """Replace each reading x by I(x), 1 or 0, and each error e by (I(x + e) − I(x − e))/2.
 
     A step has no useful derivative. Summed, these errors are half the difference of the counts.
+    In a channel where ±e moves no reading across the limit, a larger multiple of e is tried.
     """
     if channels.declared.period:
         raise ValueError(
@@ -38,7 +46,11 @@ def counted(channels: ChannelSet, limit: Limit) -> ChannelSet:
         return (values > level if limit.side == "above" else values < level).astype(float)
 
     def carried_over(size: Any) -> Any:
-        half = (is_beyond(readings + size) - is_beyond(readings - size)) / 2
+        half, further = (
+            (is_beyond(readings + k * size) - is_beyond(readings - k * size)) / (2 * k)
+            for k in (1, FURTHER)
+        )
+        half = np.where((half != 0).any(axis=-1, keepdims=True), half, further)
         # An unknown error stays unknown, and a reading without one stays on its side.
         return np.where(is_read, np.where(abs(size) > 0, half, size), 0.0)
 
@@ -81,3 +93,18 @@ def over_a_period(found: Fields, record: Record, channels: ChannelSet, request: 
     n_eff = np.where(u_a == share["u_a"] * found["offset"], share["n_eff"], found["n_eff"])
     changed = {"value": value, "u_a": u_a, "dof_a": dof, "n_eff": n_eff, "flags": flags}
     return found | changed | {"signature": np.nan_to_num(share["signature"])}
+
+
+def warn_of_different_rates(several: Sequence[Evaluated], axis: Units) -> None:
+    """A station that reads every third day counts as complete, and has a third of the count."""
+    steps = np.zeros(0)
+    for found in (x.found for x in several if not x.is_lazy):
+        read = found["n"] >= FEWEST_FOR_A_RATE
+        steps = np.r_[steps, (found["duration"] * (1 - found["filled"]))[read] / found["n"][read]]
+    if len(steps) and steps.max() > 1.5 * steps.min():
+        fastest, slowest = (describe_span(x, axis) for x in (steps.min(), steps.max()))
+        warn(
+            f"Some of these counts are of a reading every {fastest}, and others of one every "
+            f"{slowest}, so they cannot be compared. To count the times in between as gaps, use "
+            f'declare(interval="{fastest}"). Or compare the fractions, without count=True.'
+        )

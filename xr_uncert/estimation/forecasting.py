@@ -32,6 +32,7 @@ from .request import Request
 
 # Of readings × dates, which take about a minute, and of the correlations between dates.
 MOST_CELLS = 20_000_000
+YEARLY_FROM = 30 * 86400  # seconds of history; the drift of a standard is quoted per year
 
 
 def forecast(data: Any, dim: Hashable | None, grouping: Grouping, at: Any, p: float) -> Any:
@@ -167,7 +168,7 @@ def _as_estimate(record: Record, evaluated: Evaluated, label: pd.Index, time: fl
         when += f", {describe_span(time - last, axis)} after the last"
     per, size = axis.symbol or "unit of the axis", 1.0
     if axis.text == "s":
-        per = time_for_rates(last - first)
+        per = "year" if last - first >= YEARLY_FROM else time_for_rates(last - first)
         size = record.stamps.per(axis.like(per))
     drift = rounding.two_digits(abs(mixture.slope[0]) * size, units.spread_symbol)
     sign = "-" if mixture.slope[0] < 0 else "+"

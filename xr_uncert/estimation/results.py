@@ -28,6 +28,7 @@ from ..readings.record import Record
 from ..readings.stored.results import Part, Result, Row
 from ..readings.time_axis import JULIAN_YEAR
 from ..units import Units
+from . import counting
 from .evaluate import of_rows, rows_for
 from .evaluated import Evaluated
 from .facts import circle_of, facts_of
@@ -42,12 +43,15 @@ TYPE_A, REPEATABILITY = "Type A", "repeatability"
 
 def estimate(data: Any, dim: Hashable | None, grouping: Grouping, request: Request) -> Any:
     """Evaluate to an Estimate for one series or a table for many."""
-    rows, outputs = rows_for(data, dim, grouping, request), []
+    rows, outputs, every = rows_for(data, dim, grouping, request), [], []
     for at_one_rate in by_rate(rows):
         record, evaluated = of_rows(at_one_rate.rows, grouping, request)
         if record.single:
             return Estimate(of_series(record, evaluated[0]))
         outputs += [part.output(record) for part in evaluated]
+        every += evaluated
+    if request.limit and request.statistic.is_total:
+        counting.warn_of_different_rates(every, record.stamps.units)
     return record.table(
         outputs, attrs=evaluated[0].procedure.as_attrs() | _printing(record, evaluated[0])
     )

@@ -101,6 +101,10 @@ def _results(figures: Figures) -> list[str]:
         )
         since = f" since {years[0]}" if years else ""
         sentences.append(f"Trend{since}: {trend.value:+.1f} %, {spread}, on a base year of {base}")
+        if figures.sums.base[0] < 0:
+            sentences.append(
+                "The base year is a net sink, so a negative trend means more net emissions."
+            )
     return sentences
 
 
@@ -251,6 +255,8 @@ def plot(figures: Figures, years: pd.DataFrame | None, ax: Any, most: int) -> An
     variances = {}
     for name, half_width, unit in panels:
         title = name if math.isnan(half_width) else f"{name}: ±{half_width:.1f} {unit}"
+        if figures.draws:  # the simulated ends are not symmetric, and the shares are first-order
+            title = f"{name}, to first order"
         variances[title] = parts.get(name, np.full(len(labels), np.nan))
     if years is None:
         return charts.variance_shares(ax, labels, variances, most)

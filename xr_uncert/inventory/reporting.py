@@ -167,6 +167,8 @@ def _general(figures: Figures, table: pd.DataFrame) -> Page:
         notes.append(
             "A row's shares of the variance and of the trend's uncertainty are first-order."
         )
+    if (sums.c < 0).any():
+        notes.append("Where the base year is a sink, a negative trend means more net emissions.")
     if sums.parameters:
         notes.append("The combined uncertainty includes that of the parameters.")
     return Page(

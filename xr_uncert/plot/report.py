@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -74,6 +75,8 @@ def write(
         if count <= MOST_DETAILED:
             read = (x for x in channels if x.record.count)
             sections |= {f"Channel {x.mean.name}": page.part(_details(x, k)) for x in read}
+        else:
+            sections["Readings"] = page.facts(_about_all(channels))
     method = report.method(first, k)
     if is_phase:
         method = f"{_FROM_PHASE} {method}"
@@ -197,6 +200,19 @@ def _about(record: Record) -> Iterator[tuple[str, str]]:
     if declared.u:
         yield "u of each reading", f"in {declared.u.name!r}"
     yield "Type B", "; ".join(map(_component, declared.type_b)) or "none declared"
+
+
+def _about_all(channels: list[_Channel]) -> dict[str, str]:
+    """Give the dates and the declarations, where the channels have no sections of their own."""
+    records = [x.as_read for x in channels if x.as_read.count]
+    found: dict[str, dict[str, None]] = defaultdict(dict)
+    for name, text in (fact for record in records for fact in _about(record)):
+        found[name][text] = None
+    facts = {
+        name: "; ".join(texts) if len(texts) <= 3 else "differs between the channels"
+        for name, texts in found.items()
+    }
+    return facts | {"Details": f"A report of up to {MOST_DETAILED} channels has a section on each."}
 
 
 def _component(part: Component) -> str:

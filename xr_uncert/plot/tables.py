@@ -127,7 +127,7 @@ def _map(grid: Grid, ax: Any, percent: str) -> Any:
     ax.figure.colorbar(mesh, ax=ax, label=grid.label, aspect=30).formatter.set_useOffset(False)
     excludes_zero = abs(value) > grid.half
     if excludes_zero.sum() == known.size:
-        title = f"Every {percent} interval excludes zero"
+        title = f"Every {percent} interval excludes zero" if known.min() < 0 else ""
     elif not excludes_zero.any():
         title = f"No {percent} interval excludes zero"
     else:

@@ -23,6 +23,7 @@ FEWEST = 3  # readings
 LEAST_WALK, MOST_WALK, RATIOS = 0.03, 1000, 16
 STEP_LEVEL = 0.01  # the chance that a history without a step is flagged
 FEWEST_FOR_A_STEP = 5
+MOSTLY = 0.8  # of a step: a reading that has made less of it is partway through
 _KEPT_FLAGS = int(Flag.constant | Flag.fill_value | Flag.wraps | Flag.cleaned)
 
 
@@ -179,20 +180,24 @@ class Mixture:
         t_squared = (self.n - 3) * np.expm1(gain / (self.n - 2))
         chance = scipy.special.fdtrc(1, max(self.n - 3, 1), t_squared) * (self.n - 1)
         is_found = (chance < STEP_LEVEL) & (self.n >= FEWEST_FOR_A_STEP)
-        return Step(is_found & self._lasts(reading, size), reading, size)
+        # A reading partway through the step splits it in two, of which the fit finds the larger.
+        before, _, after = self._levels_around(reading, size)
+        before, first, after = self._levels_around(reading, after - before)
+        is_partway = (first - before) / (after - before) < MOSTLY
+        lasts = (after - before) / size > 0.5  # a lone outlier does not
+        return Step(is_found & lasts, np.minimum(reading + is_partway, self.n - 1), after - before)
 
     def _misfit(self, squares: Array) -> Array:
         scale = np.maximum(squares / (self.n - 2), self.floor)
         return (self.n - 2) * np.log(scale) + squares / scale
 
-    def _lasts(self, reading: Array, size: Array) -> Array:
-        """Tell a step from a lone outlier, by the medians of three readings on either side."""
+    def _levels_around(self, reading: Array, size: Array) -> tuple[Array, Array, Array]:
+        """Give the levels before a step, of the first reading after it, and after it."""
         values, times, _ = self.history
         rates = (values[:, -1] - values[:, 0] - size)[:, None]  # the drift without the step
         near = np.clip(reading[:, None] + np.arange(-3, 3), 0, self.n - 1)
         levels = np.take_along_axis(values - rates * times, near, axis=1)
-        change = np.median(levels[:, 3:], axis=1) - np.median(levels[:, :3], axis=1)
-        return change / size > 0.5
+        return np.median(levels[:, :3], axis=1), levels[:, 3], np.median(levels[:, 3:], axis=1)
 
 
 def mixture_of(batch: Batch) -> Mixture:

@@ -42,6 +42,8 @@ th, td { padding: .2em .7em .2em 0; text-align: left; vertical-align: top }
 thead th { border-bottom: 1px solid #8d99a6; vertical-align: bottom }
 .number { text-align: right }
 td.number, td.short { white-space: nowrap }
+table:has(th:nth-child(10)) { font-size: .75em }
+table:has(th:nth-child(10)) td:first-child { white-space: normal }
 .long { min-width: 13em }
 .facts th { font-weight: 600; white-space: nowrap }
 .facts td { overflow-wrap: anywhere }

@@ -207,7 +207,7 @@ def test_a_region_of_anomalies_warns_and_the_whole_does_not(form, rng):
     cells = xr.DataArray(rng.normal(size=(120, 10)), {"time": TIMES, "x": list("abcdefghij")})
     anomalies = form(cells).unc.anomaly(base=BASE)
     anomalies.unc.across().mean()
-    with pytest.warns(xu.UncertaintyWarning, match="just 3 neighbours"):
+    with pytest.warns(xu.UncertaintyWarning, match="the 3 neighbours that you combine"):
         if isinstance(anomalies, xr.DataArray):
             anomalies.isel(x=slice(3)).unc.across().mean()
         else:

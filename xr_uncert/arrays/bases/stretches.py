@@ -99,7 +99,9 @@ class Stretches(Timed):
     def correlations(self, other: Leaf) -> Matrix | None:
         if other is self and self.among_rows is not None:
             blocks = np.nan_to_num(self.among_rows) * (1 - np.eye(self.rows))
-            return scipy.sparse.csr_array(scipy.sparse.block_diag(list(blocks)))
+            channel, row, column = np.nonzero(blocks)
+            nodes = (channel * self.rows + row, channel * self.rows + column)
+            return scipy.sparse.csr_array((blocks[blocks != 0], nodes), (self.count, self.count))
         if other is self and not self.overlapping:
             return super().correlations(other)
         if (pairs := self._overlapping_nodes(other)) is None:

@@ -1,3 +1,5 @@
+import sys
+
 import matplotlib
 import numpy as np
 import pytest
@@ -22,3 +24,11 @@ def data():
     if not validate.DATA.is_dir():
         pytest.skip("the reference data is absent")
     return validate.DATA
+
+
+@pytest.fixture(autouse=True)
+def no_figure_stays_open():
+    """A figure that one test leaves open would be counted, and read, by a later one."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

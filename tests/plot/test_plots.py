@@ -13,12 +13,6 @@ import xr_uncert as xu
 NAME = r"$\bad{<a>$"  # as mathematics, this would fail to draw
 
 
-@pytest.fixture(autouse=True)
-def close():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture
 def volts(rng):
     return timed(ar(rng, 0.8, 600), name=NAME).unc.declare(

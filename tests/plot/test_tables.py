@@ -1,6 +1,5 @@
 """What is drawn is compared with pandas' means and SciPy's intervals."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,12 +10,6 @@ from scipy import stats
 
 NAME = r"$\bad{<a>$"  # as mathematics, this would fail to draw
 DAYS = pd.date_range("2025-01-01", "2025-12-31", name="time")
-
-
-@pytest.fixture(autouse=True)
-def close():
-    yield
-    plt.close("all")
 
 
 def network(rng, count):

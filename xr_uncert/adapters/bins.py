@@ -20,7 +20,7 @@ MOST_BINS = 10_000_000
 
 
 def bins_of(stamps: Stamps, rule: Any, options: Mapping[str, Any]) -> Bins:
-    if stamps.kind in ("number", "rows"):
+    if stamps.is_numeric:
         return _numeric_bins(stamps, rule, options)
     if not len(stamps.ticks):
         return _no_bins(stamps.index)

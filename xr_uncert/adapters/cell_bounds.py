@@ -13,7 +13,7 @@ from ..readings.time_axis import PER_SECOND, Stamps
 def sides(stamps: Stamps) -> list[pd.Index]:
     """Give the starts and the ends of the cells, in the form of the stamps."""
     assert stamps.extent is not None
-    if stamps.kind in ("number", "rows"):
+    if stamps.is_numeric:
         return [pd.Index(side) for side in stamps.extent]
     unit = next(name for name, count in PER_SECOND.items() if count == stamps.per_unit)
     if stamps.kind == "timedelta":

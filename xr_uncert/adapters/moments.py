@@ -24,11 +24,10 @@ def read_moments(stamps: Stamps, given: Any, what: str) -> tuple[pd.Index, Array
     several = (
         list(given) if np.ndim(given) else [given[()] if isinstance(given, np.ndarray) else given]
     )
-    is_counted = stamps.kind in ("number", "rows")
     try:
-        index = _as_numbers(stamps, several) if is_counted else _as_times(stamps, several)
+        index = _as_numbers(stamps, several) if stamps.is_numeric else _as_times(stamps, several)
     except (TypeError, ValueError, OverflowError) as error:
-        example = stamps.positions()[-1] if is_counted else stamps.index[-1]
+        example = stamps.positions()[-1] if stamps.is_numeric else stamps.index[-1]
         raise ValueError(
             f"{what}={several[0]!r} is not a time on {stamps.label}. Write it like the last time "
             f"there, {example}. ({error})"
@@ -37,12 +36,12 @@ def read_moments(stamps: Stamps, given: Any, what: str) -> tuple[pd.Index, Array
         not len(index)
         or index.hasnans
         or not index.is_unique
-        or (is_counted and np.isinf(index).any())
+        or (stamps.is_numeric and np.isinf(index).any())
     ):
         raise ValueError(
             f"{what}= is empty, or has a time that is missing or repeated. Name each once."
         )
-    if is_counted:
+    if stamps.is_numeric:
         return index, index.to_numpy(float) - stamps.positions(slice(1))
     if stamps.kind == "timedelta":
         return index, index.total_seconds().to_numpy() - stamps.positions(slice(1))
@@ -97,11 +96,8 @@ def _may_swap_day_and_month(text: str) -> bool:
 def as_labels(container: Container, stamps: Stamps, index: pd.Index) -> Labels:
     """Label the rows of a table with these times, under the name of the record's axis."""
     if not isinstance(container.data, xr.DataArray | xr.Dataset):
-        is_counted = stamps.kind in ("number", "rows")
         labels = index.rename(stamps.name)
-        return Labels(labels, stamps.units, stamps.epoch) if is_counted else Labels(labels)
+        return Labels(labels, stamps.units, stamps.epoch) if stamps.is_numeric else Labels(labels)
     name = stamps.name or container.axis_name()
-    attrs = (
-        {} if stamps.dated or stamps.kind == "timedelta" else axis_attrs(stamps.units, stamps.epoch)
-    )
+    attrs = axis_attrs(stamps.units, stamps.epoch) if stamps.is_numeric else {}
     return Labels(xr.DataArray(np.zeros(len(index)), {name: (name, index, attrs)}, [name]))

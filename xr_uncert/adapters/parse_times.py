@@ -99,7 +99,7 @@ def in_one_column(columns: Sequence[Any], names: Sequence[Hashable], order: str 
 
 def with_extent(stamps: Stamps, starts: Any, ends: Any) -> Stamps:
     """Stamps that know when each row's own time starts and ends."""
-    if stamps.kind in ("number", "rows"):
+    if stamps.is_numeric:
         extent = np.array([starts, ends], dtype=float)
     else:
         extent = np.array([stamps.ticks_of(pd.Index(side)) for side in (starts, ends)])

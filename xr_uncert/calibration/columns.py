@@ -145,7 +145,7 @@ def _times(container: Container, name: Hashable) -> Times | None:
     """Read dates or durations, if that is what the name holds."""
     if _is_the_axis(container, name):
         stamps = container.stamps()
-        return None if stamps.kind in ("number", "rows") else Times(stamps)
+        return None if stamps.is_numeric else Times(stamps)
     column: Any = container.companion(name)
     if column is None or column.ndim != 1:
         return None

@@ -74,9 +74,8 @@ def _with_own_variance(channels: ChannelSet) -> ChannelSet:
     own = [term for term in channels.array.explicit_terms if is_in_the_scatter(term)]
     if not own:
         return channels
-    variance = variance_of(own).variance + np.zeros(channels.values.shape[-1])
     terms = tuple(term for term in channels.terms if not is_in_the_scatter(term))
-    variance = np.broadcast_to(variance, channels.values.shape)
+    variance = np.broadcast_to(variance_of(own).variance, channels.values.shape)
     return replace(channels, terms=terms).with_beside(variance=variance)
 
 
@@ -152,9 +151,13 @@ def mixture_of_one(record: Record) -> tuple[Mixture, Array]:
 
 def time_in_words(record: Record, index: pd.Index) -> str:
     """Name the first of some times, without a time of day that is midnight."""
-    if record.stamps.kind in ("number", "rows"):
+    if record.stamps.is_numeric:
         return f"{index[0]:.10g} {record.stamps.units.symbol}".rstrip()
     return str(index[0]).removesuffix(" 00:00:00")
+
+
+def _signed(size: float, symbol: str) -> str:
+    return ("-" if size < 0 else "+") + rounding.two_digits(abs(size), symbol)
 
 
 def _as_estimate(record: Record, evaluated: Evaluated, label: pd.Index, time: float) -> Estimate:
@@ -170,19 +173,17 @@ def _as_estimate(record: Record, evaluated: Evaluated, label: pd.Index, time: fl
     if axis.text == "s":
         per = "year" if last - first >= YEARLY_FROM else time_for_rates(last - first)
         size = record.stamps.per(axis.like(per))
-    drift = rounding.two_digits(abs(mixture.slope[0]) * size, units.spread_symbol)
-    sign = "-" if mixture.slope[0] < 0 else "+"
-    note = f"It is the reading expected for {when}. The drift is {sign}{drift} per {per}."
+    drift = _signed(mixture.slope[0] * size, units.spread_symbol)
+    note = f"It is the reading expected for {when}. The drift is {drift} per {per}."
 
     facts = dict(result.facts or {})
     with np.errstate(all="ignore"):
         step = mixture.step()
     if step.is_found[0]:
         row = rows[step.reading]
-        is_counted = record.stamps.kind in ("number", "rows")
+        is_counted = record.stamps.is_numeric
         index = pd.Index(record.stamps.positions(row)) if is_counted else record.stamps.index[row]
-        sign = "-" if step.size[0] < 0 else "+"
-        facts["jump"] = sign + rounding.two_digits(abs(step.size[0]), units.spread_symbol)
+        facts["jump"] = _signed(step.size[0], units.spread_symbol)
         facts["jump_at"] = time_in_words(record, index)
     result = replace(result, notes=(note, *result.notes), facts=facts or None)
     return Estimate(results.as_state(result, channels.names[0], channels.units))

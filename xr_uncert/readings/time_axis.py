@@ -56,6 +56,11 @@ class Stamps:
         return self.kind in ("datetime", "cftime")
 
     @property
+    def is_numeric(self) -> bool:
+        """Whether it holds plain numbers, or only counts the rows."""
+        return self.kind in ("number", "rows")
+
+    @property
     def label(self) -> str:
         return "the index" if self.name is None else repr(self.name)
 
@@ -120,7 +125,7 @@ class Stamps:
         return self._position(self.ticks.item(0)), self._position(self.ticks.item(-1))
 
     def _position(self, ticks: Any) -> Any:
-        if self.kind in ("number", "rows"):
+        if self.is_numeric:
             return ticks / float(self.per_unit)
         per_second = int(self.per_unit)
         seconds = ticks // per_second  # several times faster than np.divmod
@@ -141,7 +146,7 @@ class Stamps:
 
     def at(self, offsets: Array) -> Stamps:
         """Stamps at these numbers of ticks, whole or not, after the first."""
-        if self.kind in ("number", "rows"):
+        if self.is_numeric:
             ticks = self.ticks[0] + offsets
             return replace(
                 self, index=pd.Index(ticks, name=self.index.name), ticks=ticks, extent=None

@@ -121,7 +121,7 @@ def _in_base(stamps: Stamps, base: Any) -> Array | slice:
     unlike = f"base={base!r} does not hold labels of {stamps.label}"
     if stamps.dated and any(isinstance(end, int | float | np.number) for end in ends):
         raise ValueError(f'{unlike}. Write years as text, as in slice("1991", "2020").')
-    if stamps.kind in ("number", "rows") and any(isinstance(end, str) for end in ends):
+    if stamps.is_numeric and any(isinstance(end, str) for end in ends):
         raise ValueError(f"{unlike}. Give numbers, or name the times with declare(time=...).")
     try:
         inside = np.sort(order[index.slice_indexer(*ends)])
